@@ -1,0 +1,145 @@
+//! The limit on open connections, which slow clients cannot use up (RFC 7766 section 10).
+//!
+//! A new connection is always taken. If there is no room, the client that holds the most gives up
+//! the one on which it has made no progress for the longest.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+use std::net::{IpAddr, Ipv6Addr};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+use tokio::task::AbortHandle;
+
+#[derive(Debug)]
+pub struct Connections {
+    limit: usize,
+    epoch: Instant,
+    table: Mutex<Table>,
+}
+
+#[derive(Debug, Default)]
+struct Table {
+    next_id: u64,
+    clients: HashMap<IpAddr, HashMap<u64, Open>>,
+    count: usize,
+}
+
+#[derive(Debug)]
+struct Open {
+    progress: Arc<AtomicU64>,
+    task: Option<AbortHandle>,
+}
+
+/// A connection's place in the table, which it gives up when this is dropped.
+#[derive(Debug)]
+pub struct Ticket {
+    connections: Arc<Connections>,
+    client: IpAddr,
+    id: u64,
+    progress: Arc<AtomicU64>,
+}
+
+impl Connections {
+    pub fn new(limit: usize) -> Arc<Connections> {
+        Arc::new(Connections {
+            limit,
+            epoch: Instant::now(),
+            table: Mutex::default(),
+        })
+    }
+
+    /// Makes room if that is needed, and runs a connection's task.
+    pub fn admit<F>(self: &Arc<Self>, address: IpAddr, task: impl FnOnce(Ticket) -> F)
+    where
+        F: Future<Output = ()> + Send + 'static,
+    {
+        let (client, progress) = (client_of(address), Arc::<AtomicU64>::default());
+        let mut table = self.lock();
+        let evicted = (table.count >= self.limit).then(|| table.evict()).flatten();
+        let id = table.next_id;
+        (table.next_id, table.count) = (id + 1, table.count + 1);
+        table.clients.entry(client).or_default().insert(
+            id,
+            Open {
+                progress: progress.clone(),
+                task: None,
+            },
+        );
+        // Starting or ending a task can drop a ticket, which takes the lock.
+        drop(table);
+        evicted.inspect(AbortHandle::abort);
+
+        let ticket = Ticket {
+            connections: self.clone(),
+            client,
+            id,
+            progress,
+        };
+        ticket.note_progress();
+        let task = tokio::spawn(task(ticket)).abort_handle();
+        match self
+            .lock()
+            .clients
+            .get_mut(&client)
+            .and_then(|open| open.get_mut(&id))
+        {
+            Some(open) => open.task = Some(task),
+            None => task.abort(),
+        }
+    }
+
+    /// Ends one connection, to free its file descriptor.
+    pub fn shed(&self) {
+        let evicted = self.lock().evict();
+        evicted.inspect(AbortHandle::abort);
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Table> {
+        self.table.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Table {
+    fn evict(&mut self) -> Option<AbortHandle> {
+        let candidates = self.clients.iter().flat_map(|(client, all)| {
+            let rank = |open: &Open| (Reverse(all.len()), open.progress.load(Ordering::Relaxed));
+            all.iter().map(move |(id, open)| (rank(open), *id, *client))
+        });
+        let (_, id, client) = candidates.min()?;
+        self.remove(client, id)?.task
+    }
+
+    fn remove(&mut self, client: IpAddr, id: u64) -> Option<Open> {
+        let all = self.clients.get_mut(&client)?;
+        let open = all.remove(&id)?;
+        if all.is_empty() {
+            self.clients.remove(&client);
+        }
+        self.count -= 1;
+        Some(open)
+    }
+}
+
+impl Ticket {
+    /// A whole message has come or gone.
+    pub fn note_progress(&self) {
+        let now = self.connections.epoch.elapsed().as_micros() as u64;
+        self.progress.store(now, Ordering::Relaxed);
+    }
+}
+
+impl Drop for Ticket {
+    fn drop(&mut self) {
+        self.connections.lock().remove(self.client, self.id);
+    }
+}
+
+/// Whoever has one IPv6 address has a whole /64.
+fn client_of(address: IpAddr) -> IpAddr {
+    match address.to_canonical() {
+        IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() >> 64 << 64).into(),
+        v4 => v4,
+    }
+}

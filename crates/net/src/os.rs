@@ -1,0 +1,44 @@
+//! A few calls to the operating system that the standard library lacks.
+#![allow(unsafe_code)]
+
+use std::ffi::CStr;
+
+/// The name of this machine.
+pub fn host_name() -> Option<String> {
+    let mut buffer = [0u8; 256];
+    // SAFETY: the call writes at most `buffer.len()` octets into `buffer`.
+    let result = unsafe { libc::gethostname(buffer.as_mut_ptr().cast(), buffer.len()) };
+    let name = CStr::from_bytes_until_nul(&buffer)
+        .ok()
+        .filter(|_| result == 0)?;
+    name.to_str().ok().map(String::from)
+}
+
+/// Asks for room for `wanted` open files, and returns how many the process may have.
+pub fn raise_file_limit(wanted: u64) -> u64 {
+    let mut limit = libc::rlimit {
+        rlim_cur: 0,
+        rlim_max: 0,
+    };
+    // SAFETY: `limit` is a valid place for the call's result.
+    if unsafe { libc::getrlimit(libc::RLIMIT_NOFILE, &raw mut limit) } != 0 {
+        return wanted;
+    }
+    let rlim_cur = limit
+        .rlim_max
+        .min(wanted as libc::rlim_t)
+        .max(limit.rlim_cur);
+    let raised = libc::rlimit { rlim_cur, ..limit };
+    // SAFETY: the call only reads `raised`.
+    let done = unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raw const raised) } == 0;
+    (if done { raised } else { limit }).rlim_cur as _
+}
+
+/// Gives the memory that has been freed back to the system. The GNU allocator keeps it otherwise.
+pub fn release_free_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the call has no preconditions, and locks each of the allocator's arenas itself.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}

@@ -1,0 +1,46 @@
+//! The Linux path: one thread for each worker, with a socket of its own on every address.
+
+use std::net::UdpSocket;
+use std::{io, thread};
+
+use super::mmsg::{self, Messages, Poller};
+use super::{Batch, DatagramService};
+
+pub fn start<S: DatagramService>(
+    addresses: Vec<Vec<UdpSocket>>,
+    mut service: impl FnMut() -> S,
+) -> io::Result<()> {
+    let mut addresses: Vec<_> = addresses.into_iter().map(Vec::into_iter).collect();
+    for worker in 0.. {
+        let sockets: Vec<_> = addresses.iter_mut().filter_map(Iterator::next).collect();
+        if sockets.is_empty() {
+            break;
+        }
+        sockets.iter().try_for_each(mmsg::prepare)?;
+        let service = service();
+        thread::Builder::new()
+            .name(format!("udp-{worker}"))
+            .spawn(move || work(&sockets, service))?;
+    }
+    Ok(())
+}
+
+fn work(sockets: &[UdpSocket], mut service: impl DatagramService) -> ! {
+    let (mut batch, mut messages) = (Batch::new(), Messages::new());
+    let mut turn = |socket: &UdpSocket, wait: bool| {
+        if messages.receive(socket, &mut batch, wait) {
+            service.serve(&mut batch);
+            messages.send(socket, &batch);
+        }
+    };
+    // With one socket the read itself can wait, which saves a system call for each batch.
+    if let [socket] = sockets {
+        loop {
+            turn(socket, true);
+        }
+    }
+    let mut poller = Poller::new(sockets);
+    loop {
+        poller.wait().for_each(|index| turn(&sockets[index], false));
+    }
+}

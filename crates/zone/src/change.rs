@@ -1,0 +1,177 @@
+//! Making the next version of a zone, at a cost that depends on the change and not on the zone.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use zonecut_wire::{FoldedName, Name, RecordBuf};
+use zonecut_zonefile::{Problem, Problems, Severity};
+
+use crate::builder::check_record;
+use crate::encode::{Item, write_node};
+use crate::node::{Head, flag};
+use crate::{Builder, Node, Zone, rules};
+
+/// The difference between two versions of a zone.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct ChangeSet {
+    /// Records that go, matched without their TTL. One that is not there is passed over.
+    pub removed: Vec<RecordBuf>,
+    /// Records that come, after the removals. Their TTL becomes that of their whole RRset.
+    pub added: Vec<RecordBuf>,
+}
+
+#[derive(Default)]
+struct NodeChange<'c> {
+    removed: Vec<Item<'c>>,
+    added: Vec<Item<'c>>,
+}
+
+impl Zone {
+    /// The zone with `changes` made, or the first rule that the result would break.
+    /// Readers of this version are not disturbed.
+    pub fn apply(&self, changes: &ChangeSet) -> Result<Zone, Box<Problem>> {
+        let mut by_owner = BTreeMap::<Name<'_>, NodeChange<'_>>::new();
+        for record in changes.added.iter().map(RecordBuf::record) {
+            check_record(record)?;
+            by_owner
+                .entry(record.owner)
+                .or_default()
+                .added
+                .push(Item::from_record(record));
+        }
+        for record in changes.removed.iter().map(RecordBuf::record) {
+            by_owner
+                .entry(record.owner)
+                .or_default()
+                .removed
+                .push(Item::from_record(record));
+        }
+        let mut next = self.clone();
+        for (owner, change) in by_owner {
+            next.change_node(owner, change)?;
+        }
+        next.read_apex();
+        // Another chain means new links throughout.
+        let same_chain = next.choose_method().as_ref() == self.denial.as_ref().map(|d| &d.method);
+        if same_chain { Ok(next) } else { next.compact() }
+    }
+
+    /// How many names have changed since the zone was compiled. Look-ups are slower while there
+    /// are any, and each takes memory.
+    pub fn changed_names(&self) -> usize {
+        self.overlay.as_ref().map_or(0, |overlay| overlay.len())
+    }
+
+    /// The same zone, compiled anew. Fails only if it has grown too large for that.
+    pub fn compact(&self) -> Result<Zone, Box<Problem>> {
+        let (mut builder, mut problems) = (Builder::new(self.origin()), Problems::default());
+        self.records()
+            .for_each(|record| builder.add_valid(record, 0, &mut problems));
+        builder
+            .finish(&mut problems)
+            .ok_or_else(|| first_error(problems))
+    }
+
+    fn change_node(&mut self, owner: Name<'_>, change: NodeChange<'_>) -> Result<(), Box<Problem>> {
+        let origin = self.origin();
+        if !owner.is_within(origin) {
+            let cause = format!("`{owner}` is outside `{origin}`");
+            return Err(Problem::new("out-of-zone", cause, "change the zone that holds it").into());
+        }
+        let folded = FoldedName::new(owner);
+        let old = self.node(folded.name());
+        let mut items: Vec<_> = old
+            .into_iter()
+            .flat_map(Node::records)
+            .map(Item::from_record)
+            .collect();
+        let before = items.len();
+        change.apply_to(&mut items);
+
+        let mut problems = Problems::default();
+        let is_apex = folded.depth() == self.depth();
+        if !rules::settle(owner, is_apex, &mut items, &mut problems) {
+            return Err(first_error(problems));
+        }
+        if let Some(problem) = is_apex
+            .then(|| rules::missing_at_apex(origin, &items))
+            .flatten()
+        {
+            return Err(problem.into());
+        }
+
+        let mut octets = Vec::new();
+        let spelling = old.filter(|_| before > 0).map_or(owner, Node::spelling);
+        write_node(&mut octets, origin, spelling, &items);
+        let mut head = Head(&mut octets);
+        head.set_children(old.map_or(0, Node::children));
+        head.set(
+            flag::WILDCARD,
+            old.is_some_and(|old| old.has(flag::WILDCARD)),
+        );
+        self.records = self.records + items.len() - before;
+        self.replace(&folded, octets);
+        Ok(())
+    }
+
+    /// Stores a node, and tells its ancestors if it has come to exist or has ceased to.
+    fn replace(&mut self, name: &FoldedName, mut octets: Vec<u8>) {
+        for depth in (self.depth()..=name.depth()).rev() {
+            let hides = |node: Node<'_>| node.has(flag::CUT | flag::DNAME);
+            let hidden =
+                (self.depth()..depth).any(|up| self.node(name.ancestor(up)).is_some_and(hides));
+            Head(&mut octets).set(flag::CLEAR, !hidden);
+
+            let (node, origin) = (Node::new(&octets), self.origin());
+            let (exists, origin_size) = (node.exists(), origin.size());
+            let existed = self.node(node.name()).is_some_and(Node::exists);
+            let is_link = self
+                .denial
+                .as_ref()
+                .is_some_and(|d| d.method.key(node, origin).is_some());
+            Arc::make_mut(self.overlay.get_or_insert_default()).insert(
+                octets,
+                origin_size,
+                is_link,
+            );
+            if exists == existed {
+                return;
+            }
+            octets = self.copy_of(name.ancestor(depth - 1));
+            Head(&mut octets).count_child(name.ancestor(depth).is_wildcard(), exists);
+        }
+    }
+
+    /// The node of `name` for changing, or a new empty one.
+    fn copy_of(&self, name: Name<'_>) -> Vec<u8> {
+        self.node(name).map(Node::to_vec).unwrap_or_else(|| {
+            let mut octets = Vec::new();
+            write_node(&mut octets, self.origin(), name, &[]);
+            octets
+        })
+    }
+}
+
+impl<'c> NodeChange<'c> {
+    fn apply_to(mut self, items: &mut Vec<Item<'c>>) {
+        self.removed.sort_by(Item::order);
+        items.retain(|item| {
+            self.removed
+                .binary_search_by(|gone| gone.order(item))
+                .is_err()
+        });
+        let ttls: BTreeMap<_, _> = self.added.iter().map(|new| (new.set(), new.ttl)).collect();
+        items.append(&mut self.added);
+        for item in items {
+            item.ttl = ttls.get(&item.set()).copied().unwrap_or(item.ttl);
+        }
+    }
+}
+
+fn first_error(problems: Problems) -> Box<Problem> {
+    let error = problems
+        .into_vec()
+        .into_iter()
+        .find(|p| p.severity == Severity::Error);
+    Box::new(error.expect("a refusal has a cause"))
+}

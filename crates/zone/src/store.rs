@@ -1,0 +1,161 @@
+//! The block of memory that holds a compiled zone: its nodes in canonical order, then their index.
+
+use std::hash::{BuildHasher, Hasher};
+use std::sync::{Arc, LazyLock};
+
+use foldhash::fast::RandomState;
+use memmap2::MmapMut;
+use zonecut_wire::Name;
+
+use crate::Node;
+
+/// Nodes start at multiples of this, so that 32 bits reach four times as far.
+pub const ALIGN: usize = 4;
+
+/// The most octets that the nodes of one zone can take.
+pub const CAPACITY: u64 = (ALIGN as u64) << 32;
+
+/// A tag from the hash, and the number of a node.
+const SLOT: usize = 8;
+
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Seeded anew by each process, so that nobody can choose names that collide.
+static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
+
+#[derive(Clone, Debug)]
+enum Memory {
+    Heap(Arc<[u8]>),
+    /// Random reads of a large zone would otherwise miss the TLB nearly every time.
+    HugePages(Arc<MmapMut>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Store {
+    memory: Memory,
+    index_start: usize,
+    slots: usize,
+}
+
+impl Store {
+    /// Takes `count` nodes, the apex first, and indexes them.
+    pub fn new(mut octets: Vec<u8>, count: usize) -> Store {
+        let (index_start, slots) = (octets.len(), count + count / 2 + 1);
+        let size = index_start + slots * SLOT;
+        let memory = match huge_pages(size) {
+            Some(mut pages) => {
+                pages[..index_start].copy_from_slice(&octets);
+                Memory::HugePages(Arc::new(pages))
+            }
+            None => {
+                octets.resize(size, 0);
+                Memory::Heap(octets.into())
+            }
+        };
+        let mut store = Store {
+            memory,
+            index_start,
+            slots,
+        };
+        let (nodes, index) = store.octets_mut().split_at_mut(index_start);
+        let index = &mut index.as_chunks_mut::<SLOT>().0[..slots];
+        for (number, node) in walk(nodes) {
+            let (tag, mut at) = home(node.name(), slots);
+            while index[at] != [0; SLOT] {
+                at = if at + 1 == slots { 0 } else { at + 1 };
+            }
+            index[at] = (u64::from(tag) << 32 | u64::from(number)).to_le_bytes();
+        }
+        store
+    }
+
+    /// The node with this number. The apex has number zero.
+    #[inline]
+    pub fn node(&self, number: u32) -> Node<'_> {
+        Node::new(&self.octets()[number as usize * ALIGN..])
+    }
+
+    /// Finds a name that is in lower case.
+    #[inline]
+    pub fn get(&self, name: Name<'_>) -> Option<Node<'_>> {
+        let (nodes, index) = self.octets().split_at(self.index_start);
+        let (tag, mut at) = home(name, self.slots);
+        loop {
+            let slot = u64::from_le_bytes(index.as_chunks().0[at]);
+            if (slot >> 32) as u32 == tag {
+                let node = Node::new(&nodes[slot as u32 as usize * ALIGN..]);
+                if node.name().wire() == name.wire() {
+                    return Some(node);
+                }
+            } else if slot == 0 {
+                return None;
+            }
+            at = if at + 1 == self.slots { 0 } else { at + 1 };
+        }
+    }
+
+    /// Every node with its number, in canonical order.
+    pub fn nodes(&self) -> impl Iterator<Item = (u32, Node<'_>)> {
+        walk(&self.octets()[..self.index_start])
+    }
+
+    /// The number of a node in this store.
+    pub fn number(&self, node: Node<'_>) -> u32 {
+        (self.offset(node.address()) / ALIGN) as u32
+    }
+
+    /// Where something that was borrowed from this store lies in it.
+    pub fn offset(&self, part: *const u8) -> usize {
+        part.addr() - self.octets().as_ptr().addr()
+    }
+
+    /// For filling in links, before the store is shared.
+    pub fn octets_mut(&mut self) -> &mut [u8] {
+        let octets = match &mut self.memory {
+            Memory::Heap(octets) => Arc::get_mut(octets),
+            Memory::HugePages(pages) => Arc::get_mut(pages).map(|pages| &mut pages[..]),
+        };
+        octets.expect("a store is not shared while it is made")
+    }
+
+    #[inline]
+    fn octets(&self) -> &[u8] {
+        match &self.memory {
+            Memory::Heap(octets) => octets,
+            Memory::HugePages(pages) => pages,
+        }
+    }
+}
+
+fn walk(nodes: &[u8]) -> impl Iterator<Item = (u32, Node<'_>)> {
+    let mut at = 0;
+    std::iter::from_fn(move || {
+        let node = Node::new(nodes.get(at..).filter(|rest| !rest.is_empty())?);
+        let number = (at / ALIGN) as u32;
+        at += node.size().next_multiple_of(ALIGN);
+        Some((number, node))
+    })
+}
+
+/// A name's tag, which is never zero, and the slot where the search for it starts.
+#[inline]
+fn home(name: Name<'_>, slots: usize) -> (u32, usize) {
+    let mut hasher = HASHER.build_hasher();
+    hasher.write(name.wire());
+    let hash = hasher.finish();
+    (
+        hash as u32 | 1,
+        (((hash >> 32) * slots as u64) >> 32) as usize,
+    )
+}
+
+fn huge_pages(size: usize) -> Option<MmapMut> {
+    if size < HUGE_PAGE {
+        return None;
+    }
+    // Linux aligns a mapping to huge pages if its size is a multiple of them.
+    let pages = MmapMut::map_anon(size.next_multiple_of(HUGE_PAGE)).ok()?;
+    #[cfg(target_os = "linux")]
+    let _ = pages.advise(memmap2::Advice::HugePage);
+    Some(pages)
+}

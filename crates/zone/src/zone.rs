@@ -1,0 +1,130 @@
+//! The compiled zone.
+
+use std::fmt;
+use std::sync::Arc;
+
+use zonecut_wire::rdata::Soa;
+use zonecut_wire::{Name, Record, Rtype, Ttl};
+
+use crate::Node;
+use crate::denial::Denial;
+use crate::overlay::Overlay;
+use crate::store::Store;
+
+/// One version of a zone. It is valid, it never changes, and cloning it copies nothing.
+#[derive(Clone)]
+pub struct Zone {
+    pub(crate) store: Store,
+    /// The names that have changed since the store was made. While there is one, the links in
+    /// the store may be stale, and are not used.
+    pub(crate) overlay: Option<Arc<Overlay>>,
+    pub(crate) denial: Option<Arc<Denial>>,
+    pub(crate) records: usize,
+    negative_ttl: Ttl,
+    depth: u8,
+    signed: bool,
+}
+
+impl Zone {
+    /// The zone's name, in lower case.
+    #[inline]
+    pub fn origin(&self) -> Name<'_> {
+        self.store.node(0).name()
+    }
+
+    /// The number of labels in the zone's name.
+    #[inline]
+    pub fn depth(&self) -> usize {
+        self.depth.into()
+    }
+
+    /// The node of the zone's own name.
+    #[inline]
+    pub fn apex(&self) -> Node<'_> {
+        let stored = self.store.node(0);
+        self.overlay
+            .as_ref()
+            .and_then(|overlay| overlay.get(stored.name()))
+            .unwrap_or(stored)
+    }
+
+    /// The data of the SOA record.
+    pub fn soa(&self) -> Soa<'_> {
+        self.apex()
+            .rrset(Rtype::SOA)
+            .and_then(|set| set.soa())
+            .expect("a zone has an SOA")
+    }
+
+    /// How long a negative answer may be cached (RFC 2308 section 3).
+    #[inline]
+    pub fn negative_ttl(&self) -> Ttl {
+        self.negative_ttl
+    }
+
+    /// Whether the SOA record has a signature.
+    #[inline]
+    pub fn is_signed(&self) -> bool {
+        self.signed
+    }
+
+    /// The number of records.
+    pub fn record_count(&self) -> usize {
+        self.records
+    }
+
+    /// The node of a name that is in lower case, even if a cut or a DNAME hides it.
+    /// It may be empty.
+    #[inline]
+    pub fn node(&self, folded: Name<'_>) -> Option<Node<'_>> {
+        let changed = self
+            .overlay
+            .as_ref()
+            .and_then(|overlay| overlay.get(folded));
+        changed.or_else(|| self.store.get(folded))
+    }
+
+    /// Every node in canonical order, the hidden ones too. Some may be empty.
+    pub fn nodes(&self) -> impl Iterator<Item = Node<'_>> + Send {
+        let stored = self.store.nodes().map(|(_, node)| node);
+        crate::overlay::merge(stored, self.overlay.as_deref(), self.origin().size())
+    }
+
+    /// Every record in canonical order (RFC 4034 section 6), the occluded ones too.
+    pub fn records(&self) -> impl Iterator<Item = Record<'_>> + Send {
+        self.nodes().flat_map(Node::records)
+    }
+
+    pub(crate) fn new(store: Store, records: usize) -> Zone {
+        let depth = store.node(0).name().labels().count() as u8;
+        let mut zone = Zone {
+            store,
+            overlay: None,
+            denial: None,
+            records,
+            negative_ttl: Ttl::ZERO,
+            depth,
+            signed: false,
+        };
+        zone.read_apex();
+        zone.link_hosts();
+        zone.link_denial();
+        zone
+    }
+
+    /// Notes what nearly every answer needs to know of the apex.
+    pub(crate) fn read_apex(&mut self) {
+        let apex = self.apex();
+        let soa_ttl = apex.rrset(Rtype::SOA).map_or(Ttl::ZERO, |set| set.ttl());
+        (self.negative_ttl, self.signed) = (
+            soa_ttl.min(self.soa().minimum),
+            apex.signatures(Rtype::SOA).is_some(),
+        );
+    }
+}
+
+impl fmt::Debug for Zone {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} serial {}", self.origin(), self.soa().serial)
+    }
+}

@@ -1,0 +1,118 @@
+//! The entry point: one zone's master file, from opening it to the report.
+
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use zonecut_wire::{Name, NameBuf, Record};
+
+use crate::reader::Reader;
+use crate::source::Sources;
+use crate::{Problem, Problems, Report, printable};
+
+/// A master file that has been opened. Whatever goes wrong is kept for [`ZoneFile::finish`].
+#[derive(Debug)]
+pub struct ZoneFile {
+    path: PathBuf,
+    pub(crate) directory: PathBuf,
+    pub(crate) sources: Sources,
+    pub(crate) problems: Problems,
+    pub(crate) progress: Option<Arc<AtomicU64>>,
+}
+
+impl ZoneFile {
+    /// Reads a regular file into memory.
+    pub fn open(path: &Path) -> ZoneFile {
+        Self::new(path, |sources| sources.open(path).map(drop))
+    }
+
+    /// Reads a stream to its end. `path` names it in messages.
+    pub fn from_reader(path: impl AsRef<Path>, from: impl Read) -> ZoneFile {
+        Self::new(path.as_ref(), |sources| {
+            sources.read(path.as_ref(), from, 0).map(drop)
+        })
+    }
+
+    /// Takes text that is in memory already. `path` names it in messages.
+    pub fn from_text(path: impl AsRef<Path>, text: impl AsRef<[u8]>) -> ZoneFile {
+        Self::from_reader(path, text.as_ref())
+    }
+
+    /// Sets the last folder in which `$INCLUDE` looks for a relative path, after that of the
+    /// including file and that of this one. It starts as the working directory.
+    #[must_use]
+    pub fn with_directory(mut self, directory: &Path) -> ZoneFile {
+        self.directory = directory.into();
+        self
+    }
+
+    /// Adds the octets of text that [`ZoneFile::read`] has got through to `counter`, as it goes.
+    #[must_use]
+    pub fn with_progress(mut self, counter: Arc<AtomicU64>) -> ZoneFile {
+        self.progress = Some(counter);
+        self
+    }
+
+    /// The zone's name as the file states it: the owner of the first SOA record, or else the
+    /// first `$ORIGIN`. If it states none, that is noted as an error.
+    pub fn find_origin(&mut self) -> Option<NameBuf> {
+        let mut trial = ZoneFile {
+            path: self.path.clone(),
+            directory: self.directory.clone(),
+            sources: self.sources.clone(),
+            problems: Problems::default(),
+            progress: None,
+        };
+        let origin = Reader::new(&mut trial, None, |_, _, _| {}).run();
+        if origin.is_none() && !self.problems.has_errors() {
+            self.problems.error(Problem::new(
+                "no-origin",
+                "the file does not say which zone it is for",
+                "start it with a line such as `$ORIGIN example.com.`, or give the zone's name",
+            ));
+        }
+        origin
+    }
+
+    /// Hands each record to `sink`, with the position where it starts, for use in a
+    /// [`Span`](crate::Span). Records with errors are noted and skipped.
+    pub fn read(&mut self, origin: Name<'_>, sink: impl FnMut(Record<'_>, usize, &mut Problems)) {
+        Reader::new(self, Some(origin), sink).run();
+    }
+
+    /// The problems so far, for adding those that concern the zone as a whole.
+    pub fn problems(&mut self) -> &mut Problems {
+        &mut self.problems
+    }
+
+    /// Looks up the place of every problem, and lets go of the text.
+    pub fn finish(self) -> Report {
+        let file = printable(self.path.as_os_str().as_encoded_bytes());
+        self.problems.into_report(file, self.sources)
+    }
+
+    fn new(path: &Path, load: impl FnOnce(&mut Sources) -> io::Result<()>) -> ZoneFile {
+        let (mut sources, mut problems) = (Sources::default(), Problems::default());
+        if let Err(error) = load(&mut sources) {
+            problems.error(unreadable(path, &error));
+        }
+        ZoneFile {
+            path: path.into(),
+            directory: PathBuf::new(),
+            sources,
+            problems,
+            progress: None,
+        }
+    }
+}
+
+pub(crate) fn unreadable(path: &Path, error: &io::Error) -> Problem {
+    let help = match error.kind() {
+        io::ErrorKind::NotFound => "correct the path, or create the file",
+        io::ErrorKind::PermissionDenied => "let the user that runs zonecut read the file",
+        _ => "give the path of a zone file saved as plain text",
+    };
+    let path = crate::place::shortened(path.as_os_str().as_encoded_bytes());
+    Problem::new("unreadable", format!("cannot read `{path}`: {error}"), help)
+}

@@ -1,0 +1,388 @@
+//! Turns entries into records: owners, TTLs, classes, types and the simple directives.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use zonecut_wire::rdata::Soa;
+use zonecut_wire::{Name, NameBuf, Record, Rtype, Ttl};
+
+use crate::include::Includes;
+use crate::lexer::{Entry, Lexer, SYNTAX_RFC, Token};
+use crate::source::Source;
+use crate::text::{Names, parse_data, parse_period};
+use crate::{Problem, Problems, Span, ZoneFile, hints, limits};
+
+const PROGRESS_STEP: usize = 1 << 20;
+
+pub type Outcome<T = ()> = Result<T, Box<Problem>>;
+
+/// The owner that a line without one gets.
+#[derive(Clone, Copy, PartialEq)]
+enum Owner {
+    Missing,
+    /// It had an error, which the lines that follow should not repeat.
+    Broken,
+    Known,
+}
+
+/// What an included file may change without the change reaching the file that included it.
+#[derive(Clone)]
+pub struct Scope {
+    pub origin: Option<NameBuf>,
+    owner: Owner,
+    owner_wire: Vec<u8>,
+}
+
+pub struct Reader<'f, Sink> {
+    pub file: &'f mut ZoneFile,
+    pub scope: Scope,
+    pub includes: Includes,
+    /// `None` while the file is only searched for the zone's name.
+    zone: Option<NameBuf>,
+    found_origin: Option<NameBuf>,
+    sink: Sink,
+    default_ttl: Option<Ttl>,
+    last_ttl: Option<Ttl>,
+    expansion: u64,
+    stopped: bool,
+    data: Vec<u8>,
+}
+
+impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
+    pub fn new(file: &'f mut ZoneFile, zone: Option<Name<'_>>, sink: Sink) -> Self {
+        let zone = zone.map(Name::to_buf);
+        Reader {
+            file,
+            scope: Scope {
+                origin: zone.clone(),
+                owner: Owner::Missing,
+                owner_wire: Vec::new(),
+            },
+            includes: Includes::default(),
+            zone,
+            found_origin: None,
+            sink,
+            default_ttl: None,
+            last_ttl: None,
+            expansion: 0,
+            stopped: false,
+            data: Vec::new(),
+        }
+    }
+
+    /// Reads everything. When searching for the zone's name, stops at that and returns it.
+    pub fn run(mut self) -> Option<NameBuf> {
+        let source = self.file.sources.first()?;
+        self.read_source(&source);
+        self.found_origin
+    }
+
+    pub fn read_source(&mut self, source: &Arc<Source>) {
+        let mut lexer = Lexer::new(&source.text, source.base);
+        let (mut tokens, mut reported) = (Vec::new(), 0);
+        while !self.stopped {
+            let entry = lexer.next_entry(&mut tokens);
+            let read = lexer.position() - reported;
+            if let Some(counter) = &self.file.progress
+                && (read > PROGRESS_STEP || entry.is_none())
+            {
+                counter.fetch_add(read as u64, Ordering::Relaxed);
+                reported += read;
+            }
+            let Some(entry) = entry else {
+                return;
+            };
+            if entry.is_err() {
+                self.scope.owner = Owner::Broken;
+            }
+            if let Err(problem) = entry.and_then(|entry| self.entry(entry, &tokens, source)) {
+                self.file.problems.error(*problem);
+            }
+            self.stopped |= self.zone.is_some() && self.file.problems.is_full();
+        }
+    }
+
+    /// Accounts for text that the file gains beyond its own size.
+    pub fn expand(&mut self, octets: u64, at: Span) -> Outcome {
+        self.expansion = self.expansion.saturating_add(octets);
+        if self.expansion <= limits::EXPANSION {
+            return Ok(());
+        }
+        let limit = limits::EXPANSION >> 20;
+        Err(self.give_up(
+            format!("$GENERATE and repeated $INCLUDEs add more than {limit} MiB to the zone"),
+            "write the records out with a script, or use a wildcard",
+            at,
+        ))
+    }
+
+    /// Ends the reading, because a limit for the whole zone has been passed.
+    pub fn give_up(&mut self, cause: String, help: &str, at: Span) -> Box<Problem> {
+        self.stopped = true;
+        Box::new(Problem::new("limit", cause, help).at(at))
+    }
+
+    pub fn name(&mut self, token: &Token<'_>) -> Outcome<NameBuf> {
+        let mut wire = Vec::new();
+        let origin = self.scope.origin.as_ref().map(NameBuf::name);
+        let zone = self.zone.as_ref().map(NameBuf::name);
+        Names { origin, zone }.parse(token, &mut wire, &mut self.file.problems)?;
+        Ok(Name::from_checked(&wire).to_buf())
+    }
+
+    fn entry(&mut self, entry: Entry, tokens: &[Token<'_>], source: &Arc<Source>) -> Outcome {
+        if entry.unusual {
+            hints::refuse_lookalikes(tokens).inspect_err(|_| self.scope.owner = Owner::Broken)?;
+        }
+        let first = &tokens[0];
+        if !first.quoted && first.text[0] == b'$' && !entry.indented {
+            self.directive(tokens, source)
+        } else {
+            self.record(entry, tokens, first.span().start)
+        }
+    }
+
+    fn directive(&mut self, tokens: &[Token<'_>], source: &Arc<Source>) -> Outcome {
+        let (word, arguments) = (&tokens[0], &tokens[1..]);
+        let misused = |form: &str| {
+            let cause = format!("`{}` has the wrong number of arguments", word.shown());
+            Err(syntax(
+                cause,
+                format!("write `{form}`"),
+                Span::line(word.at),
+            ))
+        };
+        match (&word.text.to_ascii_uppercase()[..], arguments) {
+            (b"$ORIGIN", [name]) => {
+                // With nothing to be relative to, the name can only be meant as absolute.
+                self.scope.origin.get_or_insert_with(|| Name::ROOT.to_buf());
+                let origin = self.name(name)?;
+                // BIND starts every zone that it saves with `$ORIGIN .`.
+                if self.found_origin.is_none() && !origin.name().is_root() {
+                    self.found_origin = Some(origin.clone());
+                }
+                self.scope.origin = Some(origin);
+                Ok(())
+            }
+            (b"$TTL", [ttl]) => {
+                // A stand-in, so that one mistake here does not fail every record.
+                self.default_ttl = Some(Ttl::ZERO);
+                self.default_ttl = Some(self.ttl(ttl)?);
+                Ok(())
+            }
+            (b"$INCLUDE", [path]) => self.include(path, None, source),
+            (b"$INCLUDE", [path, origin]) => self.include(path, Some(origin), source),
+            (b"$GENERATE", [_, _, _, _, ..]) if self.zone.is_none() => Ok(()),
+            (b"$GENERATE", [range, template @ ..]) if template.len() >= 3 => {
+                self.generate(word.at, range, template)
+            }
+            (b"$ORIGIN", _) => misused("$ORIGIN example.com."),
+            (b"$TTL", _) => misused("$TTL 3600"),
+            (b"$INCLUDE", _) => misused("$INCLUDE FILE [ORIGIN]"),
+            (b"$GENERATE", _) => misused("$GENERATE START-STOP[/STEP] OWNER [TTL] TYPE DATA"),
+            _ => Err(syntax(
+                format!("`{}` is not a directive", word.shown()),
+                "use $ORIGIN, $TTL, $INCLUDE or $GENERATE; start a name with `\\$` to mean `$`",
+                word.span(),
+            )),
+        }
+    }
+
+    /// Reads `[OWNER] [TTL] [CLASS] TYPE DATA`. `at` is the position that the sink is told.
+    pub fn record(&mut self, entry: Entry, tokens: &[Token<'_>], at: usize) -> Outcome {
+        let (owner, rest) = match entry.indented {
+            true => (None, tokens),
+            false => (Some(&tokens[0]), &tokens[1..]),
+        };
+        let head = self
+            .head(rest)
+            .map_err(|problem| hints::explain_head(problem, entry, tokens));
+        let head = match head {
+            Ok(ControlFlow::Break(())) => return Ok(()),
+            Ok(ControlFlow::Continue(head)) => Ok(head),
+            Err(problem) => Err(problem),
+        };
+        if let Some(owner) = owner {
+            let is_soa = head.as_ref().is_ok_and(|head| head.rtype == Rtype::SOA);
+            let parsed = self.owner(owner, is_soa, entry);
+            self.scope.owner = if parsed.is_ok() {
+                Owner::Known
+            } else {
+                Owner::Broken
+            };
+            if head.is_ok() {
+                parsed?;
+            }
+        }
+        let Head { ttl, rtype, words } = head?;
+        let Some(zone) = &self.zone else {
+            if rtype == Rtype::SOA && self.scope.owner == Owner::Known {
+                self.found_origin = Some(Name::from_checked(&self.scope.owner_wire).to_buf());
+                self.stopped = true;
+            }
+            return Ok(());
+        };
+        if self.scope.owner == Owner::Missing {
+            self.scope.owner = Owner::Broken;
+            let help = "start the line with a name, or with `@` for the zone's own";
+            return Err(syntax(
+                "the first record has no owner",
+                help,
+                Span::line(at),
+            ));
+        }
+
+        self.data.clear();
+        let names = Names {
+            origin: self.scope.origin.as_ref().map(NameBuf::name),
+            zone: Some(zone.name()),
+        };
+        let parsed = parse_data(
+            rtype,
+            &rest[words - 1..],
+            names,
+            &mut self.data,
+            &mut self.file.problems,
+        );
+        if rtype == Rtype::SOA && self.default_ttl.or(self.last_ttl).is_none() {
+            // Files from before RFC 2308 use the SOA's last field as their default.
+            self.default_ttl = Some(Soa::parse(&self.data).map_or(Ttl::ZERO, |soa| soa.minimum));
+        }
+        parsed?;
+        let Some(ttl) = ttl.or(self.default_ttl).or(self.last_ttl) else {
+            self.last_ttl = Some(Ttl::ZERO);
+            let help = "put a line such as `$TTL 3600` at the top of the file";
+            let problem = Problem::new(
+                "no-ttl",
+                "this record has no TTL, and none came before",
+                help,
+            );
+            return Err(problem.at(Span::line(at)).rfc("RFC 2308 section 4").into());
+        };
+        if self.scope.owner == Owner::Known {
+            let owner = Name::from_checked(&self.scope.owner_wire);
+            let record = Record {
+                owner,
+                ttl,
+                rtype,
+                data: &self.data,
+            };
+            (self.sink)(record, at, &mut self.file.problems);
+        }
+        Ok(())
+    }
+
+    /// Reads the words between the owner and the data. Breaks for a line that is not zone data.
+    fn head(&mut self, tokens: &[Token<'_>]) -> Outcome<ControlFlow<(), Head>> {
+        let (mut ttl, mut class) = (None, None);
+        for (index, token) in tokens.iter().enumerate() {
+            match token.text {
+                _ if token.quoted => return Err(hints::unknown_type(token)),
+                [b'0'..=b'9', ..] if ttl.is_none() => ttl = Some(token),
+                // Windows DNS stamps the records that it will age out.
+                [b'[', b'A', b'G', b'E', b':', .., b']'] => {}
+                text if class.is_none() && is_class(text) => class = Some(token),
+                text => {
+                    let rtype = Rtype::parse(text).ok_or_else(|| hints::unknown_type(token))?;
+                    // Saved `dig` output shows the signatures of the transfer among the records.
+                    if rtype == Rtype::TSIG {
+                        return Ok(ControlFlow::Break(()));
+                    }
+                    let ttl = ttl.map(|token| self.ttl(token)).transpose()?;
+                    self.last_ttl = ttl.or(self.last_ttl);
+                    refuse_foreign(class, rtype, token)?;
+                    return Ok(ControlFlow::Continue(Head {
+                        ttl,
+                        rtype,
+                        words: index + 1,
+                    }));
+                }
+            }
+        }
+        let help = "write `NAME [TTL] [IN] TYPE DATA` on one line, or continue it inside `( )`";
+        Err(Problem::new("syntax", "this record has no type", help)
+            .rfc(SYNTAX_RFC)
+            .into())
+    }
+
+    fn owner(&mut self, token: &Token<'_>, is_soa: bool, entry: Entry) -> Outcome {
+        let (wire, problems) = (&mut self.scope.owner_wire, &mut self.file.problems);
+        let origin = self.scope.origin.as_ref().map(NameBuf::name);
+        let zone = self.zone.as_ref().map(NameBuf::name);
+        wire.clear();
+        if is_soa && let Some(apex) = hints::apex_without_dot(token, origin, zone, problems) {
+            wire.extend_from_slice(apex.name().wire());
+            return Ok(());
+        }
+        Names { origin, zone }.parse(token, wire, problems)?;
+        hints::warn_of_owner(token, entry, problems);
+        Ok(())
+    }
+
+    fn ttl(&mut self, token: &Token<'_>) -> Outcome<Ttl> {
+        let Some(seconds) = parse_period(token.text) else {
+            let help = "write seconds, or numbers with the units w, d, h, m and s, as in `1h30m`";
+            return Err(syntax(
+                format!("`{}` is not a TTL", token.shown()),
+                help,
+                token.span(),
+            ));
+        };
+        if seconds > Ttl::MAX.seconds().into() {
+            self.file.problems.warn("ttl-too-large", |code| {
+                let cause = format!("a TTL above {} counts as 0", Ttl::MAX);
+                let help = format!("use a TTL from 0 to {}", Ttl::MAX);
+                Problem::new(code, cause, help)
+                    .at(token.span())
+                    .rfc("RFC 2181 section 8")
+            });
+        }
+        Ok(u32::try_from(seconds).map_or(Ttl::ZERO, Ttl::new))
+    }
+}
+
+struct Head {
+    ttl: Option<Ttl>,
+    rtype: Rtype,
+    /// How many words it took, the type being the last.
+    words: usize,
+}
+
+#[cold]
+pub fn syntax(cause: impl Into<String>, help: impl Into<String>, at: Span) -> Box<Problem> {
+    Box::new(Problem::new("syntax", cause, help).at(at).rfc(SYNTAX_RFC))
+}
+
+fn is_class(text: &[u8]) -> bool {
+    let mnemonics: [&[u8]; 7] = [b"IN", b"CH", b"HS", b"ANY", b"NONE", b"CHAOS", b"HESIOD"];
+    mnemonics
+        .iter()
+        .any(|class| text.eq_ignore_ascii_case(class))
+        || class_number(text).is_some()
+}
+
+fn class_number(text: &[u8]) -> Option<u16> {
+    let (word, digits) = text.split_at_checked(5)?;
+    word.eq_ignore_ascii_case(b"CLASS")
+        .then(|| crate::text::parse_number(digits))?
+}
+
+/// Refuses what a zone of class IN cannot hold.
+fn refuse_foreign(class: Option<&Token<'_>>, rtype: Rtype, token: &Token<'_>) -> Outcome {
+    let is_in = |text: &[u8]| text.eq_ignore_ascii_case(b"IN") || class_number(text) == Some(1);
+    if let Some(class) = class.filter(|class| !is_in(class.text)) {
+        let cause = format!(
+            "this record has class {}, and zones have class IN",
+            class.shown()
+        );
+        let problem = Problem::new("wrong-class", cause, "write IN, or leave the class out");
+        return Err(problem.at(class.span()).rfc("RFC 1035 section 5.2").into());
+    }
+    if !rtype.is_data() {
+        let cause = format!("{rtype} belongs in messages, and cannot be stored in a zone");
+        let problem = Problem::new("unknown-type", cause, "remove the record");
+        return Err(problem.at(token.span()).rfc("RFC 6895 section 3.1").into());
+    }
+    Ok(())
+}

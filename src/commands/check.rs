@@ -1,0 +1,96 @@
+//! `zonecut check`.
+
+use std::collections::HashMap;
+use std::io::Write;
+use std::process::ExitCode;
+
+use zonecut_authority::{Catalog, Served};
+use zonecut_zonefile::{Report, Severity, ZoneFile};
+
+use super::{print, status};
+use crate::cli::Check;
+use crate::config::{Config, ZoneConfig};
+use crate::loader::{self, Loaded};
+use crate::render::{self, count};
+
+pub fn check(args: &Check) -> anyhow::Result<ExitCode> {
+    let mut results = match args.config.as_deref().map(Config::read) {
+        Some(Ok(config)) => loader::load_all(&Vec::from_iter(&config.zones), ZoneFile::open),
+        Some(Err(report)) => vec![Loaded {
+            origin: None,
+            zone: None,
+            report,
+        }],
+        None => {
+            let host_names = args.check_names.unwrap_or_default();
+            let zone = |file: &std::path::PathBuf| ZoneConfig {
+                host_names,
+                ..ZoneConfig::new(args.origin.clone(), file)
+            };
+            let zones: Vec<_> = args.files.iter().map(zone).collect();
+            loader::load_all(&Vec::from_iter(&zones), loader::open_any)
+        }
+    };
+    add_conflicts(&mut results);
+
+    print(|out| {
+        if args.json {
+            let findings = results
+                .iter()
+                .flat_map(|result| render::findings(&result.report));
+            serde_json::to_writer_pretty(&mut *out, &Vec::from_iter(findings))?;
+            return writeln!(out);
+        }
+        results
+            .iter()
+            .for_each(|result| render::print(&result.report));
+        results
+            .iter()
+            .try_for_each(|result| writeln!(out, "{}", summary(result)))
+    })?;
+    Ok(status(
+        results.iter().all(|result| !result.report.has_errors()),
+    ))
+}
+
+/// Refuses what a server would refuse if it had all of these zones.
+fn add_conflicts(results: &mut [Loaded]) {
+    let (_, conflicts) = Catalog::new(
+        results
+            .iter()
+            .filter_map(|r| r.zone.clone())
+            .map(Served::new),
+    );
+    let conflicts: HashMap<_, _> = conflicts
+        .iter()
+        .map(|conflict| (&conflict.zone, conflict))
+        .collect();
+    for result in results {
+        if let Some(conflict) = result
+            .origin
+            .as_ref()
+            .and_then(|origin| conflicts.get(origin))
+        {
+            result
+                .report
+                .diagnostics
+                .push(loader::conflict_error(conflict));
+            result.zone = None;
+        }
+    }
+}
+
+fn summary(Loaded { zone, report, .. }: &Loaded) -> String {
+    let verdict = match zone {
+        Some(zone) => format!("{zone:?}, {}", count(zone.record_count(), "record")),
+        None => format!("refused, {}", count(report.count(Severity::Error), "error")),
+    };
+    match warnings(report) {
+        0 => format!("{}: {verdict}", report.file),
+        warnings => format!("{}: {verdict}, {}", report.file, count(warnings, "warning")),
+    }
+}
+
+fn warnings(report: &Report) -> usize {
+    report.count(Severity::Warning) + report.omitted_warnings
+}

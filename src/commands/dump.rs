@@ -1,0 +1,24 @@
+//! `zonecut dump`.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use zonecut_zonefile::Presentation;
+
+use super::{print, status};
+use crate::cli::Dump;
+use crate::config::ZoneConfig;
+use crate::{loader, render};
+
+pub fn dump(args: &Dump) -> anyhow::Result<ExitCode> {
+    let config = ZoneConfig::new(args.origin.clone(), &args.file);
+    let loaded = loader::load_all(&[&config], loader::open_any).remove(0);
+    render::print(&loaded.report);
+    let records = loaded.zone.iter().flat_map(|zone| zone.records());
+    let mut lines = records.map(|record| match args.generic {
+        true => Presentation::generic(record),
+        false => Presentation::new(record),
+    });
+    print(|out| lines.try_for_each(|line| writeln!(out, "{line}")))?;
+    Ok(status(loaded.zone.is_some()))
+}

@@ -1,0 +1,305 @@
+//! Reads TOML key by key, so that one run finds every mistake and each has its place.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::hash::Hash;
+use std::io::Read;
+use std::ops::{Range, RangeInclusive};
+use std::path::{Path, PathBuf};
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+use zonecut_zonefile::{Diagnostic, Place, Report, decode_text, limits, printable};
+
+/// Room for a million zones.
+const MAX_SIZE: u64 = 256 << 20;
+
+type Value<'d> = Spanned<DeValue<'d>>;
+
+pub struct Document<'d> {
+    path: &'d Path,
+    text: &'d [u8],
+    errors: RefCell<Vec<Diagnostic>>,
+}
+
+/// A table, which remembers the keys that were asked for. Any other is unknown.
+pub struct Table<'d> {
+    document: &'d Document<'d>,
+    entries: &'d DeTable<'d>,
+    span: Range<usize>,
+    known: Vec<&'static str>,
+}
+
+impl Document<'_> {
+    /// Hands the top-level table to `read`, and returns its result if nothing was wrong.
+    pub fn read<T>(path: &Path, read: impl FnOnce(&mut Table<'_>) -> T) -> Result<T, Report> {
+        let text = contents(path).map_err(|cause| {
+            let cause = format!("cannot read the configuration: {cause}");
+            let help = "give the path of a TOML file that this user may read";
+            Report::new(path, vec![Diagnostic::new("unreadable", cause, help)])
+        })?;
+        let document = Document {
+            path,
+            text: &text,
+            errors: RefCell::default(),
+        };
+        let result = document
+            .parse()
+            .map(|root| document.visit(root.get_ref(), 0..0, read));
+        let mut errors = document.errors.take();
+        errors.sort_by_key(|error| error.places.first().map(|(place, _)| place.line));
+        let mut report = Report::new(path, errors);
+        report.stopped_early = report.diagnostics.len() >= limits::ERRORS;
+        result.filter(|_| !report.has_errors()).ok_or(report)
+    }
+}
+
+impl<'d> Document<'d> {
+    fn parse(&self) -> Option<Spanned<DeTable<'d>>> {
+        let not_utf8 = |error: std::str::Utf8Error| {
+            let at = error.valid_up_to();
+            self.error(
+                "config-syntax",
+                "this is not UTF-8",
+                "save the file as UTF-8",
+                at..at + 1,
+            );
+        };
+        let (root, errors) =
+            DeTable::parse_recoverable(str::from_utf8(self.text).map_err(not_utf8).ok()?);
+        for error in &errors {
+            let help = "write `key = \"text\"`, `key = 1` or `key = [\"a\", \"b\"]` below \
+                        `[server]` or `[[zone]]`; a comment starts with `#`";
+            let cause = printable(error.message().as_bytes());
+            self.error("config-syntax", &cause, help, error.span().unwrap_or(0..0));
+        }
+        // One slip in a line sets off several errors.
+        self.errors
+            .borrow_mut()
+            .dedup_by_key(|error| error.places[0].0.line);
+        errors.is_empty().then_some(root)
+    }
+
+    fn visit<T>(
+        &'d self,
+        entries: &'d DeTable<'d>,
+        span: Range<usize>,
+        read: impl FnOnce(&mut Table<'_>) -> T,
+    ) -> T {
+        let mut table = Table {
+            document: self,
+            entries,
+            span,
+            known: Vec::new(),
+        };
+        let result = read(&mut table);
+        for key in entries
+            .keys()
+            .filter(|key| !table.known.contains(&key.get_ref().as_ref()))
+        {
+            let typed = key.get_ref().to_lowercase();
+            let near = table
+                .known
+                .iter()
+                .find(|known| strsim::damerau_levenshtein(known, &typed) <= 2);
+            let help = match near {
+                Some(known) => format!("write `{known}`"),
+                None => format!("the keys here are: {}", table.known.join(", ")),
+            };
+            let cause = format!(
+                "`{}` is not a known key",
+                printable(key.get_ref().as_bytes())
+            );
+            self.error("unknown-key", &cause, &help, key.span());
+        }
+        result
+    }
+
+    fn error(&self, code: &'static str, cause: &str, help: &str, span: Range<usize>) {
+        let mut errors = self.errors.borrow_mut();
+        if errors.len() < limits::ERRORS {
+            errors.push(
+                Diagnostic::new(code, cause, help).at(Place::new(self.path, self.text, span)),
+            );
+        }
+    }
+}
+
+impl<'d> Table<'d> {
+    /// The folder where relative paths start.
+    pub fn directory(&self) -> &'d Path {
+        self.document.path.parent().unwrap_or(Path::new(""))
+    }
+
+    /// Reads `[key]`.
+    pub fn table(&mut self, key: &'static str, read: impl FnOnce(&mut Table<'_>)) {
+        match self.take(key).map(|value| (value, value.get_ref())) {
+            Some((value, DeValue::Table(entries))) => {
+                self.document.visit(entries, value.span(), read)
+            }
+            Some((value, _)) => self.bad_value(key, &format!("it as `[{key}]`, once"), value),
+            None => {}
+        }
+    }
+
+    /// Reads each `[[key]]`.
+    pub fn tables(&mut self, key: &'static str, mut read: impl FnMut(&mut Table<'_>)) {
+        let expected = format!("each one as `[[{key}]]`");
+        for value in self.items(key, &expected).into_iter().flatten() {
+            match value.get_ref() {
+                DeValue::Table(entries) => self.document.visit(entries, value.span(), &mut read),
+                _ => self.bad_value(key, &expected, value),
+            }
+        }
+    }
+
+    /// Reads a string and converts it. `expected` says what `convert` accepts.
+    pub fn string<T>(
+        &mut self,
+        key: &'static str,
+        expected: &str,
+        convert: impl FnOnce(&str) -> Option<T>,
+    ) -> Option<T> {
+        let value = self.take(key)?;
+        self.convert(key, expected, value, |value| convert(value.as_str()?))
+    }
+
+    /// Reads an array of strings. If one is wrong, there is no result.
+    pub fn list<T>(
+        &mut self,
+        key: &'static str,
+        expected: &str,
+        convert: impl Fn(&str) -> Option<T>,
+    ) -> Option<Vec<T>> {
+        let values = self.items(key, &format!("a list in `[ ]`, each item {expected}"))?;
+        let item = |value| self.convert(key, expected, value, |value| convert(value.as_str()?));
+        values
+            .iter()
+            .map(item)
+            .collect::<Vec<_>>()
+            .into_iter()
+            .collect()
+    }
+
+    pub fn number<T: TryFrom<u64>>(
+        &mut self,
+        key: &'static str,
+        range: RangeInclusive<u64>,
+    ) -> Option<T> {
+        let value = self.take(key)?;
+        let expected = format!(
+            "a number from {} to {}, without quotes",
+            range.start(),
+            range.end()
+        );
+        self.convert(key, &expected, value, |value| {
+            let integer = value.as_integer()?;
+            let number = u64::from_str_radix(integer.as_str(), integer.radix()).ok()?;
+            range.contains(&number).then(|| number.try_into().ok())?
+        })
+    }
+
+    pub fn path(&mut self, key: &'static str) -> Option<PathBuf> {
+        let directory = self.directory();
+        self.string(key, "a path in quotes", |path| {
+            (!path.is_empty()).then(|| directory.join(path))
+        })
+    }
+
+    pub fn has(&self, key: &str) -> bool {
+        self.entries.contains_key(key)
+    }
+
+    pub fn require(&self, key: &str, example: &str) {
+        if !self.has(key) {
+            let (cause, help) = (
+                format!("this table has no `{key}`"),
+                format!("add `{example}`"),
+            );
+            self.document
+                .error("missing-key", &cause, &help, self.span.clone());
+        }
+    }
+
+    /// Notes an error at a key's value, or at the table if it lacks the key.
+    pub fn refuse(&self, key: &str, cause: &str, help: &str) {
+        let span = self
+            .entries
+            .get(key)
+            .map_or(self.span.clone(), Spanned::span);
+        self.document.error("bad-value", cause, help, span);
+    }
+
+    /// Refuses a value that an earlier table had. `seen` is shared by the tables.
+    pub fn unique<T: Eq + Hash>(
+        &self,
+        key: &str,
+        seen: &mut HashMap<T, Range<usize>>,
+        convert: impl FnOnce(&str) -> Option<T>,
+    ) {
+        let Some(value) = self.entries.get(key) else {
+            return;
+        };
+        let converted = value.get_ref().as_str().and_then(convert);
+        if let Some(first) = converted.and_then(|converted| seen.insert(converted, value.span())) {
+            let Document { path, text, errors } = self.document;
+            let mut errors = errors.borrow_mut();
+            if errors.len() < limits::ERRORS {
+                let error = Diagnostic::new(
+                    "duplicate",
+                    format!("this {key} is used twice"),
+                    "remove one of the tables",
+                );
+                let place = |span| Place::new(path, text, span);
+                errors.push(
+                    error
+                        .at(place(value.span()))
+                        .remark(place(first), "the other"),
+                );
+            }
+        }
+    }
+
+    fn take(&mut self, key: &'static str) -> Option<&'d Value<'d>> {
+        self.known.push(key);
+        self.entries.get(key)
+    }
+
+    fn items(&mut self, key: &'static str, expected: &str) -> Option<&'d [Value<'d>]> {
+        let value = self.take(key)?;
+        self.convert(key, expected, value, |value| Some(&value.as_array()?[..]))
+    }
+
+    fn convert<T>(
+        &self,
+        key: &str,
+        expected: &str,
+        value: &'d Value<'d>,
+        convert: impl FnOnce(&'d DeValue<'d>) -> Option<T>,
+    ) -> Option<T> {
+        let result = convert(value.get_ref());
+        if result.is_none() {
+            self.bad_value(key, expected, value);
+        }
+        result
+    }
+
+    fn bad_value(&self, key: &str, expected: &str, value: &Value<'_>) {
+        let (cause, help) = (
+            format!("`{key}` cannot have this value"),
+            format!("write {expected}"),
+        );
+        self.document
+            .error("bad-value", &cause, &help, value.span());
+    }
+}
+
+fn contents(path: &Path) -> Result<Vec<u8>, String> {
+    let mut text = Vec::new();
+    let read =
+        std::fs::File::open(path).and_then(|file| file.take(MAX_SIZE + 1).read_to_end(&mut text));
+    if read.map_err(|error| error.to_string())? as u64 > MAX_SIZE {
+        return Err(format!("it is larger than {} MiB", MAX_SIZE >> 20));
+    }
+    Ok(decode_text(text)?)
+}

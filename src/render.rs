@@ -1,0 +1,106 @@
+//! Reports as people read them, and as JSON.
+
+use std::io::Write;
+use std::path::Path;
+
+use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use serde::Serialize;
+use zonecut_zonefile::{Diagnostic, Report, Severity, limits, printable};
+
+/// Writes a report to standard error, in colour if that is a terminal that wants it.
+pub fn print(report: &Report) {
+    if !report.diagnostics.is_empty() {
+        print_styled(&styled(report));
+    }
+}
+
+/// Writes what [`styled`] made.
+pub fn print_styled(text: &str) {
+    _ = anstream::stderr().lock().write_all(text.as_bytes());
+}
+
+/// The text of a report, with colour codes.
+pub fn styled(report: &Report) -> String {
+    let renderer = Renderer::styled().term_width(400);
+    let one = |diagnostic| renderer.render(&[group(diagnostic, &report.file)]) + "\n\n";
+    let mut text: String = report.diagnostics.iter().map(one).collect();
+    if report.omitted_warnings > 0 {
+        let more = count(report.omitted_warnings, "more warning");
+        text += &format!("note: {} has {more} of these kinds\n\n", report.file);
+    }
+    if report.stopped_early {
+        text += &format!(
+            "note: stopped after {} errors in {}\n\n",
+            limits::ERRORS,
+            report.file
+        );
+    }
+    text
+}
+
+/// One element of `check --json`.
+#[derive(Serialize)]
+pub struct Finding<'a> {
+    code: &'a str,
+    severity: String,
+    file: &'a str,
+    line: Option<usize>,
+    message: &'a str,
+    help: &'a str,
+    rfc: Option<&'a str>,
+}
+
+pub fn findings(report: &Report) -> impl Iterator<Item = Finding<'_>> {
+    report.diagnostics.iter().map(|diagnostic| {
+        let place = diagnostic.places.first().map(|(place, _)| place);
+        Finding {
+            code: diagnostic.code,
+            severity: diagnostic.severity.to_string(),
+            file: place.map_or(&report.file, |place| &place.file),
+            line: place.map(|place| place.line),
+            message: &diagnostic.message,
+            help: &diagnostic.help,
+            rfc: diagnostic.rfc,
+        }
+    })
+}
+
+/// `1 zone`, `2 zones`.
+pub fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
+
+/// A path that is safe to show.
+pub fn path(path: &Path) -> String {
+    printable(path.as_os_str().as_encoded_bytes())
+}
+
+fn group<'a>(diagnostic: &'a Diagnostic, file: &'a str) -> Group<'a> {
+    let level = match diagnostic.severity {
+        Severity::Error => Level::ERROR,
+        Severity::Warning => Level::WARNING,
+    };
+    let snippets = diagnostic
+        .places
+        .iter()
+        .enumerate()
+        .map(|(index, (place, remark))| {
+            let kind = if index == 0 {
+                AnnotationKind::Primary
+            } else {
+                AnnotationKind::Context
+            };
+            let mark = kind
+                .span(place.marked.clone())
+                .label((!remark.is_empty()).then_some(*remark));
+            Snippet::source(&place.text)
+                .path(&place.file)
+                .line_start(place.line)
+                .annotation(mark)
+        });
+    Group::with_title(level.primary_title(&diagnostic.message).id(diagnostic.code))
+        .elements(diagnostic.places.is_empty().then(|| Origin::path(file)))
+        .elements(snippets)
+        .element(Level::HELP.message(&diagnostic.help))
+        .elements(diagnostic.rfc.map(|rfc| Level::NOTE.message(rfc)))
+}

@@ -1,0 +1,231 @@
+//! `zonecut serve`: opens the sockets, loads the zones, and waits for signals.
+
+mod services;
+mod zones;
+
+use std::io;
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::process::ExitCode;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use anyhow::{Context, anyhow, ensure};
+use tokio::runtime::{self, Handle};
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::task::spawn_blocking;
+use tracing::{info, warn};
+use zonecut_net::{Backend, Listener, TcpLimits};
+use zonecut_zonefile::Report;
+
+use self::services::Service;
+use self::zones::Zones;
+use crate::cli::Serve;
+use crate::config::{Config, Process, ZoneConfig};
+use crate::control::{self, Reply, Request};
+use crate::state_dir::StateDir;
+use crate::{loader, render};
+
+const DEFAULT_PORT: u16 = 5300;
+
+/// File descriptors that TCP clients must leave for zone files and the like.
+const SPARE_FILES: usize = 64;
+
+pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
+    tracing_subscriber::fmt()
+        .with_writer(io::stderr)
+        .with_target(false)
+        .log_internal_errors(false)
+        .init();
+    let Ok(config) = configure(&args).inspect_err(render::print) else {
+        return Ok(ExitCode::FAILURE);
+    };
+    let threads = config.process.threads.unwrap_or_else(loader::usable_cores);
+    let state = config
+        .process
+        .state_dir
+        .as_deref()
+        .map(StateDir::open)
+        .transpose()?;
+    let runtime = runtime::Builder::new_multi_thread()
+        .worker_threads(threads)
+        .thread_name("tcp")
+        .enable_all()
+        .build()?;
+    let result = runtime.block_on(async {
+        let (mut terminate, mut interrupt) = (
+            signal(SignalKind::terminate())?,
+            signal(SignalKind::interrupt())?,
+        );
+        tokio::select! {
+            result = serve(args, config, threads, state.as_ref()) => return result,
+            _ = terminate.recv() => info!("stopping on SIGTERM"),
+            _ = interrupt.recv() => info!("stopping on SIGINT"),
+        }
+        Ok(())
+    });
+    state.inspect(control::unbind);
+    // A load that is under way is of no more use.
+    runtime.shutdown_background();
+    result.map(|()| ExitCode::SUCCESS)
+}
+
+/// Ends only with an error.
+async fn serve(
+    args: Serve,
+    config: Config,
+    threads: usize,
+    state: Option<&StateDir>,
+) -> anyhow::Result<()> {
+    let mut hangup = signal(SignalKind::hangup())?;
+    let process = config.process.clone();
+    // Binding comes first, so that a port in use does not show only after a long load.
+    let listeners = bind(&process.listen, threads)?;
+    let control = state
+        .map(control::bind)
+        .transpose()
+        .context("cannot make the control socket")?;
+
+    let has_file = args.config.is_some();
+    let zones = spawn_blocking(|| Zones::start(config)).await?;
+    ensure!(has_file || !zones.is_empty(), "there is no zone to serve");
+    answer_on(listeners, &process, threads, zones.service())?;
+
+    let zones = Arc::new(Mutex::new(zones));
+    let handle = move |request| {
+        let mut zones = zones.lock().unwrap_or_else(PoisonError::into_inner);
+        match request {
+            Request::Reload => reload(&args, &process, &mut zones),
+        }
+    };
+    if let Some(control) = control {
+        tokio::spawn(control::serve(
+            tokio::net::UnixListener::from_std(control)?,
+            handle.clone(),
+        ));
+    }
+    loop {
+        hangup.recv().await;
+        let handle = handle.clone();
+        spawn_blocking(move || handle(Request::Reload)).await?;
+    }
+}
+
+/// The configuration file, with the command line on top.
+fn configure(args: &Serve) -> Result<Config, Report> {
+    let mut config = args
+        .config
+        .as_deref()
+        .map_or_else(|| Ok(Config::bare()), Config::read)?;
+    let named = args
+        .zones
+        .iter()
+        .map(|(name, file)| ZoneConfig::new(Some(name.clone()), file));
+    config
+        .zones
+        .extend(named.chain(args.files.iter().map(|file| ZoneConfig::new(None, file))));
+    if !args.listen.is_empty() {
+        config.process.listen.clone_from(&args.listen);
+    }
+    config.process.threads = args.threads.or(config.process.threads);
+    Ok(config)
+}
+
+fn reload(args: &Serve, running: &Process, zones: &mut Zones) -> Reply {
+    info!("reloading");
+    match configure(args) {
+        Ok(config) => {
+            let needs_restart = config.process != *running;
+            let mut reply = zones.load(config);
+            if needs_restart {
+                let text =
+                    "changes to listen, threads, state-dir and tcp-* take effect at a restart";
+                warn!("{text}");
+                reply.messages += &format!("warning: {text}\n");
+            }
+            reply
+        }
+        Err(report) => {
+            render::print(&report);
+            warn!("the configuration is refused, and the last good one stays");
+            Reply {
+                messages: render::styled(&report),
+                ..Reply::default()
+            }
+        }
+    }
+}
+
+fn bind(addresses: &[SocketAddr], threads: usize) -> anyhow::Result<Vec<Listener>> {
+    let bind = |address| Listener::bind(address, threads, Backend::default());
+    let explain = |address: SocketAddr, error: io::Error| {
+        let mend = match error.kind() {
+            io::ErrorKind::AddrInUse => "stop the program that has the port, or choose another",
+            io::ErrorKind::PermissionDenied => {
+                "a port below 1024 needs root or CAP_NET_BIND_SERVICE"
+            }
+            _ => "choose an address that this machine has",
+        };
+        anyhow!("cannot listen on {address}: {error}; {mend}")
+    };
+    zonecut_net::raise_file_limit(((threads + 1) * addresses.len().max(2) + SPARE_FILES) as u64);
+    if !addresses.is_empty() {
+        return addresses
+            .iter()
+            .map(|&address| bind(address).map_err(|e| explain(address, e)))
+            .collect();
+    }
+    let (v4, v6) = (
+        (Ipv4Addr::LOCALHOST, DEFAULT_PORT).into(),
+        (Ipv6Addr::LOCALHOST, DEFAULT_PORT).into(),
+    );
+    let mut listeners = vec![bind(v4).map_err(|error| explain(v4, error))?];
+    match bind(v6) {
+        Ok(listener) => listeners.push(listener),
+        Err(error) if error.kind() == io::ErrorKind::AddrInUse => return Err(explain(v6, error)),
+        Err(error) => warn!("not listening on {v6}: {error}"),
+    }
+    Ok(listeners)
+}
+
+fn answer_on(
+    listeners: Vec<Listener>,
+    process: &Process,
+    threads: usize,
+    service: Service,
+) -> io::Result<()> {
+    let others = listeners
+        .iter()
+        .map(|listener| listener.udp.len() + 1)
+        .sum::<usize>()
+        + SPARE_FILES;
+    let wanted = process.tcp.connections;
+    let room =
+        zonecut_net::raise_file_limit((wanted + others) as u64).saturating_sub(others as u64);
+    let connections = room.clamp(1, wanted as u64) as usize;
+    if connections < wanted {
+        warn!("the limit on open files leaves room for only {connections} TCP connections");
+    }
+
+    let addresses: Vec<_> = listeners
+        .iter()
+        .map(|listener| listener.address.to_string())
+        .collect();
+    let (tcp, udp) = listeners
+        .into_iter()
+        .map(|listener| (listener.tcp, listener.udp))
+        .unzip();
+    let runtime = Handle::current();
+    zonecut_net::serve_udp(Backend::default(), udp, threads, &runtime, || {
+        service.clone()
+    })?;
+    zonecut_net::serve_tcp(
+        tcp,
+        TcpLimits {
+            connections,
+            ..process.tcp
+        },
+        &runtime,
+        Arc::new(service),
+    )?;
+    info!("listening on {}", addresses.join(", "));
+    Ok(())
+}

@@ -1,0 +1,47 @@
+//! The folder for what a server keeps, which only one server may use at a time.
+
+use std::fs::{DirBuilder, File, TryLockError};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail};
+
+use crate::render;
+
+#[derive(Debug)]
+pub struct StateDir {
+    path: PathBuf,
+    /// The system lets go of the lock when the process ends, however it ends.
+    _lock: File,
+}
+
+impl StateDir {
+    pub fn open(path: &Path) -> anyhow::Result<StateDir> {
+        let shown = render::path(path);
+        let unusable = || {
+            format!("set `state-dir` to a folder that this user may write; cannot use `{shown}`")
+        };
+        DirBuilder::new()
+            .recursive(true)
+            .mode(0o700)
+            .create(path)
+            .with_context(unusable)?;
+        let lock = File::create(path.join("lock")).with_context(unusable)?;
+        match lock.try_lock() {
+            Ok(()) => Ok(StateDir {
+                path: path.into(),
+                _lock: lock,
+            }),
+            Err(TryLockError::WouldBlock) => {
+                bail!(
+                    "another server uses `{shown}`; stop it, or give this one its own `state-dir`"
+                )
+            }
+            Err(TryLockError::Error(error)) => Err(error).with_context(unusable),
+        }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+}
