@@ -215,7 +215,7 @@ fn answer_on(
         .unzip();
     let runtime = Handle::current();
     zonecut_net::serve_udp(Backend::default(), udp, threads, &runtime, || {
-        service.clone()
+        service.worker()
     })?;
     zonecut_net::serve_tcp(
         tcp,

@@ -7,7 +7,9 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwap;
 use tracing::{info, warn};
-use zonecut_authority::{Authority, Catalog, Client, Response, Settings, Transfer, Transport};
+use zonecut_authority::{
+    Authority, Batcher, Catalog, Client, Response, Settings, Transfer, Transport,
+};
 use zonecut_net::{Batch, DatagramService, Replies, StreamService};
 use zonecut_wire::MAX_MESSAGE;
 
@@ -27,6 +29,9 @@ thread_local! {
 }
 
 impl Service {
+    pub fn worker(&self) -> Worker {
+        Worker(self.clone(), Batcher::default())
+    }
     pub fn publish(&self, snapshot: Snapshot) {
         self.0.store(Arc::new(snapshot));
     }
@@ -38,19 +43,25 @@ impl Snapshot {
     }
 }
 
-impl DatagramService for Service {
+/// The service, with what one UDP worker keeps for itself.
+pub struct Worker(Service, Batcher);
+
+impl DatagramService for Worker {
     fn serve(&mut self, batch: &mut Batch) {
-        let snapshot = self.0.load();
+        let (Worker(service, batcher), Batch { requests, replies }) = (self, batch);
+        let snapshot = service.0.load();
         let authority = snapshot.authority();
-        batch.answer(|request, peer, out| {
+        batcher.run(&snapshot.catalog, requests.iter(), |index, request| {
             let client = Client {
-                address: peer.ip(),
+                address: requests.peer(index).ip(),
                 transport: Transport::Datagram,
             };
-            match authority.respond(request, client, out, &mut ()) {
-                Response::Message(size) => size,
-                Response::Silence | Response::Transfer(_) => 0,
-            }
+            replies.reply(index, |out| {
+                match authority.respond_to(request, client, out, &mut ()) {
+                    Response::Message(size) => size,
+                    Response::Silence | Response::Transfer(_) => 0,
+                }
+            });
         });
     }
 }

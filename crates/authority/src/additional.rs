@@ -198,10 +198,14 @@ impl<'z, O: Observer> Answer<'z, '_, '_, O> {
 
 #[inline]
 fn entries<'z>(zone: &'z Zone, set: Rrset<'z>) -> impl Iterator<Item = Entry<'z>> {
-    let targets = set.targets().into_iter().flatten().enumerate();
-    targets.map(|(index, target)| Entry {
-        index,
-        target,
-        own: zone.host_of(target),
+    let (mut targets, mut count) = (set.targets(), 0);
+    std::iter::from_fn(move || {
+        let target = targets.as_mut()?.next()?;
+        count += 1;
+        Some(Entry {
+            index: count - 1,
+            target,
+            own: zone.host_of(target),
+        })
     })
 }

@@ -1,6 +1,7 @@
 //! The zones that a server has, and the choice among them.
 
 use std::hash::{BuildHasher, Hasher};
+use std::sync::Arc;
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
@@ -8,6 +9,9 @@ use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 use zonecut_zone::{Found, Host, Zone};
 
 use crate::Acl;
+
+/// How many zones share a page.
+const PAGE: usize = 256;
 
 /// Where a zone's data comes from. The better source sorts first (RFC 2181 section 5.4.1).
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -77,10 +81,12 @@ pub struct Conflict {
     pub parent: NameBuf,
 }
 
-/// A set of zones. It never changes; a server publishes a new one.
+/// A set of zones. A clone shares nearly everything, so a server can change one and publish it.
 #[derive(Clone, Debug, Default)]
 pub struct Catalog {
-    zones: HashTable<Served>,
+    /// The hash of each zone's name, and its position in the pages.
+    index: Arc<HashTable<(u32, u32)>>,
+    pages: Vec<Arc<Vec<Served>>>,
     /// Bit N is set if some zone's name has N labels, so that only those are looked for.
     depths: u128,
     hasher: RandomState,
@@ -91,11 +97,8 @@ impl Catalog {
     /// [unavailable](Served::unavailable).
     pub fn new(zones: impl IntoIterator<Item = Served>) -> (Catalog, Vec<Conflict>) {
         let mut zones: Vec<_> = zones.into_iter().collect();
-        zones.sort_by_key(|served| served.origin().size());
-        let mut catalog = Catalog {
-            zones: HashTable::with_capacity(zones.len()),
-            ..Catalog::default()
-        };
+        zones.sort_by_cached_key(|served| served.origin().size());
+        let mut catalog = Catalog::default();
         let conflicts = zones
             .into_iter()
             .filter_map(|served| catalog.insert(served))
@@ -106,19 +109,29 @@ impl Catalog {
     /// The zone with this name, which is in lower case.
     #[inline]
     pub fn get(&self, folded: Name<'_>) -> Option<&Served> {
-        self.zones.find(hash(&self.hasher, folded), |served| {
-            served.origin().wire() == folded.wire()
-        })
+        self.position(folded).map(|at| self.at(at))
     }
 
     /// The number of zones.
+    #[inline]
     pub fn len(&self) -> usize {
-        self.zones.len()
+        self.index.len()
     }
 
     /// Whether there is no zone.
     pub fn is_empty(&self) -> bool {
-        self.zones.is_empty()
+        self.index.is_empty()
+    }
+
+    /// The zone that most likely answers for a name, found without reading it.
+    #[inline]
+    pub(crate) fn guess(&self, name: &FoldedName) -> Option<&Served> {
+        let mut tags = self
+            .depths_of(name)
+            .map(|depth| self.tag(name.ancestor(depth)));
+        let &(_, at) = tags.find_map(|tag| self.index.find(spread(tag), |entry| entry.0 == tag))?;
+
+        Some(self.at(at))
     }
 
     /// The zone that answers for a name: its nearest ancestor (RFC 6672 section 3.2, step 2).
@@ -158,16 +171,49 @@ impl Catalog {
     /// The zones that `name` lies within, the nearest first.
     #[inline]
     fn enclosing<'c>(&'c self, name: &FoldedName) -> impl Iterator<Item = &'c Served> {
-        let mut depths = self.depths & u128::MAX >> (127 - name.depth());
+        let mut depths = self.depths_of(name);
         std::iter::from_fn(move || {
             loop {
-                let depth = depths.checked_ilog2()?;
-                depths ^= 1 << depth;
-                if let Some(served) = self.get(name.ancestor(depth as usize)) {
+                if let Some(served) = self.get(name.ancestor(depths.next()?)) {
                     return Some(served);
                 }
             }
         })
+    }
+
+    #[inline]
+    fn depths_of(&self, name: &FoldedName) -> impl Iterator<Item = usize> + use<> {
+        let mut depths = self.depths & u128::MAX >> (127 - name.depth());
+        std::iter::from_fn(move || {
+            let depth = depths.checked_ilog2()?;
+            depths ^= 1 << depth;
+            Some(depth as usize)
+        })
+    }
+
+    #[inline]
+    fn position(&self, folded: Name<'_>) -> Option<u32> {
+        let tag = self.tag(folded);
+        let is_it = |&(other, at): &(u32, u32)| {
+            other == tag && self.at(at).origin().wire() == folded.wire()
+        };
+        self.index.find(spread(tag), is_it).map(|&(_, at)| at)
+    }
+
+    #[inline]
+    fn at(&self, at: u32) -> &Served {
+        &self.pages[at as usize / PAGE][at as usize % PAGE]
+    }
+
+    fn at_mut(&mut self, at: u32) -> &mut Served {
+        &mut Arc::make_mut(&mut self.pages[at as usize / PAGE])[at as usize % PAGE]
+    }
+
+    #[inline]
+    fn tag(&self, folded: Name<'_>) -> u32 {
+        let mut hasher = self.hasher.build_hasher();
+        hasher.write(folded.wire());
+        hasher.finish() as u32
     }
 
     /// Adds a zone whose ancestors are all there.
@@ -193,25 +239,27 @@ impl Catalog {
         }
         served.has_rivals = false;
         for above in origin.name().ancestry().skip(1) {
-            let is_above = |other: &Served| other.origin().wire() == above.wire();
-            if let Some(parent) = self.zones.find_mut(hash(&self.hasher, above), is_above) {
+            if let Some(parent) = self.position(above).map(|at| self.at_mut(at)) {
                 parent.has_rivals = true;
                 served.has_rivals |= parent.role < served.role;
             }
         }
+        if let Some(at) = self.position(origin.name()) {
+            *self.at_mut(at) = served;
+            return conflict;
+        }
+        let (tag, at) = (self.tag(origin.name()), self.len());
+        self.pages.resize_with(at / PAGE + 1, Arc::default);
+        Arc::make_mut(&mut self.pages[at / PAGE]).push(served);
+        Arc::make_mut(&mut self.index)
+            .insert_unique(spread(tag), (tag, at as u32), |entry| spread(entry.0));
         self.depths |= 1 << origin.depth();
-        let rehash = |other: &Served| hash(&self.hasher, other.origin());
-        let is_same = |other: &Served| other.origin() == origin.name();
-        self.zones
-            .entry(rehash(&served), is_same, rehash)
-            .insert(served);
         conflict
     }
 }
 
+/// The table uses both ends of a 64-bit hash.
 #[inline]
-fn hash(state: &RandomState, folded: Name<'_>) -> u64 {
-    let mut hasher = state.build_hasher();
-    hasher.write(folded.wire());
-    hasher.finish()
+fn spread(tag: u32) -> u64 {
+    u64::from(tag) << 32 | u64::from(tag)
 }

@@ -6,16 +6,20 @@
 mod acl;
 mod additional;
 mod answer;
+mod batch;
 mod catalog;
 mod cycle;
 mod observer;
+
 mod proof;
 mod reply;
 mod respond;
 mod transfer;
 
 pub use acl::Acl;
+pub use batch::{Batcher, Request};
 pub use catalog::{Catalog, Conflict, Role, Served};
 pub use observer::{AddressKind, Observer, Proves, Step};
+
 pub use respond::{Authority, Client, Response, Settings, Transport};
 pub use transfer::Transfer;

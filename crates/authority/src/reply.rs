@@ -242,13 +242,13 @@ impl<'b> Reply<'b> {
         Ok(result)
     }
 
-    #[inline]
+    #[inline(always)]
     fn begin(&mut self, owner: &mut Spelling<'_>, fixed: [u8; 8]) -> Result<(), Full> {
         *owner = Spelling::within(owner.name, self.name(*owner)?);
         self.put(&fixed)
     }
 
-    #[inline]
+    #[inline(always)]
     fn hinted(
         &mut self,
         name: Name<'_>,

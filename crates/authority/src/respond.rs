@@ -5,14 +5,14 @@ use std::net::IpAddr;
 
 use zonecut_wire::rdata::Soa;
 use zonecut_wire::{
-    Class, ExtendedError, Flags, FoldedName, Header, MAX_MESSAGE, MIN_UDP_SIZE, Message, Opcode,
-    Opt, Query, Question, Rcode, Rtype,
+    Class, ExtendedError, Flags, FoldedName, Header, MAX_MESSAGE, MIN_UDP_SIZE, Message, Name,
+    Opcode, Opt, Query, Question, Rcode, Rtype,
 };
 use zonecut_zone::Zone;
 
 use crate::answer::{Answer, Halt};
 use crate::reply::{Reply, Spelling};
-use crate::{Catalog, Observer, Step, Transfer};
+use crate::{Catalog, Observer, Request, Step, Transfer};
 
 /// What a server says about itself.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -115,26 +115,43 @@ impl<'a> Authority<'a> {
         out: &mut [u8],
         observer: &mut impl Observer,
     ) -> Response<'a> {
-        let Some(query) = Query::parse(request).filter(|_| out.len() >= MIN_UDP_SIZE.into()) else {
+        let Some(query) = &Query::parse(request) else {
             return Response::Silence;
         };
+        let name =
+            &mut FoldedName::new(query.question.map_or(Name::ROOT, |question| question.name));
+        self.respond_to(Request { query, name }, client, out, observer)
+    }
+
+    /// As [`Authority::respond`], for a request that a [`Batcher`](crate::Batcher) has read.
+    pub fn respond_to(
+        &self,
+        request: Request<'a, '_>,
+        client: Client,
+        out: &mut [u8],
+        observer: &mut impl Observer,
+    ) -> Response<'a> {
+        let Request { query, name } = request;
+        if out.len() < MIN_UDP_SIZE.into() {
+            return Response::Silence;
+        }
         let mut opt = query.edns.map(|edns| {
             let mut opt = Opt::new(self.settings.max_udp_size, edns.dnssec_ok);
             let identity = self.settings.identity.as_bytes();
             opt.nsid = (edns.nsid && !identity.is_empty()).then_some(identity);
             opt
         });
-        let limit = self.size_limit(&query, client).min(out.len());
+        let limit = self.size_limit(query, client).min(out.len());
         let start = Header::SIZE + query.question.map_or(0, |question| question.size());
-        out[Header::SIZE..start].copy_from_slice(&request[Header::SIZE..start]);
+        out[Header::SIZE..start].copy_from_slice(&query.wire[Header::SIZE..start]);
 
         let (fixed, options) = opt.map_or((0, 0), |o| (Opt::MIN_SIZE, o.size() - Opt::MIN_SIZE));
         let mut reply = Reply::new(&mut out[..limit - fixed], start, options);
         let empty = reply.mark();
-        let result = match self.task(&query, client) {
+        let result = match self.task(query, client) {
             Ok(Task::Answer(question)) => {
                 let dnssec = opt.is_some_and(|opt| opt.dnssec_ok);
-                self.answer(question, dnssec, &mut reply, observer)
+                self.answer(question, name, dnssec, &mut reply, observer)
             }
             Ok(Task::Text(question, text)) => {
                 let owner = Spelling::within(question.name, Reply::question(question.name));
@@ -149,7 +166,7 @@ impl<'a> Authority<'a> {
                 ))
             }
             Ok(Task::Transfer(zone)) => {
-                return Response::Transfer(Transfer::new(zone, &query, opt).into());
+                return Response::Transfer(Transfer::new(zone, query, opt).into());
             }
             Err(refusal) => Err(refusal),
         };
@@ -226,19 +243,12 @@ impl<'a> Authority<'a> {
     fn answer(
         &self,
         question: Question<'_>,
+        name: &mut FoldedName,
         dnssec: bool,
         reply: &mut Reply<'_>,
         observer: &mut impl Observer,
     ) -> Result<(Rcode, Flags), Refusal> {
-        let mut name = FoldedName::new(question.name);
-        let mut answer = Answer::new(
-            self.catalog,
-            reply,
-            observer,
-            &mut name,
-            question.qtype,
-            dnssec,
-        );
+        let mut answer = Answer::new(self.catalog, reply, observer, name, question.qtype, dnssec);
         let result = answer.run();
         // No server can speak for every class (RFC 1034 section 3.7.1).
         let authoritative = answer.authoritative && question.class == Class::IN;

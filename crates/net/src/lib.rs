@@ -11,4 +11,4 @@ mod udp;
 pub use listener::Listener;
 pub use os::{host_name, raise_file_limit, release_free_memory};
 pub use tcp::{Replies, StreamService, TcpLimits, serve_tcp};
-pub use udp::{Backend, Batch, DatagramService, MAX_DATAGRAM, serve_udp};
+pub use udp::{Backend, Batch, DatagramService, MAX_DATAGRAM, Outbox, Requests, serve_udp};

@@ -190,38 +190,57 @@ pub fn parse_name(
 }
 
 /// Appends the labels of `text`, and returns whether it lacks the final dot.
-fn parse_labels(mut text: &[u8], out: &mut Vec<u8>) -> Result<bool, NameError> {
+#[inline]
+fn parse_labels(text: &[u8], out: &mut Vec<u8>) -> Result<bool, NameError> {
+    // The text is copied once and turned into labels in place, which never makes it longer.
+    let start = out.len();
+    out.push(0);
+    out.extend_from_slice(text);
+    let wire = &mut out[start..];
+    let (mut head, mut end, mut rest) = (0, 1, text);
     loop {
-        let head = out.len();
-        out.push(0);
-        let dotted = loop {
-            let plain = text.iter().position(|&c| c == b'.' || c == b'\\');
-            let (run, rest) = text.split_at(plain.unwrap_or(text.len()));
-            out.extend_from_slice(run);
-            text = rest.get(1..).unwrap_or_default();
-            if rest.first() != Some(&b'\\') {
-                break !rest.is_empty();
-            }
-            let octet;
-            (octet, text) = escaped_octet(text)?;
-            out.push(octet);
-        };
-        out[head] = match out.len() - head - 1 {
+        let (run, tail) = rest.split_at(plain_run(rest));
+        if end + rest.len() < wire.len() {
+            wire[end..end + run.len()].copy_from_slice(run);
+        }
+        end += run.len();
+        rest = tail.get(1..).unwrap_or_default();
+        if tail.first() == Some(&b'\\') {
+            (wire[end], rest) = escaped_octet(rest)?;
+            end += 1;
+            continue;
+        }
+        wire[head] = match end - head - 1 {
             0 => return Err(NameError::EmptyLabel),
             len @ ..=MAX_LABEL => len as u8,
             _ => return Err(NameError::LongLabel),
         };
-        if text.is_empty() {
-            return Ok(!dotted);
+        if rest.is_empty() {
+            out.truncate(start + end);
+            return Ok(tail.is_empty());
         }
+        (head, end) = (end, end + 1);
     }
+}
+
+/// The number of octets before the first dot or backslash.
+#[inline]
+fn plain_run(text: &[u8]) -> usize {
+    text.iter()
+        .position(|&octet| octet == b'.' || octet == b'\\')
+        .unwrap_or(text.len())
 }
 
 impl PartialEq<Name<'_>> for Name<'_> {
     #[inline]
     fn eq(&self, other: &Name<'_>) -> bool {
         // Length octets are below 64, so folding the case never touches them.
-        self.0.eq_ignore_ascii_case(other.0)
+        self.0.len() == other.0.len()
+            && self
+                .0
+                .iter()
+                .zip(other.0)
+                .all(|(a, b)| a == b || a.eq_ignore_ascii_case(b))
     }
 }
 

@@ -80,6 +80,14 @@ impl<'a> Query<'a> {
                 rest = skip_name(rest)?.get(4..)?;
             }
         }
+        // What nearly every query ends with: an OPT record without options.
+        if let ([0, 0, 1], &[0, 0, 41, a, b, c, d, e, f, 0, 0]) = (self.header.records, rest) {
+            self.edns = Some(Edns::new(
+                u16::from_be_bytes([a, b]),
+                u32::from_be_bytes([c, d, e, f]),
+            ));
+            return Some(());
+        }
         let [answer, authority, additional] = self.header.records.map(u32::from);
         for left in (0..answer + authority + additional).rev() {
             let at_root = rest.first() == Some(&0);

@@ -56,9 +56,11 @@ macro_rules! types {
                 }
             }
 
-            fn from_mnemonic(upper: &str) -> Option<Rtype> {
+            #[inline]
+            fn from_mnemonic(upper: u128) -> Option<Rtype> {
+                $(const $name: u128 = pack($text.as_bytes());)*
                 match upper {
-                    $($text => Some(Rtype::$name),)*
+                    $($name => Some(Rtype::$name),)*
                     _ => None,
                 }
             }
@@ -198,14 +200,20 @@ types! {
 
 impl Rtype {
     /// Reads a mnemonic in any case, or the form `TYPE123` (RFC 3597 section 5).
+    #[inline]
     pub fn parse(text: &[u8]) -> Option<Rtype> {
-        let mut buffer = [0; 16];
-        buffer.get_mut(..text.len())?.copy_from_slice(text);
-        buffer.make_ascii_uppercase();
-        let upper = &str::from_utf8(&buffer).ok()?[..text.len()];
-        Rtype::from_mnemonic(upper).or_else(|| {
-            let digits = upper.strip_prefix("TYPE").filter(|n| !n.starts_with('+'))?;
-            digits.parse().ok().map(Rtype)
+        let known = (text.len() < 16)
+            .then(|| Rtype::from_mnemonic(pack(text)))
+            .flatten();
+        known.or_else(|| {
+            let (word, digits) = text.split_at_checked(4)?;
+            let numbered = word.eq_ignore_ascii_case(b"TYPE") && !digits.starts_with(b"+");
+            str::from_utf8(digits)
+                .ok()
+                .filter(|_| numbered)?
+                .parse()
+                .ok()
+                .map(Rtype)
         })
     }
 
@@ -214,6 +222,16 @@ impl Rtype {
     pub fn is_data(self) -> bool {
         !matches!(self.0, 0 | 41 | 128..=255)
     }
+}
+
+/// A short word in upper case as one number, behind a 1 that marks where it starts.
+#[inline]
+const fn pack(mut word: &[u8]) -> u128 {
+    let mut packed = 1;
+    while let [octet, rest @ ..] = word {
+        (packed, word) = (packed << 8 | octet.to_ascii_uppercase() as u128, rest);
+    }
+    packed
 }
 
 impl fmt::Display for Rtype {

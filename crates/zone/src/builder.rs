@@ -1,5 +1,6 @@
 //! Compiles records, given in any order, into a [`Zone`].
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use zonecut_wire::{FoldedName, Name, NameBuf, Record, Rtype, Ttl, rdata};
@@ -9,11 +10,14 @@ use crate::Zone;
 use crate::encode::{Item, write_node};
 use crate::node::{Head, Node, flag};
 use crate::order::{SortKey, prefix};
+use crate::prefetch::prefetch;
 use crate::rules::{self, Shadow};
 use crate::store::{ALIGN, CAPACITY, Store};
 
 /// Type, data length, TTL and position.
 const ITEM_HEAD: usize = 16;
+
+const RUNS_AHEAD: usize = 8;
 
 /// Collects the records of one zone.
 #[derive(Debug)]
@@ -27,7 +31,8 @@ pub struct Builder {
 
 #[derive(Debug)]
 struct Run {
-    prefix: u64,
+    /// The start of the sort key, which spares most comparisons a cache miss.
+    prefix: [u64; 2],
     start: usize,
     len: u32,
     key_len: u16,
@@ -61,18 +66,21 @@ impl Builder {
     /// Applies the rules, and returns the zone if `problems` then holds no error.
     pub fn finish(mut self, problems: &mut Problems) -> Option<Zone> {
         let (origin, octets) = (self.origin.name(), &self.octets[..]);
-        let same_owner = |a: &Run, b: &Run| a.prefix == b.prefix && a.key(octets) == b.key(octets);
-        self.runs.sort_unstable_by(|a, b| {
-            let rest = |run: &Run| (run.key(octets), run.start);
-            a.prefix.cmp(&b.prefix).then_with(|| rest(a).cmp(&rest(b)))
-        });
+        self.runs
+            .sort_unstable_by(|a, b| a.order(b, octets).then(a.start.cmp(&b.start)));
 
         let mut tree = Tree::new(origin, octets.len());
         let mut items = Vec::new();
         // The record may be there, on a line that could not be read.
         let judge_apex = !problems.has_errors();
         let mut missing = rules::missing_at_apex(origin, &[]);
-        for runs in self.runs.chunk_by(same_owner) {
+        let mut ahead = self.runs.iter().skip(RUNS_AHEAD);
+        for runs in self.runs.chunk_by(|a, b| a.order(b, octets).is_eq()) {
+            // The runs lie in the order of the file, which may be any.
+            ahead
+                .by_ref()
+                .take(runs.len())
+                .for_each(|run| prefetch::<4, _>(&octets[run.start]));
             let (key, owner) = (runs[0].key(octets), runs[0].owner(octets));
             items.clear();
             runs.iter()
@@ -101,6 +109,7 @@ impl Builder {
             records,
             ..
         } = tree;
+
         drop(self);
         Some(Zone::new(Store::new(nodes, count), records))
     }
@@ -142,7 +151,7 @@ impl Builder {
     fn start_run(&mut self, owner: Name<'_>) {
         let key = SortKey::new(owner, self.origin.name().size());
         self.runs.push(Run {
-            prefix: prefix(key.octets()),
+            prefix: [0, 8].map(|at| prefix(key.octets().get(at..).unwrap_or_default())),
             start: self.octets.len(),
             len: 0,
             key_len: key.octets().len() as u16,
@@ -170,6 +179,15 @@ pub(crate) fn check_record(record: Record<'_>) -> Result<(), Box<Problem>> {
 }
 
 impl Run {
+    #[inline]
+    fn order(&self, other: &Run, octets: &[u8]) -> Ordering {
+        self.prefix
+            .cmp(&other.prefix)
+            .then_with(|| match self.key_len.min(other.key_len) {
+                ..=16 => self.key_len.cmp(&other.key_len),
+                _ => self.key(octets).cmp(other.key(octets)),
+            })
+    }
     fn key<'a>(&self, octets: &'a [u8]) -> &'a [u8] {
         &octets[self.start..][..self.key_len.into()]
     }

@@ -60,7 +60,7 @@ impl Store {
         let (nodes, index) = store.octets_mut().split_at_mut(index_start);
         let index = &mut index.as_chunks_mut::<SLOT>().0[..slots];
         for (number, node) in walk(nodes) {
-            let (tag, mut at) = home(node.name(), slots);
+            let Home { tag, slot: mut at } = Home::new(node.name(), slots);
             while index[at] != [0; SLOT] {
                 at = if at + 1 == slots { 0 } else { at + 1 };
             }
@@ -72,26 +72,50 @@ impl Store {
     /// The node with this number. The apex has number zero.
     #[inline]
     pub fn node(&self, number: u32) -> Node<'_> {
-        Node::new(&self.octets()[number as usize * ALIGN..])
+        Node::new(self.start_of(number))
+    }
+
+    /// The memory from the start of a node on.
+    #[inline]
+    pub fn start_of(&self, number: u32) -> &[u8] {
+        &self.octets()[number as usize * ALIGN..]
     }
 
     /// Finds a name that is in lower case.
     #[inline]
     pub fn get(&self, name: Name<'_>) -> Option<Node<'_>> {
-        let (nodes, index) = self.octets().split_at(self.index_start);
-        let (tag, mut at) = home(name, self.slots);
-        loop {
-            let slot = u64::from_le_bytes(index.as_chunks().0[at]);
-            if (slot >> 32) as u32 == tag {
-                let node = Node::new(&nodes[slot as u32 as usize * ALIGN..]);
-                if node.name().wire() == name.wire() {
-                    return Some(node);
+        let mut nodes = self
+            .candidates(self.home(name))
+            .map(|number| self.node(number));
+        nodes.find(|node| node.name().wire() == name.wire())
+    }
+
+    #[inline]
+    pub fn home(&self, name: Name<'_>) -> Home {
+        Home::new(name, self.slots)
+    }
+
+    /// The first octet of the slot where a search starts.
+    #[inline]
+    pub fn slot(&self, home: Home) -> &u8 {
+        &self.octets()[self.index_start + home.slot * SLOT]
+    }
+
+    /// The numbers of the nodes that have this tag, of which there is rarely more than one.
+    #[inline]
+    pub fn candidates(&self, Home { tag, mut slot }: Home) -> impl Iterator<Item = u32> {
+        let index = &self.octets()[self.index_start..].as_chunks().0[..self.slots];
+        std::iter::from_fn(move || {
+            loop {
+                let entry = u64::from_le_bytes(index[slot]);
+                slot = if slot + 1 == index.len() { 0 } else { slot + 1 };
+                match (entry >> 32) as u32 {
+                    0 => return None,
+                    other if other == tag => return Some(entry as u32),
+                    _ => {}
                 }
-            } else if slot == 0 {
-                return None;
             }
-            at = if at + 1 == self.slots { 0 } else { at + 1 };
-        }
+        })
     }
 
     /// Every node with its number, in canonical order.
@@ -119,7 +143,7 @@ impl Store {
     }
 
     #[inline]
-    fn octets(&self) -> &[u8] {
+    pub fn octets(&self) -> &[u8] {
         match &self.memory {
             Memory::Heap(octets) => octets,
             Memory::HugePages(pages) => pages,
@@ -138,15 +162,23 @@ fn walk(nodes: &[u8]) -> impl Iterator<Item = (u32, Node<'_>)> {
 }
 
 /// A name's tag, which is never zero, and the slot where the search for it starts.
-#[inline]
-fn home(name: Name<'_>, slots: usize) -> (u32, usize) {
-    let mut hasher = HASHER.build_hasher();
-    hasher.write(name.wire());
-    let hash = hasher.finish();
-    (
-        hash as u32 | 1,
-        (((hash >> 32) * slots as u64) >> 32) as usize,
-    )
+#[derive(Clone, Copy, Debug)]
+pub struct Home {
+    tag: u32,
+    slot: usize,
+}
+
+impl Home {
+    #[inline]
+    fn new(name: Name<'_>, slots: usize) -> Home {
+        let mut hasher = HASHER.build_hasher();
+        hasher.write(name.wire());
+        let hash = hasher.finish();
+        Home {
+            tag: hash as u32 | 1,
+            slot: (((hash >> 32) * slots as u64) >> 32) as usize,
+        }
+    }
 }
 
 fn huge_pages(size: usize) -> Option<MmapMut> {

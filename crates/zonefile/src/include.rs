@@ -58,7 +58,9 @@ impl<Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'_, Sink> {
         }
 
         let outer = self.scope.clone();
-        self.scope.origin = origin.or(self.scope.origin.take());
+        if let Some(origin) = origin {
+            self.scope.set_origin(origin);
+        }
         self.includes.open.push(source.base);
         self.read_source(&source);
         self.includes.open.pop();

@@ -29,9 +29,18 @@ enum Owner {
 /// What an included file may change without the change reaching the file that included it.
 #[derive(Clone)]
 pub struct Scope {
-    pub origin: Option<NameBuf>,
+    origin: Option<NameBuf>,
     owner: Owner,
     owner_wire: Vec<u8>,
+    /// How it was written, or nothing if the same text might now mean another name.
+    owner_text: Vec<u8>,
+}
+
+impl Scope {
+    pub fn set_origin(&mut self, origin: NameBuf) {
+        self.origin = Some(origin);
+        self.owner_text.clear();
+    }
 }
 
 pub struct Reader<'f, Sink> {
@@ -58,6 +67,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
                 origin: zone.clone(),
                 owner: Owner::Missing,
                 owner_wire: Vec::new(),
+                owner_text: Vec::new(),
             },
             includes: Includes::default(),
             zone,
@@ -162,7 +172,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
                 if self.found_origin.is_none() && !origin.name().is_root() {
                     self.found_origin = Some(origin.clone());
                 }
-                self.scope.origin = Some(origin);
+                self.scope.set_origin(origin);
                 Ok(())
             }
             (b"$TTL", [ttl]) => {
@@ -203,8 +213,15 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             Ok(ControlFlow::Continue(head)) => Ok(head),
             Err(problem) => Err(problem),
         };
-        if let Some(owner) = owner {
-            let is_soa = head.as_ref().is_ok_and(|head| head.rtype == Rtype::SOA);
+        let is_soa = head.as_ref().is_ok_and(|head| head.rtype == Rtype::SOA);
+        let is_repeat = |token: &&Token<'_>| {
+            let scope = &self.scope;
+            scope.owner == Owner::Known
+                && !is_soa
+                && !token.text.is_empty()
+                && token.text == scope.owner_text
+        };
+        if let Some(owner) = owner.filter(|token| !is_repeat(token)) {
             let parsed = self.owner(owner, is_soa, entry);
             self.scope.owner = if parsed.is_ok() {
                 Owner::Known
@@ -311,12 +328,14 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
         let origin = self.scope.origin.as_ref().map(NameBuf::name);
         let zone = self.zone.as_ref().map(NameBuf::name);
         wire.clear();
+        self.scope.owner_text.clear();
         if is_soa && let Some(apex) = hints::apex_without_dot(token, origin, zone, problems) {
             wire.extend_from_slice(apex.name().wire());
             return Ok(());
         }
         Names { origin, zone }.parse(token, wire, problems)?;
         hints::warn_of_owner(token, entry, problems);
+        self.scope.owner_text.extend_from_slice(token.text);
         Ok(())
     }
 
@@ -354,12 +373,19 @@ pub fn syntax(cause: impl Into<String>, help: impl Into<String>, at: Span) -> Bo
     Box::new(Problem::new("syntax", cause, help).at(at).rfc(SYNTAX_RFC))
 }
 
+#[inline]
 fn is_class(text: &[u8]) -> bool {
-    let mnemonics: [&[u8]; 7] = [b"IN", b"CH", b"HS", b"ANY", b"NONE", b"CHAOS", b"HESIOD"];
-    mnemonics
-        .iter()
-        .any(|class| text.eq_ignore_ascii_case(class))
-        || class_number(text).is_some()
+    let is = |word: &[u8]| text.eq_ignore_ascii_case(word);
+    match text.len() {
+        2 => is(b"IN") || is(b"CH") || is(b"HS"),
+        _ => {
+            is(b"ANY")
+                || is(b"NONE")
+                || is(b"CHAOS")
+                || is(b"HESIOD")
+                || class_number(text).is_some()
+        }
+    }
 }
 
 fn class_number(text: &[u8]) -> Option<u16> {

@@ -12,11 +12,13 @@ use super::{BATCH, Batch, MAX_DATAGRAM, STRIDE};
 /// Sets the options that a server's socket needs.
 pub fn prepare(socket: &UdpSocket) -> io::Result<()> {
     let address = socket.local_addr()?;
-    let (level, mtu, omit, info) = match address {
+    // Both modes disregard the path MTU, so a forged ICMP message cannot make replies leave in
+    // fragments. IPv4 replies also forbid routers to split them (RFC 9715 section 3.1).
+    let (level, mtu, mode, info) = match address {
         SocketAddr::V4(_) => (
             libc::IPPROTO_IP,
             libc::IP_MTU_DISCOVER,
-            libc::IP_PMTUDISC_OMIT,
+            libc::IP_PMTUDISC_PROBE,
             libc::IP_PKTINFO,
         ),
         SocketAddr::V6(_) => (
@@ -26,8 +28,7 @@ pub fn prepare(socket: &UdpSocket) -> io::Result<()> {
             libc::IPV6_RECVPKTINFO,
         ),
     };
-    // A forged ICMP message must not make replies leave in fragments (RFC 9715 section 3.1).
-    set_option(socket, level, mtu, omit)?;
+    set_option(socket, level, mtu, mode)?;
     // Only a wildcard socket needs to be told which address was asked.
     set_option(socket, level, info, address.ip().is_unspecified().into())
 }
@@ -96,7 +97,7 @@ impl Messages {
 
     /// Fills `batch` with what has arrived, and returns whether that is anything.
     pub fn receive(&mut self, socket: &UdpSocket, batch: &mut Batch, wait: bool) -> bool {
-        let slots = batch.inbox.as_chunks_mut::<STRIDE>().0;
+        let slots = batch.requests.octets.as_chunks_mut::<STRIDE>().0;
         assert_eq!(slots.len(), BATCH);
         for ((header, envelope), slot) in self
             .incoming
@@ -128,10 +129,12 @@ impl Messages {
             )
         };
 
-        batch.exchanges.clear();
+        batch.clear();
         for index in 0..usize::try_from(count).unwrap_or(0) {
             let size = self.incoming[index].msg_len as usize;
-            batch.push(self.envelopes[index].peer(), index * STRIDE, size);
+            batch
+                .requests
+                .push(self.envelopes[index].peer(), index * STRIDE, size);
         }
         count > 0
     }
@@ -139,7 +142,7 @@ impl Messages {
     /// Sends the replies in `batch`, each from the address that its request went to.
     pub fn send(&mut self, socket: &UdpSocket, batch: &Batch) {
         let mut count = 0;
-        for (index, reply) in batch.replies() {
+        for (index, reply) in batch.outgoing() {
             let (received, envelope) = (&self.incoming[index].msg_hdr, &mut self.envelopes[index]);
             envelope.data = iovec {
                 iov_base: reply.as_ptr().cast_mut().cast(),
@@ -155,7 +158,7 @@ impl Messages {
             );
             count += 1;
         }
-        let mut pending = &mut self.outgoing[..count];
+        let (mut pending, mut fragments) = (&mut self.outgoing[..count], false);
         while !pending.is_empty() {
             let (headers, count) = (pending.as_mut_ptr(), pending.len() as _);
             // SAFETY: each pending header was just pointed at an envelope in `self` and a reply
@@ -163,6 +166,20 @@ impl Messages {
             let sent = unsafe {
                 libc::sendmmsg(socket.as_raw_fd(), headers, count, libc::MSG_DONTWAIT as _)
             };
+            if sent < 0
+                && !fragments
+                && io::Error::last_os_error().raw_os_error() == Some(libc::EMSGSIZE)
+            {
+                // The operator allows replies that are larger than the interface takes.
+                fragments = true;
+                _ = set_option(
+                    socket,
+                    libc::IPPROTO_IP,
+                    libc::IP_MTU_DISCOVER,
+                    libc::IP_PMTUDISC_OMIT,
+                );
+                continue;
+            }
             // A reply that cannot be sent is dropped, and must not hold up the others.
             pending = &mut pending[sent.max(1) as usize..];
         }

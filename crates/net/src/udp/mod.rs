@@ -8,6 +8,7 @@ mod portable;
 
 use std::io;
 use std::net::{SocketAddr, UdpSocket};
+use std::ops::Range;
 
 use tokio::runtime::Handle;
 
@@ -43,7 +44,7 @@ impl Default for Backend {
 
 /// Answers datagrams. Each worker has one of its own.
 pub trait DatagramService: Send + 'static {
-    /// Calls [`Batch::answer`].
+    /// Puts the replies to `batch.requests` into `batch.replies`.
     fn serve(&mut self, batch: &mut Batch);
 }
 
@@ -63,78 +64,92 @@ pub fn serve_udp<S: DatagramService>(
     }
 }
 
-#[derive(Clone, Copy)]
-struct Exchange {
-    peer: SocketAddr,
-    /// Where the request starts and ends in the inbox.
-    request: (usize, usize),
-    /// Where the reply starts and ends in the outbox.
-    reply: (usize, usize),
-}
-
 /// The requests that arrived together, and room for their replies.
 pub struct Batch {
-    inbox: Box<[u8]>,
-    /// The replies lie close together, so that they stay in the cache.
-    outbox: Box<[u8]>,
-    exchanges: Vec<Exchange>,
+    /// What came.
+    pub requests: Requests,
+    /// What will go back.
+    pub replies: Outbox,
+}
+
+/// The requests of a [`Batch`].
+pub struct Requests {
+    octets: Box<[u8]>,
+    entries: Vec<(SocketAddr, Range<usize>)>,
+}
+
+/// The replies of a [`Batch`]. They lie close together, so that they stay in the cache.
+pub struct Outbox {
+    octets: Box<[u8]>,
+    /// The index of each one's request, and where it is.
+    entries: Vec<(usize, Range<usize>)>,
 }
 
 impl Batch {
-    /// Every request, for looking ahead.
-    #[inline]
-    pub fn requests(&self) -> impl Iterator<Item = &[u8]> {
-        self.exchanges
-            .iter()
-            .map(|e| &self.inbox[e.request.0..e.request.1])
-    }
-
-    /// Hands `answer` each request, its sender and a buffer of [`MAX_DATAGRAM`] octets.
-    /// It returns the size of the reply, or zero for none.
-    #[inline]
-    pub fn answer(&mut self, mut answer: impl FnMut(&[u8], SocketAddr, &mut [u8]) -> usize) {
-        let mut at = 0;
-        // Nothing can be sent to port zero.
-        for exchange in self
-            .exchanges
-            .iter_mut()
-            .filter(|exchange| exchange.peer.port() != 0)
-        {
-            let request = &self.inbox[exchange.request.0..exchange.request.1];
-            let size = answer(
-                request,
-                exchange.peer,
-                &mut self.outbox[at..at + MAX_DATAGRAM],
-            );
-            exchange.reply = (at, at + size.min(MAX_DATAGRAM));
-            at = exchange.reply.1.next_multiple_of(64);
-        }
-    }
-
     fn new() -> Batch {
         Batch {
-            inbox: vec![0; BATCH * STRIDE].into(),
-            outbox: vec![0; BATCH * MAX_DATAGRAM].into(),
-            exchanges: Vec::with_capacity(BATCH),
+            requests: Requests {
+                octets: vec![0; BATCH * STRIDE].into(),
+                entries: Vec::with_capacity(BATCH),
+            },
+            replies: Outbox {
+                octets: vec![0; BATCH * MAX_DATAGRAM].into(),
+                entries: Vec::with_capacity(BATCH),
+            },
         }
+    }
+
+    fn clear(&mut self) {
+        self.requests.entries.clear();
+        self.replies.entries.clear();
+    }
+
+    /// The replies, each with the index of its request.
+    #[inline]
+    fn outgoing(&self) -> impl Iterator<Item = (usize, &[u8])> {
+        let Outbox { octets, entries } = &self.replies;
+        let known = entries
+            .iter()
+            .filter(|(index, _)| *index < self.requests.entries.len());
+        known.map(|(index, range)| (*index, &octets[range.clone()]))
+    }
+}
+
+impl Requests {
+    /// The messages, in the order of their indexes.
+    #[inline]
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &[u8]> {
+        self.entries
+            .iter()
+            .map(|(_, range)| &self.octets[range.clone()])
+    }
+
+    /// Who sent the request with this index.
+    #[inline]
+    pub fn peer(&self, index: usize) -> SocketAddr {
+        self.entries[index].0
     }
 
     #[inline]
     fn push(&mut self, peer: SocketAddr, start: usize, size: usize) {
-        self.exchanges.push(Exchange {
-            peer,
-            request: (start, start + size),
-            reply: (0, 0),
-        });
+        self.entries.push((peer, start..start + size));
     }
+}
 
-    /// The replies that were made, each with the index of its request.
+impl Outbox {
+    /// Replies to the request with this index; indexes must rise from call to call. `write` gets
+    /// [`MAX_DATAGRAM`] octets, and returns the size of the reply or zero for none.
     #[inline]
-    fn replies(&self) -> impl Iterator<Item = (usize, &[u8])> {
-        let replies = self
-            .exchanges
-            .iter()
-            .map(|e| &self.outbox[e.reply.0..e.reply.1]);
-        replies.enumerate().filter(|(_, reply)| !reply.is_empty())
+    pub fn reply(&mut self, index: usize, write: impl FnOnce(&mut [u8]) -> usize) {
+        let (next, start) = self
+            .entries
+            .last()
+            .map_or((0, 0), |(i, last)| (i + 1, last.end.next_multiple_of(64)));
+        if (next..BATCH).contains(&index) {
+            let size = write(&mut self.octets[start..start + MAX_DATAGRAM]).min(MAX_DATAGRAM);
+            if size > 0 {
+                self.entries.push((index, start..start + size));
+            }
+        }
     }
 }

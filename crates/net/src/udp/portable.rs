@@ -39,7 +39,7 @@ async fn work(shared: Arc<(UdpSocket, UdpSocketState)>, mut service: impl Datagr
         let read = || {
             state.recv(
                 socket.into(),
-                &mut [IoSliceMut::new(&mut batch.inbox)],
+                &mut [IoSliceMut::new(&mut batch.requests.octets)],
                 &mut meta,
             )
         };
@@ -56,13 +56,15 @@ async fn work(shared: Arc<(UdpSocket, UdpSocketState)>, mut service: impl Datagr
                 ..
             },
         ] = meta;
-        batch.exchanges.clear();
+        batch.clear();
         for start in (0..len).step_by(stride.max(1)).take(BATCH) {
-            batch.push(addr, start, stride.min(len - start).min(MAX_DATAGRAM));
+            batch
+                .requests
+                .push(addr, start, stride.min(len - start).min(MAX_DATAGRAM));
         }
         service.serve(&mut batch);
         let src_ip = dst_ip.filter(|ip| is_wildcard && !ip.is_multicast());
-        for (_, contents) in batch.replies() {
+        for (_, contents) in batch.outgoing() {
             let reply = Transmit {
                 destination: addr,
                 ecn: None,

@@ -12,8 +12,18 @@ pub const IPV4: &str = "an IPv4 address such as 192.0.2.1, without leading zeros
 pub const IPV6: &str = "an IPv6 address such as 2001:db8::1";
 
 pub fn parse_ipv4(words: &mut Words<'_, '_>) -> Parsed {
-    let address: Ipv4Addr = words.with(IPV4, from_text)?;
-    words.put(address.octets())
+    let address = words.with(IPV4, |text| {
+        let mut parts = text.split(|&octet| octet == b'.');
+        // Some parsers read a leading zero as octal, so it has no one meaning.
+        let mut next = || {
+            parts
+                .next()
+                .filter(|part| !matches!(part, [b'0', _, ..]))
+                .and_then(parse_number::<u8>)
+        };
+        Some([next()?, next()?, next()?, next()?]).filter(|_| parts.next().is_none())
+    })?;
+    words.put(address)
 }
 
 pub fn parse_ipv6(words: &mut Words<'_, '_>) -> Parsed {
