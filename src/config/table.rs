@@ -77,6 +77,15 @@ impl<'d> Document<'d> {
         self.errors
             .borrow_mut()
             .dedup_by_key(|error| error.places[0].0.line);
+        // Taken at its word on a reload, a file lost in a failed save would remove every zone.
+        if errors.is_empty() && root.get_ref().is_empty() {
+            self.error(
+                "missing-key",
+                "the configuration is empty",
+                "add `[server]` or `[[zone]]`",
+                0..0,
+            );
+        }
         errors.is_empty().then_some(root)
     }
 

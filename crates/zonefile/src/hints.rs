@@ -71,6 +71,7 @@ pub fn explain_head(mut problem: Box<Problem>, entry: Entry, tokens: &[Token<'_>
         problem.places.push((Span::line(first.span().start), ""));
     }
     let has_type = |tokens: &[Token<'_>]| tokens.iter().any(|t| Rtype::parse(t.text).is_some());
+    let starts_with_type = has_type(&tokens[..1]) && first.text[0].is_ascii_uppercase();
     if first.text.starts_with(b"#") || first.text.starts_with(b"//") {
         syntax(
             "this line is not a comment",
@@ -86,7 +87,7 @@ pub fn explain_head(mut problem: Box<Problem>, entry: Entry, tokens: &[Token<'_>
     } else if entry.indented && problem.places[0].0 == first.span() && has_type(&tokens[1..]) {
         problem.help = "if it is the record's name, remove the blank before it".into();
         problem
-    } else if !entry.indented && has_type(&tokens[..1]) && !has_type(&tokens[1..]) {
+    } else if !entry.indented && starts_with_type && !has_type(&tokens[1..]) {
         problem.help = "a line's first word is its owner; indent it to keep the last owner".into();
         problem
     } else {

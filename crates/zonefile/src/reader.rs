@@ -222,7 +222,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
                 && token.text == scope.owner_text
         };
         if let Some(owner) = owner.filter(|token| !is_repeat(token)) {
-            let parsed = self.owner(owner, is_soa, entry);
+            let parsed = self.owner(owner, is_soa);
             self.scope.owner = if parsed.is_ok() {
                 Owner::Known
             } else {
@@ -230,6 +230,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             };
             if head.is_ok() {
                 parsed?;
+                hints::warn_of_owner(owner, entry, &mut self.file.problems);
             }
         }
         let Head { ttl, rtype, words } = head?;
@@ -323,7 +324,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             .into())
     }
 
-    fn owner(&mut self, token: &Token<'_>, is_soa: bool, entry: Entry) -> Outcome {
+    fn owner(&mut self, token: &Token<'_>, is_soa: bool) -> Outcome {
         let (wire, problems) = (&mut self.scope.owner_wire, &mut self.file.problems);
         let origin = self.scope.origin.as_ref().map(NameBuf::name);
         let zone = self.zone.as_ref().map(NameBuf::name);
@@ -334,7 +335,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             return Ok(());
         }
         Names { origin, zone }.parse(token, wire, problems)?;
-        hints::warn_of_owner(token, entry, problems);
+
         self.scope.owner_text.extend_from_slice(token.text);
         Ok(())
     }

@@ -1,0 +1,11 @@
+//! The server algorithm, asked through its wire form. Each test is named for the rule it holds.
+
+mod denial;
+mod harness;
+mod model;
+mod protocol;
+mod random;
+mod rfc2181;
+mod rfc6672;
+mod rfc9471;
+mod signer;

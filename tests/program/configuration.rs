@@ -1,0 +1,86 @@
+use crate::harness::*;
+
+/// The `FILE:LINE` and code of each finding.
+fn findings(text: impl AsRef<[u8]>) -> Vec<String> {
+    let run = Folder::new()
+        .zone("a", 1, "")
+        .write("z.toml", text)
+        .run("check --json -c z.toml");
+    let findings: Vec<serde_json::Value> = serde_json::from_str(&run.out).unwrap();
+    assert_eq!(run.status, i32::from(!findings.is_empty()));
+    findings
+        .iter()
+        .map(|f| format!("{} {}", f["line"], f["code"].as_str().unwrap()))
+        .collect()
+}
+
+#[test]
+fn one_run_reports_every_mistake_with_its_line() {
+    let text = "colour = 1\n[server]\nlisten = [\"127.0.0.1\"]\nthreads = 0\nmax-udp-size = \"1232\"\n\
+                [[zone]]\nname = \"a\"\nallow-transfer = \"::1\"\n[[zone]]\nname = \"A.\"\nfile = \"a.zone\"";
+    let expected = [
+        "1 unknown-key",
+        "3 bad-value",
+        "4 bad-value",
+        "5 bad-value",
+        "6 missing-key",
+        "8 bad-value",
+        "10 duplicate",
+    ];
+    assert_eq!(findings(text), expected);
+}
+
+#[test]
+fn broken_toml_and_wrong_brackets_have_their_lines() {
+    assert_eq!(
+        findings("[server]\nthreads = \n\nlisten = [1"),
+        ["2 config-syntax", "4 config-syntax"]
+    );
+    assert_eq!(
+        findings("[[server]]\n[zone]\nname = \"a\""),
+        ["1 bad-value", "2 bad-value"]
+    );
+    assert_eq!(
+        findings(b"\n[server]\nversion = \"\xe9\""),
+        ["3 config-syntax"]
+    );
+}
+
+#[test]
+fn an_empty_configuration_is_refused() {
+    assert_eq!(findings("# nothing"), ["1 missing-key"]);
+}
+
+#[test]
+fn a_misspelt_key_is_shown_with_the_right_one_and_nothing_starts() {
+    let run = Folder::new()
+        .write("z.toml", zone_table("a") + "allow_transfer = []")
+        .run("serve -c z.toml");
+    assert_eq!(run.status, 1);
+    for part in ["z.toml:4", "allow_transfer = []", "write `allow-transfer`"] {
+        assert!(run.err.contains(part), "{}", run.err);
+    }
+}
+
+#[test]
+fn a_configuration_loads_however_it_was_saved() {
+    let text = format!("\u{feff}{}", zone_table("a").replace('\n', "\r\n"));
+    assert!(findings(&text).is_empty());
+    assert!(
+        findings(
+            text.encode_utf16()
+                .flat_map(u16::to_le_bytes)
+                .collect::<Vec<_>>()
+        )
+        .is_empty()
+    );
+}
+
+#[test]
+fn relative_paths_start_at_the_configurations_folder() {
+    let folder = Folder::new();
+    folder
+        .write("etc/z.toml", zone_table("a"))
+        .write("etc/a.zone", zone_text("a", 1, ""));
+    assert_eq!(folder.run("check -c etc/z.toml").status, 0);
+}

@@ -1,0 +1,7 @@
+//! The real program, run as its users run it.
+
+mod commands;
+mod configuration;
+mod docs;
+mod harness;
+mod serving;
