@@ -4,7 +4,9 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use clap::builder::RangedU64ValueParser;
-use clap::{ArgGroup, Args, Parser, Subcommand};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use serde::{Deserialize, Serialize};
+use zonecut_dnssec::TsigAlgorithm;
 use zonecut_wire::NameBuf;
 use zonecut_zone::HostNames;
 
@@ -29,6 +31,19 @@ pub enum Command {
     Dump(Dump),
     /// Make the running server read its files again, and report each zone's result
     Reload(Remote),
+    /// Show each zone of the running server: its role, its serial and what is wrong
+    Status {
+        #[command(flatten)]
+        remote: Remote,
+        /// Print one JSON array
+        #[arg(long)]
+        json: bool,
+    },
+    /// Look at a zone of the running server, or take it back to an earlier version
+    #[command(subcommand)]
+    Zone(ZoneAction),
+    /// Print a new TSIG key, for the configuration and for nsupdate
+    Keygen(Keygen),
 }
 
 #[derive(Clone, Debug, Args)]
@@ -94,11 +109,107 @@ pub struct Dump {
     pub generic: bool,
 }
 
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, Default, Args)]
 pub struct Remote {
     /// The configuration that the server was started with
     #[arg(long, short, value_name = "FILE")]
     pub config: PathBuf,
+}
+
+#[derive(Debug, Subcommand, Serialize, Deserialize)]
+pub enum ZoneAction {
+    /// Print the zone as it is served, as a zone file
+    Export {
+        #[command(flatten)]
+        target: Target,
+        /// Print this earlier version
+        #[arg(long)]
+        serial: Option<u32>,
+    },
+    /// List the recent changes, the oldest first
+    History {
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Show what differs between two serials, or between the zone's file and the live zone
+    Diff {
+        #[command(flatten)]
+        target: Target,
+        /// The earlier serial [default: the file]
+        from: Option<u32>,
+        /// The later serial [default: the current one]
+        to: Option<u32>,
+    },
+    /// Bring back the records of an earlier version, under a new serial
+    Rollback {
+        #[command(flatten)]
+        target: Target,
+        /// The version to return to
+        serial: u32,
+    },
+    /// Delete the stored updates of a zone that is no longer configured
+    Purge {
+        #[command(flatten)]
+        target: Target,
+    },
+}
+
+#[derive(Debug, Args, Serialize, Deserialize)]
+pub struct Target {
+    /// The zone's name
+    #[arg(value_parser = |text: &str| text.parse::<NameBuf>().map(|name| name.to_string()))]
+    pub zone: String,
+
+    #[command(flatten)]
+    #[serde(skip)]
+    pub remote: Remote,
+}
+
+#[derive(Debug, Args)]
+pub struct Keygen {
+    /// The key's name, which must be the same on both servers
+    #[arg(default_value = "zonecut-key", value_parser = key_name)]
+    pub name: String,
+
+    /// hmac-sha1, hmac-sha224, hmac-sha256, hmac-sha384 or hmac-sha512
+    #[arg(long, short, default_value = "hmac-sha256")]
+    #[arg(value_parser = |text: &str| TsigAlgorithm::parse(text).ok_or("see --help for the algorithms"))]
+    pub algorithm: TsigAlgorithm,
+
+    /// Which form to print
+    #[arg(long, default_value = "all")]
+    pub format: KeyFormat,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum KeyFormat {
+    /// A [[key]] table, with the other forms as comments
+    All,
+    /// Only the statement that BIND and `nsupdate -k` read
+    Bind,
+}
+
+impl ZoneAction {
+    pub fn target(&self) -> &Target {
+        use ZoneAction::*;
+        let (Export { target, .. }
+        | History { target }
+        | Diff { target, .. }
+        | Rollback { target, .. }
+        | Purge { target }) = self;
+        target
+    }
+}
+
+/// These need no quoting in any of the forms.
+fn key_name(text: &str) -> Result<String, &'static str> {
+    let is_plain = text
+        .bytes()
+        .all(|c| c.is_ascii_alphanumeric() || b"-_.".contains(&c));
+    let is_sound = is_plain && text.parse::<NameBuf>().is_ok();
+    is_sound
+        .then(|| text.into())
+        .ok_or("use letters, digits, hyphens and dots")
 }
 
 fn named_file(text: &str) -> Result<(NameBuf, PathBuf), String> {

@@ -1,27 +1,31 @@
-//! The control socket: one line of JSON each way, between two runs of the same program.
+//! The control socket: a line of JSON in and some out, between two runs of the same program.
 
 use std::io::{BufReader, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
-use std::{fs, io};
+use std::{fmt, fs, io};
 
 use anyhow::Context;
 use serde::{Deserialize, Serialize};
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt};
+use tokio::io::{AsyncBufReadExt, AsyncReadExt};
 
+use crate::cli::ZoneAction;
 use crate::render;
 use crate::state_dir::StateDir;
 
 const SOCKET: &str = "control.sock";
 const MAX_REQUEST: u64 = 64 << 10;
+const PART: usize = 64 << 10;
 const PATIENCE: Duration = Duration::from_secs(5);
 
 #[derive(Debug, Serialize, Deserialize)]
-#[serde(tag = "command", rename_all = "kebab-case")]
+#[serde(rename_all = "kebab-case")]
 pub enum Request {
     Reload,
+    Status { json: bool },
+    Zone(ZoneAction),
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -31,16 +35,62 @@ pub struct Reply {
     pub output: String,
     /// For standard error, with colour codes.
     pub messages: String,
+    /// Whether another reply follows.
+    pub more: bool,
 }
 
-/// Sends a request to the server that has this state folder, and waits for the reply.
-pub fn ask(state_dir: &Path, request: &Request) -> anyhow::Result<Reply> {
+/// Standard output of the program that asked, sent in parts so that it can be of any size.
+pub struct Output {
+    stream: UnixStream,
+    text: String,
+}
+
+impl Reply {
+    pub fn of(result: anyhow::Result<()>) -> Reply {
+        let messages = result
+            .as_ref()
+            .err()
+            .map(|error| format!("error: {error:#}\n"));
+        Reply {
+            success: result.is_ok(),
+            messages: messages.unwrap_or_default(),
+            ..Reply::default()
+        }
+    }
+}
+
+impl Output {
+    fn send(&mut self, mut reply: Reply) -> io::Result<()> {
+        reply.output.insert_str(0, &std::mem::take(&mut self.text));
+        self.stream.write_all(&serde_json::to_vec(&reply)?)
+    }
+}
+
+impl fmt::Write for Output {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.text += text;
+        if self.text.len() < PART {
+            return Ok(());
+        }
+        self.send(Reply {
+            more: true,
+            ..Reply::default()
+        })
+        .map_err(|_| fmt::Error)
+    }
+}
+
+/// Sends a request to the server that has this state folder, and returns its replies.
+pub fn ask(
+    state_dir: &Path,
+    request: &Request,
+) -> anyhow::Result<impl Iterator<Item = serde_json::Result<Reply>> + use<>> {
     let mut stream = with_address(state_dir, UnixStream::connect).with_context(|| {
         let socket = render::path(&state_dir.join(SOCKET));
         format!("cannot reach a server at `{socket}`; is one running with this configuration, as this user?")
     })?;
     writeln!(stream, "{}", serde_json::to_string(request)?)?;
-    serde_json::from_reader(BufReader::new(stream)).context("the server did not reply")
+    Ok(serde_json::Deserializer::from_reader(BufReader::new(stream)).into_iter())
 }
 
 /// Makes the socket, for the owner alone.
@@ -61,7 +111,7 @@ pub fn unbind(state: &StateDir) {
 /// Answers requests for as long as the runtime runs. `handle` may block.
 pub async fn serve(
     listener: tokio::net::UnixListener,
-    handle: impl Fn(Request) -> Reply + Clone + Send + 'static,
+    handle: impl Fn(Request, &mut Output) -> Reply + Clone + Send + 'static,
 ) {
     loop {
         match listener.accept().await {
@@ -73,7 +123,7 @@ pub async fn serve(
 
 async fn converse(
     mut stream: tokio::net::UnixStream,
-    handle: impl FnOnce(Request) -> Reply + Send + 'static,
+    handle: impl FnOnce(Request, &mut Output) -> Reply + Send + 'static,
 ) -> anyhow::Result<()> {
     // The socket's mode is set a moment after it appears, and some systems ignore it.
     let (own, peer) = (
@@ -85,14 +135,22 @@ async fn converse(
     let mut line = String::new();
     let mut reader = tokio::io::BufReader::new((&mut stream).take(MAX_REQUEST));
     tokio::time::timeout(PATIENCE, reader.read_line(&mut line)).await??;
-    let reply = match serde_json::from_str(&line) {
-        Ok(request) => tokio::task::spawn_blocking(|| handle(request)).await?,
-        Err(_) => Reply {
-            messages: "error: the server is another version of zonecut; restart it\n".into(),
-            ..Reply::default()
-        },
+    let stream = stream.into_std()?;
+    stream.set_nonblocking(false)?;
+    let mut output = Output {
+        stream,
+        text: String::new(),
     };
-    Ok(stream.write_all(&serde_json::to_vec(&reply)?).await?)
+    let answer = move || {
+        let reply = match serde_json::from_str(&line) {
+            Ok(request) => handle(request, &mut output),
+            Err(_) => Reply::of(Err(anyhow::anyhow!(
+                "the server is another version of zonecut; restart it"
+            ))),
+        };
+        output.send(reply)
+    };
+    Ok(tokio::task::spawn_blocking(answer).await??)
 }
 
 /// A socket's path has room for about 100 octets. Linux has a short name for any open folder.

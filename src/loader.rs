@@ -11,7 +11,7 @@ use zonecut_wire::NameBuf;
 use zonecut_zone::Zone;
 use zonecut_zonefile::{Diagnostic, Report, ZoneFile};
 
-use crate::config::ZoneConfig;
+use crate::config::FileConfig;
 use crate::{progress, render};
 
 /// The result of reading one zone's file.
@@ -22,20 +22,23 @@ pub struct Loaded {
     pub report: Report,
 }
 
-/// Loads on all usable cores. The results are in the order of `zones`.
-pub fn load_all(zones: &[&ZoneConfig], open: fn(&Path) -> ZoneFile) -> Vec<Loaded> {
+/// Loads on all usable cores. A zone without a name must state it. The results are in order.
+pub fn load_all(
+    zones: &[(Option<&NameBuf>, &FileConfig)],
+    open: fn(&Path) -> ZoneFile,
+) -> Vec<Loaded> {
     let done = Arc::new(AtomicU64::new(0));
     let total = || {
         zones
             .iter()
-            .filter_map(|zone| zone.file.metadata().ok())
+            .filter_map(|(_, file)| file.path.metadata().ok())
             .map(|m| m.len())
             .sum()
     };
     let what = format!("loading {}", render::count(zones.len(), "zone"));
     progress::during(&what, &done, total, || {
-        in_parallel(zones, |zone| {
-            load(zone, open(&zone.file).with_progress(done.clone()))
+        in_parallel(zones, |&(name, file)| {
+            load(name, file, open(&file.path).with_progress(done.clone()))
         })
     })
 }
@@ -99,9 +102,9 @@ pub fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync)
     results.into_iter().map(|(_, result)| result).collect()
 }
 
-fn load(config: &ZoneConfig, file: ZoneFile) -> Loaded {
+fn load(name: Option<&NameBuf>, config: &FileConfig, file: ZoneFile) -> Loaded {
     let mut file = file.with_directory(&config.directory);
-    let origin = config.name.clone().or_else(|| file.find_origin());
+    let origin = name.cloned().or_else(|| file.find_origin());
     let (zone, report) = match &origin {
         Some(origin) => zonecut_zone::load(file, origin.name(), config.host_names),
         None => (None, file.finish()),

@@ -9,6 +9,7 @@ mod progress;
 mod render;
 mod server;
 mod state_dir;
+mod zones;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -16,13 +17,19 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use crate::cli::{Cli, Command};
+use crate::control::Request;
 
 fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Serve(args) => server::run(args),
         Command::Check(args) => commands::check(&args),
         Command::Dump(args) => commands::dump(&args),
-        Command::Reload(args) => commands::reload(&args),
+        Command::Keygen(args) => commands::keygen(&args),
+        Command::Reload(remote) => commands::remote(&remote, &Request::Reload),
+        Command::Status { remote, json } => commands::remote(&remote, &Request::Status { json }),
+        Command::Zone(action) => {
+            commands::remote(&action.target().remote.clone(), &Request::Zone(action))
+        }
     };
     result.unwrap_or_else(|error| {
         _ = writeln!(io::stderr(), "error: {error:#}");

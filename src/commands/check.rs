@@ -9,13 +9,19 @@ use zonecut_zonefile::{Report, Severity, ZoneFile};
 
 use super::{print, status};
 use crate::cli::Check;
-use crate::config::{Config, ZoneConfig};
+use crate::config::{Config, FileConfig};
 use crate::loader::{self, Loaded};
 use crate::render::{self, count};
 
 pub fn check(args: &Check) -> anyhow::Result<ExitCode> {
     let mut results = match args.config.as_deref().map(Config::read) {
-        Some(Ok(config)) => loader::load_all(&Vec::from_iter(&config.zones), ZoneFile::open),
+        Some(Ok(config)) => {
+            let files = config
+                .zones
+                .iter()
+                .filter_map(|zone| Some((zone.name.as_ref(), zone.file()?)));
+            loader::load_all(&Vec::from_iter(files), ZoneFile::open)
+        }
         Some(Err(report)) => vec![Loaded {
             origin: None,
             zone: None,
@@ -23,12 +29,18 @@ pub fn check(args: &Check) -> anyhow::Result<ExitCode> {
         }],
         None => {
             let host_names = args.check_names.unwrap_or_default();
-            let zone = |file: &std::path::PathBuf| ZoneConfig {
-                host_names,
-                ..ZoneConfig::new(args.origin.clone(), file)
-            };
-            let zones: Vec<_> = args.files.iter().map(zone).collect();
-            loader::load_all(&Vec::from_iter(&zones), loader::open_any)
+            let files: Vec<_> = args
+                .files
+                .iter()
+                .map(|path| FileConfig {
+                    host_names,
+                    ..FileConfig::new(path)
+                })
+                .collect();
+            loader::load_all(
+                &Vec::from_iter(files.iter().map(|file| (args.origin.as_ref(), file))),
+                loader::open_any,
+            )
         }
     };
     add_conflicts(&mut results);

@@ -7,12 +7,12 @@ use zonecut_zonefile::Presentation;
 
 use super::{print, status};
 use crate::cli::Dump;
-use crate::config::ZoneConfig;
+use crate::config::FileConfig;
 use crate::{loader, render};
 
 pub fn dump(args: &Dump) -> anyhow::Result<ExitCode> {
-    let config = ZoneConfig::new(args.origin.clone(), &args.file);
-    let loaded = loader::load_all(&[&config], loader::open_any).remove(0);
+    let config = FileConfig::new(&args.file);
+    let loaded = loader::load_all(&[(args.origin.as_ref(), &config)], loader::open_any).remove(0);
     render::print(&loaded.report);
     let records = loaded.zone.iter().flat_map(|zone| zone.records());
     let mut lines = records.map(|record| match args.generic {

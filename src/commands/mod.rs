@@ -2,6 +2,7 @@
 
 mod check;
 mod dump;
+mod keygen;
 mod remote;
 
 use std::io::{self, BufWriter, StdoutLock, Write};
@@ -9,7 +10,8 @@ use std::process::ExitCode;
 
 pub use check::check;
 pub use dump::dump;
-pub use remote::reload;
+pub use keygen::keygen;
+pub use remote::remote;
 
 /// Writes to standard output. A reader that has had enough, such as `head`, is no error.
 fn print(

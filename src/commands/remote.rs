@@ -1,7 +1,6 @@
 //! The commands that the running server carries out.
 
 use std::io::Write;
-use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Context;
@@ -12,18 +11,30 @@ use crate::config::Config;
 use crate::control::{self, Request};
 use crate::render;
 
-pub fn reload(args: &Remote) -> anyhow::Result<ExitCode> {
-    ask(&args.config, &Request::Reload)
-}
-
-fn ask(config: &Path, request: &Request) -> anyhow::Result<ExitCode> {
+pub fn remote(Remote { config }: &Remote, request: &Request) -> anyhow::Result<ExitCode> {
     let config = Config::read(config).inspect_err(render::print).ok();
     let state_dir = config.and_then(|config| config.process.state_dir);
-    let reply = control::ask(
+    let replies = control::ask(
         &state_dir.context("the server was not asked, and goes on as it is")?,
         request,
     )?;
-    render::print_styled(&reply.messages);
-    print(|out| out.write_all(reply.output.as_bytes()))?;
-    Ok(status(reply.success))
+    let mut result = Ok(true);
+    print(|out| {
+        for reply in replies {
+            let Ok(reply) = reply else {
+                break;
+            };
+            render::print_styled(&reply.messages);
+            out.write_all(reply.output.as_bytes())?;
+            if !reply.more {
+                result = Ok(reply.success);
+                return Ok(());
+            }
+        }
+        result = Err(anyhow::anyhow!(
+            "the server stopped before the end of its reply"
+        ));
+        Ok(())
+    })?;
+    result.map(status)
 }

@@ -1,20 +1,21 @@
 //! The configuration, as `docs/configuration.md` describes it.
 
+mod keys;
 mod table;
+mod zone;
 
 use std::collections::HashMap;
-use std::net::{IpAddr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use ipnet::IpNet;
-use zonecut_authority::{Acl, Settings};
+use zonecut_authority::Settings;
 use zonecut_net::{MAX_DATAGRAM, TcpLimits};
 use zonecut_wire::{MIN_UDP_SIZE, NameBuf};
-use zonecut_zone::HostNames;
 use zonecut_zonefile::Report;
 
 use self::table::{Document, Table};
+pub use self::zone::{FileConfig, Source, Upstream, ZoneConfig, host_names};
 
 pub const MAX_THREADS: u64 = 1024;
 
@@ -25,6 +26,7 @@ const MAX_TEXT: usize = 200;
 pub struct Config {
     pub process: Process,
     pub settings: Settings,
+    pub sources: Sources,
     pub zones: Vec<ZoneConfig>,
 }
 
@@ -39,15 +41,12 @@ pub struct Process {
     pub tcp: TcpLimits,
 }
 
-#[derive(Clone, Debug, PartialEq)]
-pub struct ZoneConfig {
-    /// If this is missing, the file must state it.
-    pub name: Option<NameBuf>,
-    pub file: PathBuf,
-    /// The last folder in which `$INCLUDE` looks.
-    pub directory: PathBuf,
-    pub host_names: HostNames,
-    pub allow_transfer: Acl,
+/// The addresses that our own requests come from.
+#[derive(Clone, Debug, Default)]
+pub struct Sources {
+    notify: Vec<IpAddr>,
+    transfer: Vec<IpAddr>,
+    pub listen: Vec<SocketAddr>,
 }
 
 impl Config {
@@ -57,11 +56,23 @@ impl Config {
             let mut config = Config::bare();
             config.process.state_dir = Some(path.with_extension("state"));
             root.table("server", |table| config.read_server(table));
-            let mut names = HashMap::new();
-            root.tables("zone", |table| {
-                config.zones.extend(ZoneConfig::read(table));
-                table.unique("name", &mut names, |text| text.parse::<NameBuf>().ok());
+            let (mut keys, mut seen) = (HashMap::new(), HashMap::new());
+            root.tables("key", |table| {
+                keys.extend(keys::read(table));
+                table.unique("name", &mut seen, domain_name);
             });
+            let producers = root.names_where("zone", "catalog", "producer", domain_name);
+            seen.clear();
+            root.tables("zone", |table| {
+                config
+                    .zones
+                    .extend(ZoneConfig::read(table, &keys, &producers));
+                table.unique("name", &mut seen, domain_name);
+            });
+            config.settings.keys = keys
+                .into_iter()
+                .filter_map(|(name, key)| Some((name, key?)))
+                .collect();
             config
         })
     }
@@ -77,7 +88,10 @@ impl Config {
 
     fn read_server(&mut self, table: &mut Table<'_>) {
         let Config {
-            process, settings, ..
+            process,
+            settings,
+            sources,
+            ..
         } = self;
         let address = "an address with its port, such as \"192.0.2.1:53\" or \"[::]:53\"";
         if let Some(listen) = table.list("listen", address, |text| text.parse().ok()) {
@@ -100,6 +114,16 @@ impl Config {
         set(
             &mut process.tcp.idle_timeout,
             seconds.map(Duration::from_secs),
+        );
+
+        let own = "an address of this machine, without a port";
+        set(
+            &mut sources.notify,
+            table.list("notify-source", own, |text| text.parse().ok()),
+        );
+        set(
+            &mut sources.transfer,
+            table.list("transfer-source", own, |text| text.parse().ok()),
         );
 
         let sizes = MIN_UDP_SIZE.into()..=MAX_DATAGRAM as u64;
@@ -135,60 +159,49 @@ impl Default for Process {
     }
 }
 
-impl ZoneConfig {
-    /// A zone that was named on the command line.
-    pub fn new(name: Option<NameBuf>, file: &Path) -> ZoneConfig {
-        ZoneConfig {
-            name,
-            file: file.into(),
-            directory: PathBuf::new(),
-            host_names: HostNames::Ignore,
-            allow_transfer: Acl::default(),
-        }
+impl Sources {
+    /// Secondaries know us by the address that they ask, so that is the default.
+    pub fn notify(&self, peer: SocketAddr) -> SocketAddr {
+        let listen = self
+            .listen
+            .iter()
+            .map(SocketAddr::ip)
+            .filter(|own| own.is_loopback() == peer.ip().is_loopback());
+        first_for(peer, self.notify.iter().copied().chain(listen))
     }
 
-    fn read(table: &mut Table<'_>) -> Option<ZoneConfig> {
-        table.require("name", "name = \"example.com\"");
-        table.require("file", "file = \"example.com.zone\"");
-        let name = table.string("name", "a domain name, such as \"example.com\"", zone_name);
-        let file = table.path("file");
-        let networks = "an address or a network, such as \"192.0.2.1\" or \"2001:db8::/32\"";
-        let allow_transfer = table.list("allow-transfer", networks, network);
-        let host_names = table.string(
-            "check-names",
-            "\"ignore\", \"warn\" or \"refuse\"",
-            host_names,
-        );
-        Some(ZoneConfig {
-            name: Some(name?),
-            file: file?,
-            directory: table.directory().into(),
-            host_names: host_names.unwrap_or_default(),
-            allow_transfer: allow_transfer.into_iter().flatten().collect(),
-        })
+    pub fn transfer(&self, peer: SocketAddr) -> SocketAddr {
+        first_for(peer, self.transfer.iter().copied())
     }
 }
 
-pub fn host_names(text: &str) -> Option<HostNames> {
-    match text {
-        "ignore" => Some(HostNames::Ignore),
-        "warn" => Some(HostNames::Warn),
-        "refuse" => Some(HostNames::Refuse),
-        _ => None,
-    }
+/// The first address of the peer's family, or the one that lets the system choose.
+fn first_for(peer: SocketAddr, mut addresses: impl Iterator<Item = IpAddr>) -> SocketAddr {
+    let any: IpAddr = if peer.is_ipv4() {
+        Ipv4Addr::UNSPECIFIED.into()
+    } else {
+        Ipv6Addr::UNSPECIFIED.into()
+    };
+    (
+        addresses
+            .find(|own| own.is_ipv4() == peer.is_ipv4())
+            .unwrap_or(any),
+        0,
+    )
+        .into()
 }
 
 /// A blank or a letter outside ASCII is a slip here, unless it is written as an escape.
-fn zone_name(text: &str) -> Option<NameBuf> {
+fn domain_name(text: &str) -> Option<NameBuf> {
     text.parse()
         .ok()
         .filter(|_| text.bytes().all(|octet| octet.is_ascii_graphic()))
 }
 
-fn network(text: &str) -> Option<IpNet> {
+fn peer_address(text: &str) -> Option<SocketAddr> {
     text.parse()
         .ok()
-        .or_else(|| Some(text.parse::<IpAddr>().ok()?.into()))
+        .or_else(|| Some((text.parse::<IpAddr>().ok()?, 53).into()))
 }
 
 fn set<T>(setting: &mut T, value: Option<T>) {

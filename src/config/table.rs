@@ -1,6 +1,6 @@
 //! Reads TOML key by key, so that one run finds every mistake and each has its place.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
 use std::hash::Hash;
 use std::io::Read;
@@ -19,6 +19,8 @@ type Value<'d> = Spanned<DeValue<'d>>;
 pub struct Document<'d> {
     path: &'d Path,
     text: &'d [u8],
+    /// What messages quote in its place.
+    masked: OnceCell<Vec<u8>>,
     errors: RefCell<Vec<Diagnostic>>,
 }
 
@@ -41,6 +43,7 @@ impl Document<'_> {
         let document = Document {
             path,
             text: &text,
+            masked: OnceCell::new(),
             errors: RefCell::default(),
         };
         let result = document
@@ -116,7 +119,7 @@ impl<'d> Document<'d> {
                 None => format!("the keys here are: {}", table.known.join(", ")),
             };
             let cause = format!(
-                "`{}` is not a known key",
+                "`{}` is not a key of this table",
                 printable(key.get_ref().as_bytes())
             );
             self.error("unknown-key", &cause, &help, key.span());
@@ -124,12 +127,18 @@ impl<'d> Document<'d> {
         result
     }
 
+    fn place(&self, span: Range<usize>) -> Place {
+        Place::new(
+            self.path,
+            self.masked.get_or_init(|| super::keys::masked(self.text)),
+            span,
+        )
+    }
+
     fn error(&self, code: &'static str, cause: &str, help: &str, span: Range<usize>) {
         let mut errors = self.errors.borrow_mut();
         if errors.len() < limits::ERRORS {
-            errors.push(
-                Diagnostic::new(code, cause, help).at(Place::new(self.path, self.text, span)),
-            );
+            errors.push(Diagnostic::new(code, cause, help).at(self.place(span)));
         }
     }
 }
@@ -188,6 +197,58 @@ impl<'d> Table<'d> {
             .collect::<Vec<_>>()
             .into_iter()
             .collect()
+    }
+
+    /// Reads an array whose items are strings or tables.
+    pub fn mixed_list<T>(
+        &mut self,
+        key: &'static str,
+        expected: &str,
+        convert: impl Fn(&str) -> Option<T>,
+        read: impl Fn(&mut Table<'_>) -> T,
+    ) -> Vec<T> {
+        let values = self.items(key, &format!("a list in `[ ]`, each item {expected}"));
+        let item = |value: &'d Value<'d>| match value.get_ref() {
+            DeValue::Table(entries) => Some(self.document.visit(entries, value.span(), &read)),
+            _ => self.convert(key, expected, value, |value| convert(value.as_str()?)),
+        };
+        values.into_iter().flatten().filter_map(item).collect()
+    }
+
+    /// The `name` of each `[[tables]]` in which `key` has this value. Mistakes are passed over.
+    pub fn names_where<T>(
+        &self,
+        tables: &str,
+        key: &str,
+        value: &str,
+        convert: impl Fn(&str) -> Option<T>,
+    ) -> Vec<T> {
+        let text =
+            |table: &'d Value<'d>, key| table.get_ref().as_table()?.get(key)?.get_ref().as_str();
+        let all = self
+            .entries
+            .get(tables)
+            .and_then(|all| all.get_ref().as_array())
+            .into_iter()
+            .flatten();
+        all.filter(|table| text(table, key) == Some(value))
+            .filter_map(|table| convert(text(table, "name")?))
+            .collect()
+    }
+
+    /// Reads a number of octets, such as `"64MiB"`.
+    pub fn size(&mut self, key: &'static str) -> Option<u64> {
+        self.string(
+            key,
+            "a size in quotes, with the unit B, KiB, MiB or GiB",
+            |text| {
+                let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit())?);
+                let power = ["B", "KiB", "MiB", "GiB"]
+                    .iter()
+                    .position(|known| *known == unit.trim_start())?;
+                digits.parse::<u64>().ok()?.checked_mul(1 << (10 * power))
+            },
+        )
     }
 
     pub fn number<T: TryFrom<u64>>(
@@ -251,15 +312,14 @@ impl<'d> Table<'d> {
         };
         let converted = value.get_ref().as_str().and_then(convert);
         if let Some(first) = converted.and_then(|converted| seen.insert(converted, value.span())) {
-            let Document { path, text, errors } = self.document;
-            let mut errors = errors.borrow_mut();
+            let mut errors = self.document.errors.borrow_mut();
             if errors.len() < limits::ERRORS {
                 let error = Diagnostic::new(
                     "duplicate",
                     format!("this {key} is used twice"),
                     "remove one of the tables",
                 );
-                let place = |span| Place::new(path, text, span);
+                let place = |span| self.document.place(span);
                 errors.push(
                     error
                         .at(place(value.span()))

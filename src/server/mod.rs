@@ -1,12 +1,12 @@
 //! `zonecut serve`: opens the sockets, loads the zones, and waits for signals.
 
+mod refusals;
 mod services;
-mod zones;
 
 use std::io;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::process::ExitCode;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use anyhow::{Context, anyhow, ensure};
 use tokio::runtime::{self, Handle};
@@ -17,17 +17,18 @@ use zonecut_net::{Backend, Listener, TcpLimits};
 use zonecut_zonefile::Report;
 
 use self::services::Service;
-use self::zones::Zones;
+
 use crate::cli::Serve;
 use crate::config::{Config, Process, ZoneConfig};
-use crate::control::{self, Reply, Request};
+use crate::control::{self, Output, Reply, Request};
 use crate::state_dir::StateDir;
+use crate::zones::Hub;
 use crate::{loader, render};
 
 const DEFAULT_PORT: u16 = 5300;
 
 /// File descriptors that TCP clients must leave for zone files and the like.
-const SPARE_FILES: usize = 64;
+const SPARE_FILES: usize = 64 + Hub::FILES;
 
 pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
     tracing_subscriber::fmt()
@@ -84,28 +85,42 @@ async fn serve(
         .transpose()
         .context("cannot make the control socket")?;
 
-    let has_file = args.config.is_some();
-    let zones = spawn_blocking(|| Zones::start(config)).await?;
-    ensure!(has_file || !zones.is_empty(), "there is no zone to serve");
-    answer_on(listeners, &process, threads, zones.service())?;
+    // Passing the limit on file size is then an error like a full disk, and not the end.
+    let _file_size = signal(SignalKind::from_raw(zonecut_net::SIGXFSZ))?;
 
-    let zones = Arc::new(Mutex::new(zones));
-    let handle = move |request| {
-        let mut zones = zones.lock().unwrap_or_else(PoisonError::into_inner);
-        match request {
-            Request::Reload => reload(&args, &process, &mut zones),
-        }
+    let (folder, runtime) = (
+        state.map(|state| state.path().to_owned()),
+        Handle::current(),
+    );
+    let start = move || {
+        let hub = Hub::new(folder.as_deref(), runtime);
+        hub.load(config);
+        hub
     };
+    let hub = spawn_blocking(start).await?;
+    ensure!(
+        args.config.is_some() || !hub.snapshot.load().catalog.is_empty(),
+        "there is no zone to serve"
+    );
+    answer_on(listeners, &process, threads, Service(hub.clone()))?;
+
+    let running = Arc::new((args, process, hub));
     if let Some(control) = control {
+        let running = running.clone();
+        let handle = move |request, out: &mut Output| match (request, &*running) {
+            (Request::Reload, (args, process, hub)) => reload(args, process, hub),
+            (Request::Status { json }, (.., hub)) => Reply::of(hub.status(json, out)),
+            (Request::Zone(action), (.., hub)) => Reply::of(hub.zone_command(&action, out)),
+        };
         tokio::spawn(control::serve(
             tokio::net::UnixListener::from_std(control)?,
-            handle.clone(),
+            handle,
         ));
     }
     loop {
         hangup.recv().await;
-        let handle = handle.clone();
-        spawn_blocking(move || handle(Request::Reload)).await?;
+        let running = running.clone();
+        spawn_blocking(move || reload(&running.0, &running.1, &running.2)).await?;
     }
 }
 
@@ -126,15 +141,17 @@ fn configure(args: &Serve) -> Result<Config, Report> {
         config.process.listen.clone_from(&args.listen);
     }
     config.process.threads = args.threads.or(config.process.threads);
+    config.sources.listen.clone_from(&config.process.listen);
     Ok(config)
 }
 
-fn reload(args: &Serve, running: &Process, zones: &mut Zones) -> Reply {
+fn reload(args: &Serve, running: &Process, hub: &Arc<Hub>) -> Reply {
     info!("reloading");
     match configure(args) {
-        Ok(config) => {
+        Ok(mut config) => {
             let needs_restart = config.process != *running;
-            let mut reply = zones.load(config);
+            config.sources.listen.clone_from(&running.listen);
+            let mut reply = hub.load(config);
             if needs_restart {
                 let text =
                     "changes to listen, threads, state-dir and tcp-* take effect at a restart";

@@ -5,23 +5,19 @@ use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use arc_swap::ArcSwap;
 use tracing::{info, warn};
-use zonecut_authority::{
-    Authority, Batcher, Catalog, Client, Response, Settings, Transfer, Transport,
-};
+use zonecut_authority::{Authority, Batcher, Client, Response, Transfer, Transport};
 use zonecut_net::{Batch, DatagramService, Replies, StreamService};
 use zonecut_wire::MAX_MESSAGE;
 
-/// All that queries are answered from. A reload replaces it whole.
-#[derive(Debug, Default)]
-pub struct Snapshot {
-    pub catalog: Catalog,
-    pub settings: Settings,
-}
+use super::refusals::RefusalLog;
+use crate::zones::{Hub, Snapshot, now};
 
-#[derive(Clone, Debug, Default)]
-pub struct Service(Arc<ArcSwap<Snapshot>>);
+#[derive(Clone)]
+pub struct Service(pub Arc<Hub>);
+
+/// The service, with what one UDP worker keeps for itself.
+pub struct Worker(Service, Batcher);
 
 thread_local! {
     /// One for each thread, since one for each connection would let idle clients hold memory.
@@ -32,36 +28,38 @@ impl Service {
     pub fn worker(&self) -> Worker {
         Worker(self.clone(), Batcher::default())
     }
-    pub fn publish(&self, snapshot: Snapshot) {
-        self.0.store(Arc::new(snapshot));
-    }
 }
 
-impl Snapshot {
-    fn authority(&self) -> Authority<'_> {
-        Authority::new(&self.catalog, &self.settings)
-    }
+fn authority(snapshot: &Snapshot) -> Authority<'_> {
+    Authority::new(&snapshot.catalog, &snapshot.settings)
 }
-
-/// The service, with what one UDP worker keeps for itself.
-pub struct Worker(Service, Batcher);
 
 impl DatagramService for Worker {
-    fn serve(&mut self, batch: &mut Batch) {
-        let (Worker(service, batcher), Batch { requests, replies }) = (self, batch);
-        let snapshot = service.0.load();
-        let authority = snapshot.authority();
+    fn serve(&mut self, Batch { requests, replies }: &mut Batch) {
+        let Worker(Service(hub), batcher) = self;
+        let (snapshot, time) = (hub.snapshot.load(), now());
+        let authority = authority(&snapshot);
         batcher.run(&snapshot.catalog, requests.iter(), |index, request| {
             let client = Client {
                 address: requests.peer(index).ip(),
                 transport: Transport::Datagram,
+                time,
             };
+            let mut task = None;
             replies.reply(index, |out| {
-                match authority.respond_to(request, client, out, &mut ()) {
+                match authority.respond_to(request, client, out, &mut RefusalLog(&client)) {
                     Response::Message(size) => size,
+                    Response::Task(new) => {
+                        task = Some(new);
+                        0
+                    }
                     Response::Silence | Response::Transfer(_) => 0,
                 }
             });
+            if let Some(task) = task {
+                let hub = hub.clone();
+                replies.defer(index, move |later| hub.perform(*task, later));
+            }
         });
     }
 }
@@ -73,33 +71,43 @@ impl StreamService for Service {
         peer: SocketAddr,
         replies: &mut Replies,
     ) -> io::Result<()> {
-        let snapshot = self.0.load_full();
+        let snapshot = self.0.snapshot.load_full();
         let client = Client {
             address: peer.ip(),
             transport: Transport::Stream,
+            time: now(),
         };
         let transfer = BUFFER.with_borrow_mut(|out| {
-            match snapshot.authority().respond(request, client, out, &mut ()) {
-                Response::Silence => Ok(None),
-                Response::Message(size) => replies.push(&out[..size]).map(|()| None),
-                Response::Transfer(transfer) => Ok(Some(transfer)),
+            match authority(&snapshot).respond(request, client, out, &mut RefusalLog(&client)) {
+                Response::Silence => {}
+                Response::Message(size) => replies.push(&out[..size])?,
+                Response::Task(task) => self.0.perform(*task, replies.later()),
+                Response::Transfer(transfer) => return Ok(Some(transfer)),
             }
+            io::Result::Ok(None)
         })?;
         let Some(transfer) = transfer else {
             return Ok(());
         };
-        let zone = transfer.zone();
+        let (zone, how) = (
+            transfer.zone(),
+            if transfer.since().is_some() {
+                "IXFR"
+            } else {
+                "AXFR"
+            },
+        );
         let result = send(transfer, replies).await;
         match &result {
-            Ok(()) => info!("sent {zone:?} to {peer}"),
+            Ok(()) => info!("sent {zone:?} by {how} to {peer}"),
             Err(error) => warn!("could not send {zone:?} to {peer}: {error}"),
         }
         result
     }
 }
 
-async fn send(transfer: Box<Transfer<'_>>, replies: &mut Replies) -> io::Result<()> {
-    for message in transfer {
+async fn send(mut transfer: Box<Transfer<'_>>, replies: &mut Replies) -> io::Result<()> {
+    while let Some(message) = transfer.next_message(now()) {
         replies.push(&message)?;
         replies.make_room().await?;
         // Other connections have their turn, however fast this client reads.

@@ -105,3 +105,28 @@ class Lab:
             f"{body}",
         )
         return self.start("knot", ["knotd", "-c", str(config)], address)
+
+    def bind(self, address: str, options: str, body: str) -> subprocess.Popen[bytes]:
+        # BIND listens only on addresses that an interface has.
+        self.run("ip", "address", "replace", f"{address}/8", "dev", "lo")
+        config = self.write(
+            "named.conf",
+            f'options {{ directory "{self.folder}"; pid-file none; session-keyfile none;\n'
+            f"listen-on {{ {address}; }}; listen-on-v6 {{ none; }}; notify-source {address};\n"
+            "recursion no; dnssec-validation no; notify explicit; notify-delay 0;\n"
+            f"max-ixfr-ratio unlimited; {options} }};\ncontrols {{ }};\n{body}",
+        )
+        return self.start("bind", ["named", "-g", "-n", "1", "-c", str(config)], address)
+
+    def nsd(self, address: str, body: str) -> subprocess.Popen[bytes]:
+        config = self.write(
+            "nsd.conf",
+            f'server:\n ip-address: {address}\n username: ""\n database: ""\n pidfile: ""\n'
+            f' zonesdir: "{self.folder}"\n xfrdir: "{self.folder}"\n zonelistfile: "zone.list"\n'
+            ' xfrdfile: ""\n xfrd-reload-timeout: 0\n'
+            f"remote-control:\n control-enable: no\n{body}",
+        )
+        return self.start("nsd", ["nsd", "-d", "-c", str(config)], address)
+
+    def log(self, name: str) -> str:
+        return (self.folder / f"{name}.log").read_text(errors="replace")

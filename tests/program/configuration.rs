@@ -84,3 +84,56 @@ fn relative_paths_start_at_the_configurations_folder() {
         .write("etc/a.zone", zone_text("a", 1, ""));
     assert_eq!(folder.run("check -c etc/z.toml").status, 0);
 }
+
+#[test]
+fn keys_and_zone_kinds_are_checked_against_each_other() {
+    let text = "[[zone]]\nname = \"a\"\nfile = \"a.zone\"\nallow-transfer = [\"key:none\"]\nmember-of = \"b\"\n\
+                allow-update = [{ types = [\"TXT\"] },\n{ from = \"::1\", names = [\"x.b\"] }]\nkey = \"k\"\n\
+                [[zone]]\nname = \"b\"\nprimaries = [\"::1\"]\nallow-update = []";
+    let expected = [
+        "4 bad-value",
+        "5 bad-value",
+        "6 missing-key",
+        "7 bad-value",
+        "8 unknown-key",
+        "12 unknown-key",
+    ];
+    assert_eq!(findings(text), expected);
+}
+
+#[test]
+fn no_message_quotes_a_secret() {
+    let key = "[[key]]\nname = \"k\"\nalgorithm = \"hmac-sha256\"\n";
+    for line in [
+        "secret = \"TopSecret!\"",
+        "secert = \"TopSecret\"",
+        "secret = TopSecret",
+        "TopSecret==",
+        "secret \"TopSecret\";",
+    ] {
+        let run = Folder::new()
+            .write("z.toml", format!("{key}{line}"))
+            .run("check -c z.toml");
+        assert!(
+            run.status == 1 && run.err.contains("z.toml:4") && !run.err.contains("Secret"),
+            "{}",
+            run.err
+        );
+    }
+}
+
+#[test]
+fn keygen_prints_a_table_that_loads_and_so_does_a_secret_file() {
+    let folder = Folder::new();
+    let [first, second] = [(); 2].map(|()| folder.run("keygen k --algorithm hmac-sha512").out);
+    assert!(findings(&first).is_empty() && first != second);
+    let key = "[[key]]\nname = \"k\"\nalgorithm = \"hmac-sha1\"\nsecret-file = \"k\"";
+    assert_eq!(folder.write("z.toml", key).run("check -c z.toml").status, 1);
+    assert_eq!(
+        folder
+            .write("k", "c2VjcmV0\r\n")
+            .run("check -c z.toml")
+            .status,
+        0
+    );
+}

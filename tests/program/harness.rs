@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 use zonecut_wire::*;
-use zonecut_zonefile::Presentation;
+use zonecut_zonefile::{Presentation, ZoneFile};
 
 pub const PATIENCE: Duration = Duration::from_secs(30);
 pub const SERVER: &str = "[server]\nlisten = [\"127.0.0.1:0\"]\nthreads = 2\n";
@@ -81,8 +81,15 @@ impl Folder {
     }
 
     pub fn serve(&self, arguments: &str) -> Server {
-        let mut child = self
-            .command(&format!("serve {arguments}"))
+        self.serve_limited(arguments, "true")
+    }
+
+    /// Runs a shell command, such as `ulimit`, in the process that becomes the server.
+    pub fn serve_limited(&self, arguments: &str, limit: &str) -> Server {
+        let script = format!("{limit} && exec \"$0\" serve {arguments}");
+        let mut child = Command::new("sh")
+            .args(["-c", &script, env!("CARGO_BIN_EXE_zonecut")])
+            .current_dir(&self.0)
             .stderr(Stdio::piped())
             .spawn()
             .unwrap();
@@ -166,6 +173,24 @@ impl Server {
         Connection(stream)
     }
 
+    pub fn update(&self, zone: &str, lines: &str) -> Rcode {
+        self.over_udp(&update(zone, lines)).rcode()
+    }
+
+    pub fn serial(&self, zone: &str) -> u32 {
+        self.ask(&format!("{zone} SOA"))
+            .split(' ')
+            .nth(2)
+            .unwrap()
+            .parse()
+            .unwrap()
+    }
+
+    #[track_caller]
+    pub fn await_answer(&self, question: &str, answer: &str) {
+        eventually(|| self.ask(question) == answer);
+    }
+
     /// Asks `NAME TYPE`. Gives the data of the answer's records, or the response code if none.
     pub fn ask(&self, question: &str) -> String {
         brief(&self.over_udp(&query(question)))
@@ -214,6 +239,47 @@ pub fn query(question: &str) -> Vec<u8> {
     };
     MessageBuilder::new(1, Flags::default(), Some(question), 512)
         .finish(Some(&Opt::new(4096, false)))
+}
+
+pub fn records(origin: &str, text: &str) -> Vec<RecordBuf> {
+    let (mut records, origin) = (Vec::new(), origin.parse::<NameBuf>().unwrap());
+    ZoneFile::from_text("zone", format!("$TTL 60\n{text}"))
+        .read(origin.name(), |r, _, _| records.push(r.to_buf()));
+    records
+}
+
+/// An update from `+ RECORD` and `- RECORD`, separated by `;`.
+pub fn update(zone: &str, lines: &str) -> Vec<u8> {
+    let parse = |line: &str| (line.starts_with('+'), records(zone, &line[2..]).remove(0));
+    let (lines, name) = (
+        lines.split("; ").map(parse).collect::<Vec<_>>(),
+        zone.parse::<NameBuf>().unwrap(),
+    );
+    let question = Question {
+        name: name.name(),
+        qtype: Rtype::SOA,
+        class: Class::IN,
+    };
+    let mut message =
+        MessageBuilder::new(1, Flags::of(Opcode::UPDATE), Some(question), MAX_MESSAGE);
+    for (adds, record) in &lines {
+        let (class, ttl) = if *adds {
+            (Class::IN, record.ttl)
+        } else {
+            (Class::NONE, Ttl::ZERO)
+        };
+        message
+            .push_as(
+                Section::Authority,
+                class,
+                Record {
+                    ttl,
+                    ..record.record()
+                },
+            )
+            .unwrap();
+    }
+    message.finish(None)
 }
 
 pub fn brief(reply: &Message) -> String {

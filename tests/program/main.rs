@@ -4,4 +4,6 @@ mod commands;
 mod configuration;
 mod docs;
 mod harness;
+mod secondaries;
 mod serving;
+mod updates;

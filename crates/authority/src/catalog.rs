@@ -6,9 +6,9 @@ use std::sync::Arc;
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
-use zonecut_zone::{Found, Host, Zone};
+use zonecut_zone::{Found, History, Host, Zone};
 
-use crate::Acl;
+use crate::Access;
 
 /// How many zones share a page.
 const PAGE: usize = 256;
@@ -30,14 +30,21 @@ pub struct Served {
     data: Result<Zone, NameBuf>,
     /// Where its data comes from.
     pub role: Role,
-    /// Who may transfer it.
-    pub allow_transfer: Acl,
+    /// Who may transfer it, update it and say that it has changed.
+    pub access: Arc<Access>,
+    /// The changes that led to this version.
+    pub history: History,
+    /// When a secondary's copy expires, in seconds since 1970.
+    pub expires: u64,
+    /// Whether it lies below a DNAME of another served zone.
+    is_hidden: bool,
+    has_children: bool,
     /// Whether another served zone may know the addresses of names within this one better.
     pub(crate) has_rivals: bool,
 }
 
 impl Served {
-    /// A primary zone that nobody may transfer.
+    /// A primary zone that admits nobody to more than queries.
     pub fn new(zone: Zone) -> Served {
         Served::with_data(Ok(zone))
     }
@@ -56,14 +63,18 @@ impl Served {
     /// The data, if there is any.
     #[inline]
     pub fn zone(&self) -> Option<&Zone> {
-        self.data.as_ref().ok()
+        self.data.as_ref().ok().filter(|_| !self.is_hidden)
     }
 
     fn with_data(data: Result<Zone, NameBuf>) -> Served {
         Served {
             data,
             role: Role::Primary,
-            allow_transfer: Acl::default(),
+            access: Arc::default(),
+            history: History::default(),
+            expires: 0,
+            is_hidden: false,
+            has_children: false,
             has_rivals: false,
         }
     }
@@ -93,8 +104,7 @@ pub struct Catalog {
 }
 
 impl Catalog {
-    /// Of two zones with one name, the later is kept. The zones in the conflicts are
-    /// [unavailable](Served::unavailable).
+    /// Of two zones with one name, the later is kept. The zones in the conflicts get SERVFAIL.
     pub fn new(zones: impl IntoIterator<Item = Served>) -> (Catalog, Vec<Conflict>) {
         let mut zones: Vec<_> = zones.into_iter().collect();
         zones.sort_by_cached_key(|served| served.origin().size());
@@ -110,6 +120,43 @@ impl Catalog {
     #[inline]
     pub fn get(&self, folded: Name<'_>) -> Option<&Served> {
         self.position(folded).map(|at| self.at(at))
+    }
+
+    /// Puts in a new version of a zone that is there, in the same role. Returns the zones that it
+    /// hides from now on.
+    pub fn replace(&mut self, served: Served) -> Vec<Conflict> {
+        let origin = FoldedName::new(served.origin());
+        let Some(old) = self.position(origin.name()).map(|at| self.at_mut(at)) else {
+            return Vec::new();
+        };
+        let Served {
+            is_hidden,
+            has_children,
+            has_rivals,
+            ..
+        } = *old;
+        *old = Served {
+            is_hidden,
+            has_children,
+            has_rivals,
+            ..served
+        };
+
+        let mut conflicts = Vec::new();
+        // Parents come before their children in the pages.
+        for at in (0..self.len() as u32).take_while(|_| has_children) {
+            let other = self.at(at);
+            if other.origin().size() > origin.name().size()
+                && other.origin().is_within(origin.name())
+            {
+                let conflict = self.conflict(&FoldedName::new(other.origin()));
+                if conflict.is_some() != other.is_hidden {
+                    self.at_mut(at).is_hidden = conflict.is_some();
+                    conflicts.extend(conflict);
+                }
+            }
+        }
+        conflicts
     }
 
     /// The number of zones.
@@ -216,14 +263,11 @@ impl Catalog {
         hasher.finish() as u32
     }
 
-    /// Adds a zone whose ancestors are all there.
-    fn insert(&mut self, mut served: Served) -> Option<Conflict> {
-        let origin = FoldedName::new(served.origin());
-        let conflict = self
-            .enclosing(&origin)
+    fn conflict(&self, origin: &FoldedName) -> Option<Conflict> {
+        self.enclosing(origin)
             .filter_map(Served::zone)
             .find_map(|parent| {
-                let Found::Dname(dname) = parent.find(&origin) else {
+                let Found::Dname(dname) = parent.find(origin) else {
                     return None;
                 };
                 let [zone, dname, parent] =
@@ -233,14 +277,18 @@ impl Catalog {
                     dname,
                     parent,
                 })
-            });
-        if conflict.is_some() {
-            served.data = Err(origin.name().to_buf());
-        }
-        served.has_rivals = false;
+            })
+    }
+
+    /// Adds a zone whose ancestors are all there.
+    fn insert(&mut self, mut served: Served) -> Option<Conflict> {
+        let origin = FoldedName::new(served.origin());
+        let conflict = self.conflict(&origin);
+        (served.is_hidden, served.has_children, served.has_rivals) =
+            (conflict.is_some(), false, false);
         for above in origin.name().ancestry().skip(1) {
             if let Some(parent) = self.position(above).map(|at| self.at_mut(at)) {
-                parent.has_rivals = true;
+                (parent.has_children, parent.has_rivals) = (true, true);
                 served.has_rivals |= parent.role < served.role;
             }
         }

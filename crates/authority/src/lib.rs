@@ -1,25 +1,34 @@
 //! The algorithm of an authoritative DNS server, free of I/O.
 //!
 //! [`Authority::respond`] is a function of the zones, the query and the client into the caller's
-//! buffer. It takes no lock and allocates nothing, except to start a zone transfer.
+//! buffer. It takes no lock and allocates nothing for a query without TSIG.
 
 mod acl;
 mod additional;
 mod answer;
 mod batch;
 mod catalog;
+mod catalog_zone;
 mod cycle;
+mod exchange;
+mod incoming;
 mod observer;
-
 mod proof;
+mod refusal;
 mod reply;
 mod respond;
 mod transfer;
+mod triage;
+mod update;
 
-pub use acl::Acl;
+pub use acl::{Access, Acl, Grant, Names, Sender};
 pub use batch::{Batcher, Request};
 pub use catalog::{Catalog, Conflict, Role, Served};
+pub use catalog_zone::Member;
+pub use exchange::{Exchange, ReplyError};
+pub use incoming::{Incoming, Transferred};
 pub use observer::{AddressKind, Observer, Proves, Step};
-
+pub use refusal::{Receipt, Refusal};
 pub use respond::{Authority, Client, Response, Settings, Transport};
 pub use transfer::Transfer;
+pub use update::{Task, Update, Work};

@@ -1,9 +1,10 @@
 //! The steps of the algorithm, for whoever wants to know why a reply is as it is.
 
-use zonecut_wire::{Name, Section};
+use zonecut_dnssec::TsigError;
+use zonecut_wire::{Name, Query, Section};
 use zonecut_zone::{Found, Link, Node, Rrset};
 
-use crate::Served;
+use crate::{Refusal, Served};
 
 /// Is told each step as it happens. `()` ignores them, and then they compile to nothing.
 pub trait Observer {
@@ -83,6 +84,20 @@ pub enum Step<'a> {
     SiblingGlueCrowded,
     /// Required data does not fit, so TC is set and every record is taken out.
     Truncated,
+    /// The request's TSIG is not accepted.
+    BadSignature {
+        /// The name of its key.
+        key: Name<'a>,
+        /// What is wrong.
+        error: TsigError,
+    },
+    /// The request gets a reply without records.
+    Refused {
+        /// The request.
+        query: &'a Query<'a>,
+        /// The reason.
+        refusal: Refusal,
+    },
 }
 
 /// The part that an NSEC or NSEC3 record has in a proof.

@@ -1,20 +1,21 @@
 //! From the octets of a request to those of its reply: what is malformed, what is not done here,
 //! and the header and OPT record around what is.
 
+use std::collections::HashMap;
 use std::net::IpAddr;
 
-use zonecut_wire::rdata::Soa;
+use zonecut_dnssec::{Tsig, TsigKey};
 use zonecut_wire::{
-    Class, ExtendedError, Flags, FoldedName, Header, MAX_MESSAGE, MIN_UDP_SIZE, Message, Name,
-    Opcode, Opt, Query, Question, Rcode, Rtype,
+    Class, ExtendedError, Flags, FoldedName, Header, MAX_MESSAGE, MIN_UDP_SIZE, Name, NameBuf, Opt,
+    Query, Question, Rcode,
 };
-use zonecut_zone::Zone;
 
 use crate::answer::{Answer, Halt};
 use crate::reply::{Reply, Spelling};
-use crate::{Catalog, Observer, Request, Step, Transfer};
+use crate::triage::Wish;
+use crate::{Catalog, Observer, Receipt, Refusal, Request, Role, Step, Task, Transfer};
 
-/// What a server says about itself.
+/// What a server knows beside its zones.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Settings {
@@ -25,6 +26,8 @@ pub struct Settings {
     pub identity: String,
     /// For `version.server CH TXT`, likewise.
     pub version: String,
+    /// The TSIG keys, by name.
+    pub keys: HashMap<NameBuf, TsigKey>,
 }
 
 impl Default for Settings {
@@ -34,6 +37,7 @@ impl Default for Settings {
             max_udp_size: 1232,
             identity: String::new(),
             version: String::new(),
+            keys: HashMap::new(),
         }
     }
 }
@@ -47,13 +51,15 @@ pub enum Transport {
     Stream,
 }
 
-/// What is known of the sender of a request.
+/// Where a request came from, how, and when.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Client {
     /// Its address.
     pub address: IpAddr,
     /// How it asked.
     pub transport: Transport,
+    /// When it asked, in seconds since 1970.
+    pub time: u64,
 }
 
 /// What to send back.
@@ -65,39 +71,15 @@ pub enum Response<'a> {
     Message(usize),
     /// Several messages. Only a [`Transport::Stream`] gets these.
     Transfer(Box<Transfer<'a>>),
+    /// A message once the server has done this.
+    Task(Box<Task>),
 }
 
 /// Answers from one set of zones.
 #[derive(Clone, Copy, Debug)]
 pub struct Authority<'a> {
-    catalog: &'a Catalog,
-    settings: &'a Settings,
-}
-
-/// A reply without records.
-#[derive(Clone, Copy)]
-struct Refusal(Rcode, Option<ExtendedError<'static>>);
-
-const MALFORMED: Refusal = Refusal(Rcode::FORMERR, None);
-const UNAVAILABLE: Refusal = Refusal::new(
-    Rcode::SERVFAIL,
-    ExtendedError::INVALID_DATA,
-    "zone not loaded",
-);
-const NO_ZONE: Refusal = Refusal::new(Rcode::REFUSED, ExtendedError::NOT_AUTHORITATIVE, "");
-const UNSUPPORTED: Refusal = Refusal::new(Rcode::NOTIMP, ExtendedError::NOT_SUPPORTED, "");
-
-impl Refusal {
-    const fn new(rcode: Rcode, code: u16, text: &'static str) -> Refusal {
-        Refusal(rcode, Some(ExtendedError { code, text }))
-    }
-}
-
-/// What a request is found to ask for.
-enum Task<'a> {
-    Answer(Question<'a>),
-    Text(Question<'a>, &'a str),
-    Transfer(&'a Zone),
+    pub(crate) catalog: &'a Catalog,
+    pub(crate) settings: &'a Settings,
 }
 
 impl<'a> Authority<'a> {
@@ -135,25 +117,44 @@ impl<'a> Authority<'a> {
         if out.len() < MIN_UDP_SIZE.into() {
             return Response::Silence;
         }
+        let mut tsig = if query.signed {
+            self.verify(query, &client, observer)
+        } else {
+            None
+        };
+        let wish = self.triage(query, &client, tsig.as_deref());
         let mut opt = query.edns.map(|edns| {
             let mut opt = Opt::new(self.settings.max_udp_size, edns.dnssec_ok);
             let identity = self.settings.identity.as_bytes();
             opt.nsid = (edns.nsid && !identity.is_empty()).then_some(identity);
+            opt.expire = if edns.expire && wish.is_ok() {
+                self.expire(name, query, &client).map(Some)
+            } else {
+                None
+            };
             opt
         });
-        let limit = self.size_limit(query, client).min(out.len());
-        let start = Header::SIZE + query.question.map_or(0, |question| question.size());
-        out[Header::SIZE..start].copy_from_slice(&query.wire[Header::SIZE..start]);
 
+        let start = Header::SIZE + query.question.map_or(0, |question| question.size());
         let (fixed, options) = opt.map_or((0, 0), |o| (Opt::MIN_SIZE, o.size() - Opt::MIN_SIZE));
+        let signature = tsig.as_deref().map_or(0, Tsig::size);
+        let limit = self
+            .size_limit(query, &client)
+            .min(out.len())
+            .saturating_sub(signature)
+            .max(start + fixed);
+        if limit + signature > out.len() {
+            return Response::Silence;
+        }
+        out[Header::SIZE..start].copy_from_slice(&query.wire[Header::SIZE..start]);
         let mut reply = Reply::new(&mut out[..limit - fixed], start, options);
         let empty = reply.mark();
-        let result = match self.task(query, client) {
-            Ok(Task::Answer(question)) => {
+        let result = match wish {
+            Ok(Wish::Answer(question)) => {
                 let dnssec = opt.is_some_and(|opt| opt.dnssec_ok);
                 self.answer(question, name, dnssec, &mut reply, observer)
             }
-            Ok(Task::Text(question, text)) => {
+            Ok(Wish::Text(question, text)) => {
                 let owner = Spelling::within(question.name, Reply::question(question.name));
                 let fits = reply.chaos_text(owner, text.as_bytes()).is_ok();
                 Ok((
@@ -165,14 +166,28 @@ impl<'a> Authority<'a> {
                     },
                 ))
             }
-            Ok(Task::Transfer(zone)) => {
-                return Response::Transfer(Transfer::new(zone, query, opt).into());
+            Ok(Wish::Transfer(zone, deltas)) => {
+                return Response::Transfer(
+                    Transfer::new(zone, deltas, query, opt, tsig.map(|t| *t)).into(),
+                );
+            }
+            Ok(Wish::Work(question, work)) => {
+                let receipt = Receipt::new(query, question.name.to_buf(), opt, tsig.map(|t| *t));
+                return Response::Task(
+                    Task {
+                        zone: name.name().to_buf(),
+                        work: *work,
+                        receipt,
+                    }
+                    .into(),
+                );
             }
             Err(refusal) => Err(refusal),
         };
-        let (rcode, flags) = result.unwrap_or_else(|Refusal(rcode, error)| {
-            opt.iter_mut().for_each(|opt| opt.error = error);
-            (rcode, Flags::default())
+        let (rcode, flags) = result.unwrap_or_else(|refusal| {
+            observer.step(Step::Refused { query, refusal });
+            opt.iter_mut().for_each(|opt| opt.error = refusal.error);
+            (refusal.rcode, Flags::default())
         });
         if result.is_err() || flags.has(Flags::TC) {
             reply.rewind(empty);
@@ -190,12 +205,48 @@ impl<'a> Authority<'a> {
             records,
         };
         out[..Header::SIZE].copy_from_slice(&header.to_wire());
+        if let Some(tsig) = &mut tsig {
+            let mut message = out[..end].to_vec();
+            tsig.sign(&mut message, client.time);
+            end = message.len();
+            out[..end].copy_from_slice(&message);
+        }
         Response::Message(end)
+    }
+
+    /// Returns `None` if the TSIG record is malformed.
+    #[cold]
+    fn verify(
+        &self,
+        query: &Query<'_>,
+        client: &Client,
+        observer: &mut impl Observer,
+    ) -> Option<Box<Tsig>> {
+        let find = |name: Name<'_>| self.settings.keys.get(&name.to_buf()).cloned();
+        let tsig = Tsig::accept(query.wire, client.time, find).ok()?;
+        if let Some(error) = tsig.refusal() {
+            observer.step(Step::BadSignature {
+                key: tsig.key_name(),
+                error,
+            });
+        }
+        Some(tsig.into())
+    }
+
+    /// How long the zone that is asked about stays valid (RFC 7314 section 3).
+    #[cold]
+    fn expire(&self, name: &FoldedName, query: &Query<'_>, client: &Client) -> Option<u32> {
+        let served = self.catalog.choose(name, query.question?.qtype)?;
+        let whole = served.zone()?.soa().expire;
+        Some(match served.role {
+            Role::Primary => whole,
+            Role::Secondary => served.expires.saturating_sub(client.time).min(whole.into()) as u32,
+        })
     }
 
     /// RFC 6891 sections 6.2.3 and 6.2.5.
     #[inline]
-    fn size_limit(&self, query: &Query<'_>, client: Client) -> usize {
+    fn size_limit(&self, query: &Query<'_>, client: &Client) -> usize {
         let offered = query.edns.map_or(0, |edns| edns.udp_size);
         match client.transport {
             Transport::Datagram => offered
@@ -203,39 +254,6 @@ impl<'a> Authority<'a> {
                 .max(MIN_UDP_SIZE)
                 .into(),
             Transport::Stream => MAX_MESSAGE,
-        }
-    }
-
-    #[inline]
-    fn task(&self, query: &Query<'a>, client: Client) -> Result<Task<'a>, Refusal> {
-        if query.well_formed && query.edns.is_some_and(|edns| edns.version > 0) {
-            return Err(Refusal(Rcode::BADVERS, None));
-        }
-        // Other opcodes may have other layouts, so nothing is called malformed in them.
-        if query.header.flags.opcode() != Opcode::QUERY {
-            return Err(UNSUPPORTED);
-        }
-        let question = query
-            .question
-            .filter(|_| query.well_formed)
-            .ok_or(MALFORMED)?;
-        if query.header.records[..2] != [0, (question.qtype == Rtype::IXFR).into()] {
-            return Err(MALFORMED);
-        }
-        if query.signed {
-            return Err(Refusal::new(
-                Rcode::NOTAUTH,
-                ExtendedError::NOT_SUPPORTED,
-                "no TSIG keys",
-            ));
-        }
-        match (question.class, question.qtype) {
-            (_, Rtype::OPT | Rtype::TSIG) => Err(MALFORMED),
-            (Class::IN, Rtype::AXFR | Rtype::IXFR) => self.transfer(query, question, client),
-            (_, Rtype(128..255)) => Err(UNSUPPORTED),
-            (Class::IN | Class::ANY, _) => Ok(Task::Answer(question)),
-            (Class::CH, Rtype::TXT | Rtype::ANY) => self.describe(question),
-            _ => Err(NO_ZONE),
         }
     }
 
@@ -263,67 +281,13 @@ impl<'a> Authority<'a> {
                 answer.observer.step(Step::Truncated);
                 Ok((answer.rcode, flags | Flags::TC))
             }
-            Err(Halt::NoZone) => Err(NO_ZONE),
-            Err(Halt::Unavailable) => Err(UNAVAILABLE),
+            Err(Halt::NoZone) => Err(Refusal::NO_ZONE),
+            Err(Halt::Unavailable) => Err(Refusal::UNAVAILABLE),
             Err(Halt::Collision) => Err(Refusal::new(
                 Rcode::SERVFAIL,
                 ExtendedError::INVALID_DATA,
                 "NSEC3 record for an absent name",
             )),
         }
-    }
-
-    /// Questions about the server itself (RFC 4892 section 2).
-    #[cold]
-    fn describe(&self, question: Question<'a>) -> Result<Task<'a>, Refusal> {
-        let text = match FoldedName::new(question.name).name().wire() {
-            b"\x07version\x04bind\0" | b"\x07version\x06server\0" => &self.settings.version,
-            b"\x08hostname\x04bind\0" | b"\x02id\x06server\0" => &self.settings.identity,
-            _ => "",
-        };
-        if text.is_empty() {
-            Err(NO_ZONE)
-        } else {
-            Ok(Task::Text(question, text))
-        }
-    }
-
-    #[cold]
-    fn transfer(
-        &self,
-        query: &Query<'a>,
-        question: Question<'a>,
-        client: Client,
-    ) -> Result<Task<'a>, Refusal> {
-        let is_stream = client.transport == Transport::Stream;
-        // RFC 5936 section 4.2.
-        if question.qtype == Rtype::AXFR && !is_stream {
-            return Err(UNSUPPORTED);
-        }
-        let served = self.catalog.get(FoldedName::new(question.name).name());
-        let served = served.ok_or(Refusal(Rcode::NOTAUTH, NO_ZONE.1))?;
-        if !served.allow_transfer.admits(client.address) {
-            return Err(Refusal::new(Rcode::REFUSED, ExtendedError::PROHIBITED, ""));
-        }
-        let zone = served.zone().ok_or(UNAVAILABLE)?;
-        if question.qtype == Rtype::IXFR {
-            let message = Message::parse(query.wire).map_err(|_| MALFORMED)?;
-            let soa = message
-                .authority
-                .first()
-                .filter(|record| record.rtype == Rtype::SOA);
-            let theirs = soa
-                .and_then(|soa| Soa::parse(&soa.data))
-                .ok_or(MALFORMED)?
-                .serial;
-            // The SOA alone says "you are up to date" or "ask over TCP" (RFC 1995 section 2).
-            if !is_stream || theirs.wrapping_sub(zone.soa().serial) < 1 << 31 {
-                return Ok(Task::Answer(Question {
-                    qtype: Rtype::SOA,
-                    ..question
-                }));
-            }
-        }
-        Ok(Task::Transfer(zone))
     }
 }

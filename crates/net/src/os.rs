@@ -3,6 +3,9 @@
 
 use std::ffi::CStr;
 
+/// The signal for a write past the limit on file size.
+pub const SIGXFSZ: i32 = libc::SIGXFSZ;
+
 /// The name of this machine.
 pub fn host_name() -> Option<String> {
     let mut buffer = [0u8; 256];

@@ -8,14 +8,19 @@ use std::time::Duration;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Handle;
-use tokio::time::{Instant, sleep, timeout, timeout_at};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep, sleep_until, timeout};
 
+use crate::Later;
 use crate::connections::{Connections, Ticket};
 
 /// Replies are gathered up to about this size before they are written.
 const FLUSH_SIZE: usize = 32 << 10;
 
 const READ_SIZE: usize = 2048;
+
+/// With this many replies to come, no more requests are read.
+const MAX_AWAITED: usize = 256;
 
 /// How long to wait when the process is out of file descriptors or memory.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(5);
@@ -47,6 +52,10 @@ pub struct Replies {
     pending: Vec<u8>,
     patience: Duration,
     ticket: Ticket,
+    /// How many [`Later`]s are out, and where they deliver.
+    awaited: usize,
+    deliver: mpsc::UnboundedSender<Option<Vec<u8>>>,
+    delivered: mpsc::UnboundedReceiver<Option<Vec<u8>>>,
 }
 
 impl Replies {
@@ -56,6 +65,14 @@ impl Replies {
         self.pending.extend_from_slice(&len.to_be_bytes());
         self.pending.extend_from_slice(message);
         Ok(())
+    }
+
+    /// The way back for a reply that is not ready. Those to later requests may overtake it
+    /// (RFC 7766 section 7).
+    pub fn later(&mut self) -> Later {
+        self.awaited += 1;
+        let deliver = self.deliver.clone();
+        Later::new(move |reply| _ = deliver.send(reply))
     }
 
     /// Waits while too much is queued. Call it between the messages of a long reply.
@@ -111,11 +128,15 @@ async fn accept<S: StreamService>(
             Ok((stream, peer)) => {
                 let service = service.clone();
                 connections.admit(peer.ip(), move |ticket| async move {
+                    let (deliver, delivered) = mpsc::unbounded_channel();
                     let replies = Replies {
                         stream,
                         pending: Vec::new(),
                         patience,
                         ticket,
+                        awaited: 0,
+                        deliver,
+                        delivered,
                     };
                     // Clients go away in many ways, none of which is news.
                     _ = converse(replies, peer, &*service).await;
@@ -138,31 +159,46 @@ async fn converse(
     service: &impl StreamService,
 ) -> io::Result<()> {
     replies.stream.set_nodelay(true)?;
-    let mut input = Vec::new();
+    let (mut input, mut is_open) = (Vec::new(), true);
     let mut deadline = Instant::now() + replies.patience;
-    loop {
+    while is_open || replies.awaited > 0 {
         input.reserve(READ_SIZE);
-        if timeout_at(deadline, replies.stream.read_buf(&mut input)).await?? == 0 {
-            return Ok(());
+        let mut moved = false;
+        tokio::select! {
+            read = replies.stream.read_buf(&mut input), if is_open && replies.awaited < MAX_AWAITED => {
+                is_open = read? > 0;
+            }
+            first = replies.delivered.recv(), if replies.awaited > 0 => {
+                let mut next = first;
+                while let Some(reply) = next {
+                    replies.awaited -= 1;
+                    reply.map_or(Ok(()), |reply| replies.push(&reply))?;
+                    next = replies.delivered.try_recv().ok();
+                }
+                moved = true;
+            }
+            () = sleep_until(deadline), if replies.awaited == 0 => return Ok(()),
         }
         let mut rest = &input[..];
-        while let Some((request, tail)) = split_message(rest) {
+        while let Some((request, tail)) =
+            split_message(rest).filter(|_| replies.awaited < MAX_AWAITED)
+        {
             // What is shorter than a header is not DNS, and must not keep the connection open.
             if request.len() < 12 {
                 return replies.flush().await;
             }
             service.serve(request, peer, &mut replies).await?;
             replies.make_room().await?;
-            rest = tail;
+            (rest, moved) = (tail, true);
         }
-        let used = input.len() - rest.len();
-        input.drain(..used);
+        input.drain(..input.len() - rest.len());
         // Part of a message does not count as a sign of life (RFC 7766 section 6.2.3).
-        if used > 0 {
+        if moved {
             replies.flush().await?;
             deadline = Instant::now() + replies.patience;
         }
     }
+    Ok(())
 }
 
 fn split_message(input: &[u8]) -> Option<(&[u8], &[u8])> {

@@ -62,6 +62,16 @@ impl<'a> MessageBuilder<'a> {
 
     /// Appends a record. The sections must be filled in their order.
     pub fn push(&mut self, section: Section, record: Record<'a>) -> Result<(), Full> {
+        self.push_as(section, Class::IN, record)
+    }
+
+    /// Appends a record with another class, as updates have them (RFC 2136 section 2.5).
+    pub fn push_as(
+        &mut self,
+        section: Section,
+        class: Class,
+        record: Record<'a>,
+    ) -> Result<(), Full> {
         debug_assert!(
             self.header.records[section as usize + 1..]
                 .iter()
@@ -70,7 +80,7 @@ impl<'a> MessageBuilder<'a> {
         let start = self.wire.len();
         self.name(record.owner);
         self.wire.extend(record.rtype.0.to_be_bytes());
-        self.wire.extend(Class::IN.0.to_be_bytes());
+        self.wire.extend(class.0.to_be_bytes());
         self.wire.extend(record.ttl.seconds().to_be_bytes());
         self.wire.extend([0, 0]);
         let data_start = self.wire.len();

@@ -73,10 +73,16 @@ named! { Rcode, "RCODE",
     NOTIMP = 4,
     /// The server will not answer.
     REFUSED = 5,
-    /// A DNAME substitution made too long a name (RFC 6672 section 2.2).
+    /// A name exists that should not (RFC 2136), or a DNAME made one too long (RFC 6672).
     YXDOMAIN = 6,
+    /// An RRset exists that should not (RFC 2136).
+    YXRRSET = 7,
+    /// An RRset that should exist does not (RFC 2136).
+    NXRRSET = 8,
     /// The server does not have the zone (RFC 5936 section 2.2.1).
     NOTAUTH = 9,
+    /// A name in an update is outside its zone (RFC 2136).
+    NOTZONE = 10,
     /// The EDNS version is unknown (RFC 6891 section 6.1.3).
     BADVERS = 16,
 }

@@ -3,6 +3,7 @@
 use crate::{Rcode, Rtype};
 
 const NSID: u16 = 3;
+const EXPIRE: u16 = 9;
 const EXTENDED_ERROR: u16 = 15;
 const DNSSEC_OK: u32 = 0x8000;
 
@@ -18,6 +19,8 @@ pub struct Edns {
     pub dnssec_ok: bool,
     /// Whether there is an NSID option.
     pub nsid: bool,
+    /// Whether there is an EXPIRE option (RFC 7314).
+    pub expire: bool,
 }
 
 impl Edns {
@@ -29,7 +32,13 @@ impl Edns {
             version: (ttl >> 16) as u8,
             dnssec_ok: ttl & DNSSEC_OK != 0,
             nsid: false,
+            expire: false,
         }
+    }
+
+    pub(crate) fn expire_in(options: &[u8]) -> Option<u32> {
+        let (_, value) = crate::svcb::params(options).find(|&(code, _)| code == EXPIRE)?;
+        value.try_into().ok().map(u32::from_be_bytes)
     }
 
     /// Notes the known options and ignores the others. Returns `None` if one is cut short.
@@ -40,6 +49,7 @@ impl Edns {
             let code;
             (code, _, data) = split_option(data)?;
             self.nsid |= code == NSID;
+            self.expire |= code == EXPIRE;
         }
         Some(())
     }
@@ -55,6 +65,8 @@ pub struct ExtendedError<'a> {
 }
 
 impl ExtendedError<'_> {
+    /// None of the other codes applies.
+    pub const OTHER: u16 = 0;
     /// The client is not allowed to ask this.
     pub const PROHIBITED: u16 = 18;
     /// The server has no zone for the name.
@@ -75,6 +87,8 @@ pub struct Opt<'a> {
     pub dnssec_ok: bool,
     /// The value of an NSID option.
     pub nsid: Option<&'a [u8]>,
+    /// An EXPIRE option: empty in a query, and with the seconds in a reply.
+    pub expire: Option<Option<u32>>,
     /// An extended error.
     pub error: Option<ExtendedError<'a>>,
 }
@@ -90,6 +104,7 @@ impl Opt<'_> {
             udp_size,
             dnssec_ok,
             nsid: None,
+            expire: None,
             error: None,
         }
     }
@@ -99,6 +114,7 @@ impl Opt<'_> {
     pub fn size(&self) -> usize {
         Opt::MIN_SIZE
             + self.nsid.map_or(0, |id| 4 + id.len())
+            + self.expire.map_or(0, |seconds| seconds.map_or(4, |_| 8))
             + self.error.map_or(0, |error| 6 + error.text.len())
     }
 
@@ -110,6 +126,15 @@ impl Opt<'_> {
         let mut used = 0;
         if let Some(ExtendedError { code, text }) = self.error {
             used += write_option(room, EXTENDED_ERROR, &code.to_be_bytes(), text.as_bytes());
+        }
+        if let Some(seconds) = self.expire {
+            let value = seconds.map(u32::to_be_bytes);
+            used += write_option(
+                &mut room[used..],
+                EXPIRE,
+                &[],
+                value.as_slice().as_flattened(),
+            );
         }
         if let Some(id) = self.nsid {
             used += write_option(&mut room[used..], NSID, &[], id);

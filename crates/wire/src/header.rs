@@ -26,6 +26,11 @@ impl Flags {
 
     const OPCODE: Flags = Flags(0x7800);
 
+    /// No flags, and this opcode.
+    pub fn of(opcode: Opcode) -> Flags {
+        Flags(u16::from(opcode.0) << 11) & Flags::OPCODE
+    }
+
     /// Whether all of `flags` are set.
     #[inline]
     pub fn has(self, flags: Flags) -> bool {

@@ -25,7 +25,7 @@ pub use escape::{BadEscape, unescape, write_quoted};
 pub use field::{Field, Fields};
 pub use folded::FoldedName;
 pub use header::{Flags, Header};
-pub use message::{Malformed, Message, MessageRecord};
+pub use message::{Malformed, Message, MessageRecord, SignedMessage};
 pub use name::{Name, NameBuf, NameError, parse_name};
 pub use query::{Query, Question};
 pub use record::{Record, RecordBuf};

@@ -1,6 +1,7 @@
 //! Decoding a whole message into owned records.
 
-use crate::{Class, Field, Header, Name, NameBuf, NameRule, Rcode, RecordBuf, Rtype, Ttl};
+use crate::query::skip_name;
+use crate::{Class, Edns, Field, Header, Name, NameBuf, NameRule, Rcode, RecordBuf, Rtype, Ttl};
 
 /// No real name needs more pointers than it has labels.
 const MAX_POINTERS: usize = 128;
@@ -59,6 +60,11 @@ impl Message {
             .find(|record| record.rtype == Rtype::OPT)
     }
 
+    /// The value of the EXPIRE option (RFC 7314).
+    pub fn expire(&self) -> Option<u32> {
+        Edns::expire_in(&self.opt()?.data)
+    }
+
     /// The response code, with its upper bits from the OPT record.
     pub fn rcode(&self) -> Rcode {
         let upper = self.opt().map_or(0, |opt| (opt.ttl >> 24) as u16);
@@ -69,11 +75,62 @@ impl Message {
 impl MessageRecord {
     /// The record as zone data, unless it has another class or a meta type.
     pub fn to_data(&self) -> Option<RecordBuf> {
-        (self.class == Class::IN && self.rtype.is_data()).then(|| RecordBuf {
-            owner: self.owner.clone(),
-            rtype: self.rtype,
-            data: self.data.clone(),
-            ttl: Ttl::new(self.ttl),
+        self.clone().into_data()
+    }
+
+    /// As [`MessageRecord::to_data`], without copying.
+    pub fn into_data(self) -> Option<RecordBuf> {
+        let MessageRecord {
+            owner,
+            rtype,
+            class,
+            ttl,
+            data,
+        } = self;
+        (class == Class::IN && rtype.is_data()).then(|| RecordBuf {
+            owner,
+            rtype,
+            data,
+            ttl: Ttl::new(ttl),
+        })
+    }
+}
+
+/// A message that ends with a TSIG record, split into what that covers and what it says.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SignedMessage<'a> {
+    /// The header, without the TSIG record in its count.
+    pub header: Header,
+    /// The octets between the header and the TSIG record.
+    pub body: &'a [u8],
+    /// The record's owner.
+    pub key: NameBuf,
+    /// The record's data.
+    pub data: &'a [u8],
+}
+
+impl<'a> SignedMessage<'a> {
+    /// Returns `None` unless the last record is a TSIG with class ANY and TTL zero.
+    pub fn parse(wire: &'a [u8]) -> Option<Self> {
+        let mut header = Header::parse(wire)?;
+        header.records[2] = header.records[2].checked_sub(1)?;
+        let mut rest = &wire[Header::SIZE..];
+        for _ in 0..header.questions {
+            rest = skip_name(rest)?.get(4..)?;
+        }
+        for _ in 0..header.records.map(u32::from).iter().sum() {
+            rest = RawRecord::split(skip_name(rest)?)?.1;
+        }
+        let at = wire.len() - rest.len();
+        let (record, rest) = RawRecord::split(skip_name(rest)?)?;
+        let is_tsig = (record.rtype, record.class, record.ttl) == (Rtype::TSIG, Class::ANY, 0);
+        let (key, body) = (Decoder { wire, at }.owner()?, &wire[Header::SIZE..at]);
+        (is_tsig && rest.is_empty()).then_some(SignedMessage {
+            header,
+            body,
+            key,
+            data: record.data,
         })
     }
 }
@@ -175,7 +232,7 @@ impl Decoder<'_> {
     }
 
     fn owner(&mut self) -> Option<NameBuf> {
-        let mut wire = Vec::new();
+        let mut wire = Vec::with_capacity(64);
         self.name(&mut wire)?;
         Some(Name::from_checked(&wire).to_buf())
     }

@@ -113,7 +113,7 @@ impl<'a> Query<'a> {
 
 /// What follows a name that may end in a pointer.
 #[inline]
-fn skip_name(mut data: &[u8]) -> Option<&[u8]> {
+pub(crate) fn skip_name(mut data: &[u8]) -> Option<&[u8]> {
     loop {
         match *data.first()? {
             0 => return data.get(1..),

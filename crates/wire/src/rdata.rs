@@ -76,6 +76,11 @@ pub fn covered_type(data: &[u8]) -> Option<Rtype> {
     data.first_chunk().map(|&n| Rtype(u16::from_be_bytes(n)))
 }
 
+/// Whether serial `a` is later than `b` (RFC 1982 section 3.2). Half the range apart, neither is.
+pub fn serial_after(a: u32, b: u32) -> bool {
+    (1..1 << 31).contains(&a.wrapping_sub(b))
+}
+
 /// The data of an SOA record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Soa<'a> {

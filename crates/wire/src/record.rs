@@ -1,6 +1,7 @@
 //! Resource records of class IN.
 
-use crate::{Name, NameBuf, Rtype, Ttl};
+use crate::message::RawRecord;
+use crate::{Class, Name, NameBuf, Rtype, Ttl};
 
 /// A record of class IN, with its data in uncompressed wire form.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +30,39 @@ pub struct RecordBuf {
 }
 
 impl Record<'_> {
+    /// The size of the wire form without compression.
+    pub fn size(self) -> usize {
+        self.owner.size() + 10 + self.data.len()
+    }
+
+    /// Appends that form.
+    #[inline]
+    pub fn write(self, out: &mut Vec<u8>) {
+        out.extend_from_slice(self.owner.wire());
+        out.extend_from_slice(
+            [self.rtype.0, Class::IN.0]
+                .map(u16::to_be_bytes)
+                .as_flattened(),
+        );
+        out.extend_from_slice(&self.ttl.seconds().to_be_bytes());
+        out.extend_from_slice(&(self.data.len() as u16).to_be_bytes());
+        out.extend_from_slice(self.data);
+    }
+
+    /// Reads what [`Record::write`] wrote, as far as it is well formed. The data is not validated.
+    pub fn read_all(mut octets: &[u8]) -> impl Iterator<Item = Record<'_>> {
+        std::iter::from_fn(move || {
+            let (owner, rest) = Name::split(octets)?;
+            let raw;
+            (raw, octets) = RawRecord::split(rest)?;
+            Some(Record {
+                owner,
+                ttl: Ttl::new(raw.ttl),
+                rtype: raw.rtype,
+                data: raw.data,
+            })
+        })
+    }
     /// An owned copy.
     pub fn to_buf(self) -> RecordBuf {
         RecordBuf {

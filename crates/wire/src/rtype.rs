@@ -217,6 +217,15 @@ impl Rtype {
         })
     }
 
+    /// Whether a name with a CNAME may have this type (RFC 2181 section 10.1, RFC 4035 section 2.5).
+    pub fn may_share_with_cname(self) -> bool {
+        use Rtype as T;
+        matches!(
+            self,
+            T::CNAME | T::RRSIG | T::NSEC | T::NSEC3 | T::KEY | T::SIG | T::NXT
+        )
+    }
+
     /// Whether records of this type can be stored in a zone (RFC 6895 section 3.1).
     #[inline]
     pub fn is_data(self) -> bool {

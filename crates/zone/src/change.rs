@@ -20,6 +20,21 @@ pub struct ChangeSet {
     pub added: Vec<RecordBuf>,
 }
 
+impl ChangeSet {
+    /// Whether it has no records.
+    pub fn is_empty(&self) -> bool {
+        self.removed.is_empty() && self.added.is_empty()
+    }
+
+    /// The owner of each record.
+    pub fn owners(&self) -> impl Iterator<Item = Name<'_>> {
+        self.removed
+            .iter()
+            .chain(&self.added)
+            .map(|record| record.owner.name())
+    }
+}
+
 #[derive(Default)]
 struct NodeChange<'c> {
     removed: Vec<Item<'c>>,

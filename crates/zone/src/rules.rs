@@ -164,16 +164,9 @@ fn check_iterations(item: &Item<'_>) -> Option<Problem> {
 fn check_alias(owner: Name<'_>, is_apex: bool, items: &[Item<'_>]) -> Option<Problem> {
     use Rtype as T;
     let cname = find(items, T::CNAME)?;
-    let allowed = [
-        T::CNAME,
-        T::RRSIG,
-        T::NSEC,
-        T::NSEC3,
-        T::KEY,
-        T::SIG,
-        T::NXT,
-    ];
-    let other = items.iter().find(|item| !allowed.contains(&item.rtype))?;
+    let other = items
+        .iter()
+        .find(|item| !item.rtype.may_share_with_cname())?;
     let cause = format!(
         "`{owner}` has a CNAME record beside its {} record",
         other.rtype

@@ -3,8 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
-use zonecut_wire::rdata::Soa;
-use zonecut_wire::{Name, Record, Rtype, Ttl};
+use zonecut_wire::rdata::{self, Soa};
+use zonecut_wire::{FoldedName, Name, Record, Rtype, Ttl};
 
 use crate::Node;
 use crate::denial::Denial;
@@ -82,6 +82,21 @@ impl Zone {
             .as_ref()
             .and_then(|overlay| overlay.get(folded));
         changed.or_else(|| self.store.get(folded))
+    }
+
+    /// Whether the zone has this record, with any TTL.
+    pub fn contains(
+        &self,
+        Record {
+            owner, rtype, data, ..
+        }: Record<'_>,
+    ) -> bool {
+        let mut records = self
+            .node(FoldedName::new(owner).name())
+            .into_iter()
+            .flat_map(Node::records);
+        records
+            .any(|record| record.rtype == rtype && rdata::compare(rtype, record.data, data).is_eq())
     }
 
     /// Every node in canonical order, the hidden ones too. Some may be empty.

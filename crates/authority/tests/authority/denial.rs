@@ -21,12 +21,7 @@ fn nsecs(server: &Server, question: &str) -> Vec<String> {
 /// Checks that the NSEC3 records of the reply are those that match and cover these names.
 #[track_caller]
 fn expect_nsec3(server: &Server, question: &str, matched: &[&str], covered: &[&str]) {
-    let zone = server
-        .catalog
-        .get(name("@").name())
-        .unwrap()
-        .zone()
-        .unwrap();
+    let zone = server.zone();
     let chain: Vec<_> = zone
         .records()
         .filter(|r| r.rtype == Rtype::NSEC3)

@@ -1,18 +1,21 @@
 //! Zones from short texts, and replies as short texts. Names are relative to `test.`.
 
+use std::cell::RefCell;
 use std::net::Ipv4Addr;
 
 use zonecut_authority::*;
 use zonecut_wire::*;
-use zonecut_zone::{Builder, Zone};
+use zonecut_zone::{Builder, ChangeSet, Delta, Zone};
 use zonecut_zonefile::{Presentation, Problems, ZoneFile};
 
 use crate::signer;
 
 pub const APEX: &str = "@ SOA ns.net. h.net. 1 7200 900 86400 300\n@ NS ns.net.\n";
+pub const NOW: u64 = 1_800_000_000;
 pub const UDP: Client = Client {
     address: std::net::IpAddr::V4(Ipv4Addr::LOCALHOST),
     transport: Transport::Datagram,
+    time: NOW,
 };
 pub const TCP: Client = Client {
     transport: Transport::Stream,
@@ -59,6 +62,70 @@ pub fn signed_zone(origin: &str, text: &str, chain: signer::Chain) -> Served {
     ))
 }
 
+/// Lets loopback transfer, update and notify.
+pub fn open(served: Served) -> Served {
+    open_to(
+        served,
+        "127.0.0.0/8".parse::<ipnet::IpNet>().unwrap().into(),
+    )
+}
+
+pub fn open_to(mut served: Served, grant: Grant) -> Served {
+    let (mut access, acl) = (Access::default(), Acl::from_iter([grant]));
+    (access.transfer, access.update, access.notify) = (acl.clone(), acl.clone(), acl);
+    served.access = access.into();
+    served
+}
+
+/// An update of `test.`, from lines separated by `;`: `+ RECORD`, `- NAME [TYPE [DATA]]`, and the
+/// prerequisites `? NAME [TYPE [DATA]]` and `! NAME [TYPE]`.
+pub fn update_message(lines: &str) -> Vec<u8> {
+    let parse = |line: &str| {
+        let (sign, text) = line.trim().split_once(' ').unwrap();
+        let words: Vec<_> = text.split(' ').collect();
+        let mut record = match words[..] {
+            [_, _, _, ..] => records("@", text).remove(0),
+            _ => {
+                let rtype = words
+                    .get(1)
+                    .map_or(Rtype::ANY, |word| Rtype::parse(word.as_bytes()).unwrap());
+                RecordBuf {
+                    owner: name(words[0]),
+                    rtype,
+                    data: [].into(),
+                    ttl: Ttl::ZERO,
+                }
+            }
+        };
+        record.ttl = if sign == "+" { record.ttl } else { Ttl::ZERO };
+        let (section, class) = match (sign, words.len() > 2) {
+            ("+", _) => (Section::Authority, Class::IN),
+            ("-", true) => (Section::Authority, Class::NONE),
+            ("-", false) => (Section::Authority, Class::ANY),
+            ("?", true) => (Section::Answer, Class::IN),
+            ("?", false) => (Section::Answer, Class::ANY),
+            _ => (Section::Answer, Class::NONE),
+        };
+        (section, class, record)
+    };
+    let (apex, lines) = (name("@"), lines.split(';').map(parse).collect::<Vec<_>>());
+    let question = Question {
+        name: apex.name(),
+        qtype: Rtype::SOA,
+        class: Class::IN,
+    };
+    let mut message = MessageBuilder::new(
+        0x1234,
+        Flags::of(Opcode::UPDATE),
+        Some(question),
+        MAX_MESSAGE,
+    );
+    lines.iter().for_each(|(section, class, record)| {
+        message.push_as(*section, *class, record.record()).unwrap()
+    });
+    message.finish(Some(&Opt::new(1232, false)))
+}
+
 /// `count` A records.
 pub fn addresses(owner: &str, count: usize) -> String {
     format!("$GENERATE 1-{count} {owner} A 192.0.2.$\n")
@@ -67,6 +134,8 @@ pub fn addresses(owner: &str, count: usize) -> String {
 pub struct Server {
     pub catalog: Catalog,
     pub settings: Settings,
+    /// What the last update made.
+    pub next: RefCell<Option<(Zone, ChangeSet)>>,
 }
 
 impl Server {
@@ -82,6 +151,7 @@ impl Server {
         Server {
             catalog: Catalog::new(zones).0,
             settings: Settings::default(),
+            next: RefCell::default(),
         }
     }
 
@@ -103,7 +173,20 @@ impl Server {
         let wires = match authority.respond(query, client, &mut out, &mut ()) {
             Response::Silence => vec![],
             Response::Message(size) => vec![out[..size].to_vec()],
-            Response::Transfer(transfer) => transfer.collect(),
+            Response::Transfer(mut transfer) => {
+                std::iter::from_fn(|| transfer.next_message(NOW)).collect()
+            }
+            Response::Task(task) => {
+                let served = self.catalog.get(task.zone.name()).unwrap();
+                let outcome = match &task.work {
+                    Work::Update(update) => {
+                        update.apply(served.zone().unwrap(), &served.access.update)
+                    }
+                    Work::Notify(_) => Ok(None),
+                };
+                *self.next.borrow_mut() = outcome.clone().unwrap_or_default();
+                vec![task.receipt.reply(outcome.map(drop), NOW)]
+            }
         };
         wires
             .into_iter()
@@ -112,6 +195,30 @@ impl Server {
                 wire,
             })
             .collect()
+    }
+
+    pub fn zone(&self) -> &Zone {
+        self.catalog.get(name("@").name()).unwrap().zone().unwrap()
+    }
+
+    /// Sends an update, and makes its result current.
+    pub fn update(&mut self, lines: &str) -> Rcode {
+        let rcode = self
+            .send(&update_message(lines), UDP)
+            .unwrap()
+            .message
+            .rcode();
+        if let Some((zone, changes)) = self.next.take() {
+            let (old, mut new) = (
+                self.catalog.get(name("@").name()).unwrap(),
+                Served::new(zone),
+            );
+            (new.access, new.history) = (old.access.clone(), old.history.clone());
+            new.history
+                .push(Delta::new(&changes, NOW, "").unwrap().into(), usize::MAX);
+            self.catalog.replace(new);
+        }
+        rcode
     }
 
     #[track_caller]

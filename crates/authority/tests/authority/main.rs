@@ -1,5 +1,6 @@
 //! The server algorithm, asked through its wire form. Each test is named for the rule it holds.
 
+mod catalogs;
 mod denial;
 mod harness;
 mod model;
@@ -9,3 +10,6 @@ mod rfc2181;
 mod rfc6672;
 mod rfc9471;
 mod signer;
+mod transfers;
+mod tsig;
+mod updates;

@@ -28,9 +28,7 @@ fn options(reply: &Reply) -> &[u8] {
 }
 
 fn transferable(text: &str) -> Server {
-    let mut served = zone("@", text);
-    served.allow_transfer = ["127.0.0.0/8".parse().unwrap()].into_iter().collect();
-    Server::of([served])
+    Server::of([open(zone("@", text))])
 }
 
 #[test]
@@ -263,12 +261,7 @@ fn rfc5936_a_transfer_has_every_record_once_between_two_equal_soas() {
             .any(|record| brief(record) == "Hidden.d MX 1 Mail.TEST.")
     );
     sent.sort();
-    let zone = server
-        .catalog
-        .get(name("@").name())
-        .unwrap()
-        .zone()
-        .unwrap();
+    let zone = server.zone();
     assert_eq!(sent, zone.records().map(Record::to_buf).collect::<Vec<_>>());
 }
 

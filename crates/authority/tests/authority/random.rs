@@ -6,8 +6,8 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
-use zonecut_authority::Served;
-use zonecut_wire::{Flags, RecordBuf, Rtype};
+use zonecut_authority::{Served, Transferred};
+use zonecut_wire::{Flags, Rcode, RecordBuf, Rtype};
 use zonecut_zone::{ChangeSet, Zone};
 
 use crate::harness::*;
@@ -21,28 +21,30 @@ fn any_name() -> impl Strategy<Value = String> {
         .prop_map(|labels| [labels, vec!["test."]].concat().join("."))
 }
 
-fn any_zone() -> impl Strategy<Value = Vec<RecordBuf>> {
+fn any_line() -> impl Strategy<Value = String> {
     let kinds = [
         "A", "A", "AAAA", "TXT", "NS", "NS", "DS", "MX", "CNAME", "CNAME", "DNAME",
     ];
     let target = prop_oneof![9 => any_name(), 1 => Just("a.net.".to_owned())];
-    let line =
-        (any_name(), select(kinds.to_vec()), target, 1..3).prop_map(|(owner, kind, target, n)| {
-            match kind {
-                "A" => format!("{owner} A 192.0.2.{n}"),
-                "AAAA" | "TXT" => format!("{owner} {kind} ::{n}"),
-                "DS" => format!("{owner} DS {n} 13 9 00"),
-                "MX" => format!("{owner} MX {n} {target}"),
-                _ => format!("{owner} {kind} {target}"),
-            }
-        });
+    (any_name(), select(kinds.to_vec()), target, 1..3).prop_map(|(owner, kind, target, n)| {
+        match kind {
+            "A" => format!("{owner} A 192.0.2.{n}"),
+            "AAAA" | "TXT" => format!("{owner} {kind} ::{n}"),
+            "DS" => format!("{owner} DS {n} 13 9 00"),
+            "MX" => format!("{owner} MX {n} {target}"),
+            _ => format!("{owner} {kind} {target}"),
+        }
+    })
+}
+
+fn any_zone() -> impl Strategy<Value = Vec<RecordBuf>> {
     let chain = select(vec![
         None,
         Some(Chain::Nsec),
         Some(Chain::Nsec3),
         Some(Chain::OptOut),
     ]);
-    (vec(line, 0..25), chain).prop_map(|(lines, chain)| {
+    (vec(any_line(), 0..25), chain).prop_map(|(lines, chain)| {
         let mut all = records("@", APEX);
         for new in records("@", &lines.join("\n")) {
             let here = || all.iter().filter(|old| old.owner == new.owner);
@@ -158,13 +160,42 @@ proptest! {
     }
 
     #[test]
+    fn a_zone_after_updates_answers_like_that_zone_loaded_afresh(
+        updates in vec(vec((select(vec!["+", "+", "+", "-"]), any_line(), 1..5usize), 1..4), 1..25),
+        questions in any_questions(),
+    ) {
+        let mut server = Server::of([open(zone("@", ""))]);
+        let first = server.zone().clone();
+        for update in updates {
+            let line = |(sign, line, words): &(&str, String, usize)| {
+                let kept = if *sign == "+" || *words > 2 { usize::MAX } else { *words };
+                format!("{sign} {}", line.split(' ').take(kept).collect::<Vec<_>>().join(" "))
+            };
+            assert_eq!(server.update(&update.iter().map(line).collect::<Vec<_>>().join(";")), Rcode::NOERROR);
+        }
+        let all: Vec<_> = server.zone().records().map(|record| record.to_buf()).collect();
+        let afresh = Server::of([Served::new(compile("@", &all))]);
+        for (qname, qtype, _) in questions {
+            let question = format!("{qname} {qtype} tcp");
+            assert_eq!(server.ask(&question).wire, afresh.ask(&question).wire, "{question}");
+        }
+        // A secondary that follows the history ends up with the same records.
+        if let Ok(Transferred::Changed(copy, _)) = crate::transfers::fetch(&server, Some(first.clone())) {
+            assert!(copy.records().eq(server.zone().records()));
+        } else {
+            assert_eq!(server.zone().soa().serial, first.soa().serial);
+        }
+    }
+
+    #[test]
     fn a_damaged_query_gets_silence_or_a_sound_reply(
         all in any_zone(),
         damage in vec((any_name(), vec(any::<(Index, u8)>(), 1..4)), 50),
     ) {
-        let server = Server::of([Served::new(compile("@", &all))]);
-        for (qname, edits) in damage {
-            let mut wire = query(&format!("{qname} A do"));
+        let server = Server::of([open(Served::new(compile("@", &all)))]);
+        for (index, (qname, edits)) in damage.into_iter().enumerate() {
+            let update = || update_message(&format!("? @ NS; + {qname} MX 1 {qname}; - {qname} WKS 0.0.0.1 6"));
+            let mut wire = if index % 2 == 0 { query(&format!("{qname} A do")) } else { update() };
             edits.into_iter().for_each(|(at, octet)| *at.get_mut(&mut wire) = octet);
             match server.send(&wire, UDP) {
                 Some(reply) => assert!(reply.has(Flags::QR) && reply.wire[..2] == wire[..2] && reply.wire.len() <= 1232),

@@ -1,6 +1,7 @@
 //! The Linux path: one thread for each worker, with a socket of its own on every address.
 
 use std::net::UdpSocket;
+use std::sync::Arc;
 use std::{io, thread};
 
 use super::mmsg::{self, Messages, Poller};
@@ -20,26 +21,29 @@ pub fn start<S: DatagramService>(
         let service = service();
         thread::Builder::new()
             .name(format!("udp-{worker}"))
-            .spawn(move || work(&sockets, service))?;
+            .spawn(move || work(sockets, service))?;
     }
     Ok(())
 }
 
-fn work(sockets: &[UdpSocket], mut service: impl DatagramService) -> ! {
+fn work(sockets: Vec<UdpSocket>, mut service: impl DatagramService) -> ! {
+    let mut poller = Poller::new(&sockets);
+    let sockets: Vec<_> = sockets.into_iter().map(Arc::new).collect();
     let (mut batch, mut messages) = (Batch::new(), Messages::new());
-    let mut turn = |socket: &UdpSocket, wait: bool| {
+    let mut turn = |socket: &Arc<UdpSocket>, wait: bool| {
         if messages.receive(socket, &mut batch, wait) {
             service.serve(&mut batch);
             messages.send(socket, &batch);
+            batch.hand_over(|index| messages.later(socket, index));
         }
     };
     // With one socket the read itself can wait, which saves a system call for each batch.
-    if let [socket] = sockets {
+    if let [socket] = &sockets[..] {
         loop {
             turn(socket, true);
         }
     }
-    let mut poller = Poller::new(sockets);
+
     loop {
         poller.wait().for_each(|index| turn(&sockets[index], false));
     }

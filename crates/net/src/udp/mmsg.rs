@@ -3,11 +3,13 @@
 
 use std::net::{Ipv4Addr, SocketAddr, SocketAddrV6, UdpSocket};
 use std::os::fd::AsRawFd;
+use std::sync::Arc;
 use std::{io, mem, ptr};
 
 use libc::{c_int, cmsghdr, in_pktinfo, in6_pktinfo, iovec, mmsghdr, sockaddr_in, sockaddr_in6};
 
 use super::{BATCH, Batch, MAX_DATAGRAM, STRIDE};
+use crate::Later;
 
 /// Sets the options that a server's socket needs.
 pub fn prepare(socket: &UdpSocket) -> io::Result<()> {
@@ -137,6 +139,49 @@ impl Messages {
                 .push(self.envelopes[index].peer(), index * STRIDE, size);
         }
         count > 0
+    }
+
+    /// The way back to the sender of a request in the last batch.
+    pub fn later(&self, socket: &Arc<UdpSocket>, index: usize) -> Later {
+        let (
+            socket,
+            Envelope {
+                peer, mut control, ..
+            },
+        ) = (socket.clone(), self.envelopes[index]);
+        let libc::msghdr {
+            msg_namelen,
+            msg_controllen,
+            ..
+        } = self.incoming[index].msg_hdr;
+        control.leave_routing_to_kernel();
+        Later::new(move |reply| {
+            let Some(mut reply) = reply else {
+                return;
+            };
+            let data = iovec {
+                iov_base: reply.as_mut_ptr().cast(),
+                iov_len: reply.len(),
+            };
+            // SAFETY: this is a C structure of numbers and pointers, for which zero is valid.
+            let (mut envelope, mut header) = (
+                Envelope {
+                    peer,
+                    control,
+                    data,
+                },
+                unsafe { mem::zeroed() },
+            );
+            envelope.attach(&mut header, msg_namelen as _, msg_controllen as _);
+            // SAFETY: the header points at `envelope` and `reply`, with sizes that they have.
+            unsafe {
+                libc::sendmsg(
+                    socket.as_raw_fd(),
+                    &raw const header.msg_hdr,
+                    libc::MSG_DONTWAIT,
+                )
+            };
+        })
     }
 
     /// Sends the replies in `batch`, each from the address that its request went to.

@@ -12,6 +12,8 @@ use std::ops::Range;
 
 use tokio::runtime::Handle;
 
+use crate::Later;
+
 /// The largest request that is read whole, and the largest reply.
 pub const MAX_DATAGRAM: usize = 4096;
 
@@ -78,11 +80,14 @@ pub struct Requests {
     entries: Vec<(SocketAddr, Range<usize>)>,
 }
 
+type Deferred = Box<dyn FnOnce(Later) + Send>;
+
 /// The replies of a [`Batch`]. They lie close together, so that they stay in the cache.
 pub struct Outbox {
     octets: Box<[u8]>,
     /// The index of each one's request, and where it is.
     entries: Vec<(usize, Range<usize>)>,
+    deferred: Vec<(usize, Deferred)>,
 }
 
 impl Batch {
@@ -95,6 +100,7 @@ impl Batch {
             replies: Outbox {
                 octets: vec![0; BATCH * MAX_DATAGRAM].into(),
                 entries: Vec::with_capacity(BATCH),
+                deferred: Vec::new(),
             },
         }
     }
@@ -104,10 +110,23 @@ impl Batch {
         self.replies.entries.clear();
     }
 
+    /// Hands each deferred request the way back that `later` makes for its index.
+    #[inline]
+    fn hand_over(&mut self, mut later: impl FnMut(usize) -> Later) {
+        let known = self
+            .replies
+            .deferred
+            .drain(..)
+            .filter(|(index, _)| *index < self.requests.entries.len());
+        known.for_each(|(index, then)| then(later(index)));
+    }
+
     /// The replies, each with the index of its request.
     #[inline]
     fn outgoing(&self) -> impl Iterator<Item = (usize, &[u8])> {
-        let Outbox { octets, entries } = &self.replies;
+        let Outbox {
+            octets, entries, ..
+        } = &self.replies;
         let known = entries
             .iter()
             .filter(|(index, _)| *index < self.requests.entries.len());
@@ -137,6 +156,10 @@ impl Requests {
 }
 
 impl Outbox {
+    /// Has `then` called with the way back to a request's sender, once the batch has gone out.
+    pub fn defer(&mut self, index: usize, then: impl FnOnce(Later) + Send + 'static) {
+        self.deferred.push((index, Box::new(then)));
+    }
     /// Replies to the request with this index; indexes must rise from call to call. `write` gets
     /// [`MAX_DATAGRAM`] octets, and returns the size of the reply or zero for none.
     #[inline]

@@ -9,6 +9,7 @@ use tokio::net::UdpSocket;
 use tokio::runtime::Handle;
 
 use super::{BATCH, Batch, DatagramService, MAX_DATAGRAM};
+use crate::Later;
 
 pub fn start<S: DatagramService>(
     addresses: Vec<Vec<std::net::UdpSocket>>,
@@ -64,7 +65,7 @@ async fn work(shared: Arc<(UdpSocket, UdpSocketState)>, mut service: impl Datagr
         }
         service.serve(&mut batch);
         let src_ip = dst_ip.filter(|ip| is_wildcard && !ip.is_multicast());
-        for (_, contents) in batch.outgoing() {
+        let send = move |(socket, state): &(UdpSocket, UdpSocketState), contents: &[u8]| {
             let reply = Transmit {
                 destination: addr,
                 ecn: None,
@@ -73,6 +74,11 @@ async fn work(shared: Arc<(UdpSocket, UdpSocketState)>, mut service: impl Datagr
                 src_ip,
             };
             _ = state.try_send(socket.into(), &reply);
-        }
+        };
+        batch.outgoing().for_each(|(_, reply)| send(&shared, reply));
+        batch.hand_over(|_| {
+            let shared = shared.clone();
+            Later::new(move |reply| reply.iter().for_each(|reply| send(&shared, reply)))
+        });
     }
 }

@@ -1,0 +1,214 @@
+//! The store through its public interface, with its files damaged in between.
+
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+
+use zonecut_store::{Error, Journal, Kind, Membership, Store};
+use zonecut_wire::NameBuf;
+use zonecut_zone::{Delta, HostNames, Zone, load};
+use zonecut_zonefile::ZoneFile;
+
+fn name(text: &str) -> NameBuf {
+    text.parse().unwrap()
+}
+
+fn version(serial: u32) -> Zone {
+    let text = format!("$TTL 1\n@ SOA a b {serial} 1 1 1 1\n@ NS a\n$GENERATE 1-{serial} h$ TXT $");
+    load(
+        ZoneFile::from_text("zone", text),
+        name("test").name(),
+        HostNames::Ignore,
+    )
+    .0
+    .unwrap()
+}
+
+fn delta(to: u32) -> [Arc<Delta>; 1] {
+    let changes = version(to - 1)
+        .difference(&version(to), usize::MAX)
+        .unwrap();
+    [Delta::new(&changes, to.into(), "a test").unwrap().into()]
+}
+
+/// A store with one primary, taken from serial 1 to `last`.
+fn filled(folder: &Path, last: u32) -> (Store, Journal) {
+    let (store, _) = Store::open(folder).unwrap();
+    let image = store.write(&version(1)).unwrap();
+    let mut journal = Journal::create(name("test").name(), Kind::Primary, image, 0, None).unwrap();
+    (2..=last).for_each(|serial| journal.append(&delta(serial), None, usize::MAX).unwrap());
+    (store, journal)
+}
+
+/// The serials of the live zone and of its file, and the length of its history.
+fn reopened(folder: &Path) -> Result<(u32, u32, usize), Error> {
+    let contents = Store::open(folder)?
+        .1
+        .pop()
+        .expect("the zone is lost")
+        .load(usize::MAX)?;
+    let serial = contents.live.soa().serial;
+    assert!(contents.live.records().eq(version(serial).records()));
+    Ok((
+        serial,
+        contents.source.unwrap().soa().serial,
+        contents.history.len(),
+    ))
+}
+
+#[test]
+fn images_and_deltas_come_back() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, mut journal) = filled(folder.path(), 4);
+    let (image, position) = (store.write(&version(4)).unwrap(), journal.position());
+    journal
+        .append(&delta(5), Some(store.write(&version(2)).unwrap()), 9)
+        .unwrap();
+    journal.rebase(image, position, 2).unwrap();
+    drop((store, journal));
+    assert_eq!(reopened(folder.path()), Ok((5, 2, 2)));
+}
+
+#[test]
+fn a_replaced_zone_forgets_its_history_and_a_late_image_of_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, mut journal) = filled(folder.path(), 3);
+    let (late, position) = (store.write(&version(3)).unwrap(), journal.position());
+    journal
+        .replace(store.write(&version(70_000)).unwrap())
+        .unwrap();
+    journal.rebase(late, position, 9).unwrap();
+    drop((store, journal));
+    assert_eq!(reopened(folder.path()), Ok((70_000, 70_000, 0)));
+}
+
+#[test]
+fn a_secondary_keeps_its_expiry_and_catalog_until_it_is_removed() {
+    let folder = tempfile::tempdir().unwrap();
+    let member = Membership {
+        catalog: name("c"),
+        node: name("n.zones.c"),
+    };
+    let image = Store::open(folder.path())
+        .unwrap()
+        .0
+        .write(&version(1))
+        .unwrap();
+    Journal::create(name("test").name(), Kind::Secondary, image, 1, None)
+        .unwrap()
+        .renew(7, Some(member.clone()))
+        .unwrap();
+
+    let journal = Store::open(folder.path()).unwrap().1.remove(0);
+    assert_eq!(
+        (journal.kind(), journal.expires(), journal.membership()),
+        (Kind::Secondary, 7, Some(&member))
+    );
+    journal.remove().unwrap();
+    assert!(Store::open(folder.path()).unwrap().1.is_empty());
+}
+
+#[test]
+fn commits_from_many_threads_are_all_there() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, _) = Store::open(folder.path()).unwrap();
+    std::thread::scope(|scope| {
+        for _ in 0..8 {
+            scope.spawn(|| {
+                let image = store.write(&version(1)).unwrap();
+                let mut journal =
+                    Journal::create(name("test").name(), Kind::Primary, image, 0, None).unwrap();
+                (2..=20).for_each(|serial| journal.append(&delta(serial), None, 0).unwrap());
+            });
+        }
+    });
+    drop(store);
+    let serials = Store::open(folder.path())
+        .unwrap()
+        .1
+        .into_iter()
+        .map(|mut j| j.load(0).unwrap().live.soa().serial);
+    assert_eq!(serials.collect::<Vec<_>>(), [20; 8]);
+}
+
+#[test]
+fn the_store_does_not_grow_with_the_number_of_changes() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, mut journal) = filled(folder.path(), 1);
+    let deltas = vec![delta(2)[0].clone(); 1000];
+    for _ in 0..100 {
+        journal.append(&deltas, None, 10).unwrap();
+        assert!(journal.wants_image(100_000));
+        journal
+            .rebase(store.write(&version(2)).unwrap(), journal.position(), 10)
+            .unwrap();
+    }
+    assert!(folder.path().join("zones.db").metadata().unwrap().len() < 1 << 20);
+}
+
+#[test]
+fn a_store_that_is_open_cannot_be_opened() {
+    let folder = tempfile::tempdir().unwrap();
+    let _first = filled(folder.path(), 2);
+    assert_eq!(Store::open(folder.path()).unwrap_err(), Error::InUse);
+}
+
+#[test]
+fn a_later_format_is_not_touched() {
+    let folder = tempfile::tempdir().unwrap();
+    drop(filled(folder.path(), 2));
+    rusqlite::Connection::open(folder.path().join("zones.db"))
+        .unwrap()
+        .pragma_update(None, "user_version", 2)
+        .unwrap();
+    assert_eq!(reopened(folder.path()), Err(Error::TooNew(2)));
+}
+
+#[test]
+fn damage_gives_an_error_or_the_whole_zone_and_never_less() {
+    for is_folded in [false, true] {
+        let sound = tempfile::tempdir().unwrap();
+        drop(filled(sound.path(), 6));
+        if is_folded {
+            // Closing the last connection moves the log into the database.
+            rusqlite::Connection::open(sound.path().join("zones.db"))
+                .unwrap()
+                .execute_batch("PRAGMA wal_checkpoint")
+                .unwrap();
+        }
+        let files: Vec<_> = fs::read_dir(sound.path())
+            .unwrap()
+            .map(|file| file.unwrap().path())
+            .collect();
+        let mut errors = 0;
+        for victim in &files {
+            let octets = fs::read(victim).unwrap();
+            let filled = (0..octets.len())
+                .filter(|&at| octets[at] != 0)
+                .collect::<Vec<_>>();
+            let places = filled.iter().step_by(filled.len() / 100 + 1);
+            let flipped = places
+                .clone()
+                .map(|&at| Some([&octets[..at], &[octets[at] ^ 0x11], &octets[at + 1..]].concat()));
+            let cut = places.step_by(5).map(|&at| Some(octets[..at].to_vec()));
+            for damaged in flipped.chain(cut).chain([None]) {
+                let copy = tempfile::tempdir().unwrap();
+                for file in &files {
+                    let content = if file == victim {
+                        damaged.clone()
+                    } else {
+                        fs::read(file).ok()
+                    };
+                    content.inspect(|content| {
+                        fs::write(copy.path().join(file.file_name().unwrap()), content).unwrap()
+                    });
+                }
+                match reopened(copy.path()) {
+                    Ok(found) => assert_eq!(found, (6, 1, 5), "{victim:?}"),
+                    Err(_) => errors += 1,
+                }
+            }
+        }
+        assert!(errors > 50);
+    }
+}

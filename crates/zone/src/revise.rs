@@ -1,0 +1,64 @@
+//! Changing a primary zone: whatever else changes, the serial moves forward.
+
+use zonecut_wire::rdata::{Soa, serial_after};
+use zonecut_wire::{Record, RecordBuf, Rtype};
+use zonecut_zonefile::Problem;
+
+use crate::{ChangeSet, Zone};
+
+impl Zone {
+    /// The SOA record.
+    pub fn soa_record(&self) -> Record<'_> {
+        let apex = self.apex();
+        let record = apex
+            .rrset(Rtype::SOA)
+            .and_then(|set| set.records(apex.spelling()).next());
+        record.expect("a zone has an SOA")
+    }
+
+    /// The next version and exactly what differs in it, or `None` if nothing would.
+    ///
+    /// An added SOA record replaces the old one. Its serial is kept if that is a later one, and
+    /// otherwise the old one is raised (RFC 2136 section 3.6). ZONEMD records are kept true.
+    pub fn revise(
+        &self,
+        mut changes: ChangeSet,
+    ) -> Result<Option<(Zone, ChangeSet)>, Box<Problem>> {
+        let (old, serial) = (self.soa_record().to_buf(), self.soa().serial);
+        let is_soa =
+            |record: &mut RecordBuf| record.rtype == Rtype::SOA && record.owner == old.owner;
+        let mut soa = changes
+            .added
+            .extract_if(.., is_soa)
+            .last()
+            .unwrap_or_else(|| old.clone());
+        changes.removed.retain_mut(|record| !is_soa(record));
+        let wanted = Soa::parse(&soa.data)
+            .map(|soa| soa.serial)
+            .filter(|&new| serial_after(new, serial));
+
+        let next = self.apply(&changes)?;
+        set_serial(&mut soa, serial);
+        if wanted.is_none() && soa == old && self.difference_at(&next, changes.owners()).is_empty()
+        {
+            return Ok(None);
+        }
+        // Some secondaries take a serial of zero for none (RFC 2136 section 7.11).
+        set_serial(&mut soa, wanted.unwrap_or(serial.wrapping_add(1).max(1)));
+        let mut next = next.apply(&ChangeSet {
+            removed: vec![old],
+            added: vec![soa],
+        })?;
+        if let Some(digests) = next.fresh_digests() {
+            next = next.apply(&digests)?;
+        }
+        let exact = self.difference_at(&next, changes.owners().chain([self.origin()]));
+        Ok(Some((next, exact)))
+    }
+}
+
+pub(crate) fn set_serial(soa: &mut RecordBuf, serial: u32) {
+    if let Some(numbers) = soa.data.last_chunk_mut::<20>() {
+        numbers[..4].copy_from_slice(&serial.to_be_bytes());
+    }
+}

@@ -1,0 +1,103 @@
+//! The `[[key]]` tables, and keeping their secrets out of messages.
+
+use std::fs;
+use std::io::Read;
+
+use data_encoding::BASE64;
+use zonecut_dnssec::{TsigAlgorithm, TsigKey};
+use zonecut_wire::NameBuf;
+use zonecut_zonefile::decode_text;
+
+use super::domain_name;
+use super::table::Table;
+
+const MAX_FILE: u64 = 4096;
+const SECRET: &str = "the secret in base 64, as `zonecut keygen` prints it";
+
+/// The key's name, and the key unless it has a mistake.
+pub fn read(table: &mut Table<'_>) -> Option<(NameBuf, Option<TsigKey>)> {
+    table.require("name", "name = \"transfer-key\"");
+    table.require("algorithm", "algorithm = \"hmac-sha256\"");
+    let name = table.string("name", "a name such as \"transfer-key\"", domain_name);
+    let known = TsigAlgorithm::ALL
+        .map(|algorithm| format!("\"{algorithm}\""))
+        .join(", ");
+    let algorithm = table.string(
+        "algorithm",
+        &format!("one of {known}"),
+        TsigAlgorithm::parse,
+    );
+    let secret = if table.has("secret-file") {
+        secret_file(table)
+    } else {
+        secret(table)
+    };
+    let key = |name: &NameBuf| Some(TsigKey::new(name.name(), algorithm?, &secret?));
+    name.map(|name| (name.clone(), key(&name)))
+}
+
+/// The text with a `*` for each octet that may be part of a secret, even a misspelt one.
+pub fn masked(text: &[u8]) -> Vec<u8> {
+    let (mut text, mut in_key) = (text.to_vec(), false);
+    for line in text.split_mut(|&octet| octet == b'\n') {
+        let indent = line.len() - line.trim_ascii_start().len();
+        let starts = |word: &str| line[indent..].starts_with(word.as_bytes());
+        in_key = if starts("[") {
+            starts("[[key") || starts("[key")
+        } else {
+            in_key
+        };
+        let is_public = ["[", "name", "algorithm", "secret-file"]
+            .into_iter()
+            .any(starts);
+        let word = line[indent..]
+            .iter()
+            .take(12)
+            .take_while(|c| c.is_ascii_lowercase())
+            .count();
+        let named = line
+            .windows(7)
+            .position(|part| part.starts_with(b"secret") && part[6] != b'-');
+        let start = named
+            .map(|at| at + 6)
+            .or((in_key && !is_public).then_some(indent + word));
+        for octet in line.iter_mut().skip(start.unwrap_or(usize::MAX)) {
+            if octet.is_ascii_alphanumeric() || matches!(octet, b'+' | b'/') {
+                *octet = b'*';
+            }
+        }
+    }
+    text
+}
+
+fn secret(table: &mut Table<'_>) -> Option<Vec<u8>> {
+    table.require("secret", "secret = \"BASE64\"`, or `secret-file = \"FILE\"");
+    table.string("secret", SECRET, |text| decode(text.as_bytes()))
+}
+
+fn secret_file(table: &mut Table<'_>) -> Option<Vec<u8>> {
+    let (path, mut text) = (table.path("secret-file")?, Vec::new());
+    let read = fs::File::open(path).and_then(|file| file.take(MAX_FILE).read_to_end(&mut text));
+    let secret = decode_text(text).ok().and_then(|text| decode(&text));
+    match (read, &secret) {
+        (Err(error), _) => table.refuse(
+            "secret-file",
+            &format!("cannot read this file: {error}"),
+            "correct the path or its rights",
+        ),
+        (_, None) => table.refuse(
+            "secret-file",
+            "this file is not a secret",
+            &format!("put only {SECRET} in it"),
+        ),
+        _ => {}
+    }
+    secret
+}
+
+fn decode(text: &[u8]) -> Option<Vec<u8>> {
+    BASE64
+        .decode(text.trim_ascii())
+        .ok()
+        .filter(|secret| !secret.is_empty())
+}
