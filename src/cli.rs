@@ -12,7 +12,7 @@ use zonecut_zone::HostNames;
 
 use crate::config::{self, MAX_THREADS};
 
-/// A DNS name server that serves real zone files, exactly by the RFCs
+/// An authoritative DNS server and validating resolver, exactly by the RFCs
 #[derive(Debug, Parser)]
 #[command(version)]
 pub struct Cli {
@@ -42,6 +42,9 @@ pub enum Command {
     /// Look at a zone of the running server, or take it back to an earlier version
     #[command(subcommand)]
     Zone(ZoneAction),
+    /// Look at the running resolver's cache, or empty it
+    #[command(subcommand)]
+    Cache(CacheAction),
     /// Print a new TSIG key, for the configuration and for nsupdate
     Keygen(Keygen),
 }
@@ -65,6 +68,10 @@ pub struct Serve {
     #[arg(long, value_name = "N")]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=MAX_THREADS))]
     pub threads: Option<usize>,
+
+    /// Resolve and validate for clients on this machine, as an empty [resolver] table does
+    #[arg(long, group = "what")]
+    pub recursive: bool,
 
     /// The configuration file; the other options add to it or override it
     #[arg(long, short, value_name = "FILE", group = "what")]
@@ -157,8 +164,36 @@ pub enum ZoneAction {
 #[derive(Debug, Args, Serialize, Deserialize)]
 pub struct Target {
     /// The zone's name
-    #[arg(value_parser = |text: &str| text.parse::<NameBuf>().map(|name| name.to_string()))]
+    #[arg(value_parser = name_text)]
     pub zone: String,
+
+    #[command(flatten)]
+    #[serde(skip)]
+    pub remote: Remote,
+}
+
+#[derive(Debug, Subcommand, Serialize, Deserialize)]
+pub enum CacheAction {
+    /// Print each cached RRset and denial with its rank, its security and its origin
+    Show {
+        #[command(flatten)]
+        tree: Tree,
+        /// Print one JSON array
+        #[arg(long)]
+        json: bool,
+    },
+    /// Forget what is cached
+    Flush {
+        #[command(flatten)]
+        tree: Tree,
+    },
+}
+
+#[derive(Debug, Args, Serialize, Deserialize)]
+pub struct Tree {
+    /// Only this name and those below it
+    #[arg(default_value = ".", value_parser = name_text)]
+    pub name: String,
 
     #[command(flatten)]
     #[serde(skip)]
@@ -199,6 +234,17 @@ impl ZoneAction {
         | Purge { target }) = self;
         target
     }
+}
+
+impl CacheAction {
+    pub fn tree(&self) -> &Tree {
+        let (CacheAction::Show { tree, .. } | CacheAction::Flush { tree }) = self;
+        tree
+    }
+}
+
+fn name_text(text: &str) -> Result<String, <NameBuf as std::str::FromStr>::Err> {
+    text.parse::<NameBuf>().map(|name| name.to_string())
 }
 
 /// These need no quoting in any of the forms.

@@ -11,7 +11,7 @@ use anyhow::Context;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt};
 
-use crate::cli::ZoneAction;
+use crate::cli::{CacheAction, ZoneAction};
 use crate::render;
 use crate::state_dir::StateDir;
 
@@ -26,6 +26,7 @@ pub enum Request {
     Reload,
     Status { json: bool },
     Zone(ZoneAction),
+    Cache(CacheAction),
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]

@@ -6,6 +6,7 @@ mod config;
 mod control;
 mod loader;
 mod progress;
+mod recursion;
 mod render;
 mod server;
 mod state_dir;
@@ -27,6 +28,9 @@ fn main() -> ExitCode {
         Command::Keygen(args) => commands::keygen(&args),
         Command::Reload(remote) => commands::remote(&remote, &Request::Reload),
         Command::Status { remote, json } => commands::remote(&remote, &Request::Status { json }),
+        Command::Cache(action) => {
+            commands::remote(&action.tree().remote.clone(), &Request::Cache(action))
+        }
         Command::Zone(action) => {
             commands::remote(&action.target().remote.clone(), &Request::Zone(action))
         }

@@ -1,6 +1,7 @@
 //! The configuration, as `docs/configuration.md` describes it.
 
 mod keys;
+mod resolver;
 mod table;
 mod zone;
 
@@ -14,6 +15,7 @@ use zonecut_net::{MAX_DATAGRAM, TcpLimits};
 use zonecut_wire::{MIN_UDP_SIZE, NameBuf};
 use zonecut_zonefile::Report;
 
+pub use self::resolver::ResolverConfig;
 use self::table::{Document, Table};
 pub use self::zone::{FileConfig, Source, Upstream, ZoneConfig, host_names};
 
@@ -28,6 +30,8 @@ pub struct Config {
     pub settings: Settings,
     pub sources: Sources,
     pub zones: Vec<ZoneConfig>,
+    /// Without one, there is no recursion.
+    pub resolver: Option<ResolverConfig>,
 }
 
 /// What is fixed when the server starts.
@@ -56,6 +60,9 @@ impl Config {
             let mut config = Config::bare();
             config.process.state_dir = Some(path.with_extension("state"));
             root.table("server", |table| config.read_server(table));
+            root.table("resolver", |table| {
+                config.resolver = Some(ResolverConfig::read(table))
+            });
             let (mut keys, mut seen) = (HashMap::new(), HashMap::new());
             root.tables("key", |table| {
                 keys.extend(keys::read(table));

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
-use zonecut_zonefile::{Diagnostic, Place, Report, decode_text, limits, printable};
+use zonecut_zonefile::{Diagnostic, Place, Report, Severity, decode_text, limits, printable};
 
 /// Room for a million zones.
 const MAX_SIZE: u64 = 256 << 20;
@@ -85,7 +85,7 @@ impl<'d> Document<'d> {
             self.error(
                 "missing-key",
                 "the configuration is empty",
-                "add `[server]` or `[[zone]]`",
+                "add `[server]`, `[resolver]` or `[[zone]]`",
                 0..0,
             );
         }
@@ -267,6 +267,25 @@ impl<'d> Table<'d> {
             let number = u64::from_str_radix(integer.as_str(), integer.radix()).ok()?;
             range.contains(&number).then(|| number.try_into().ok())?
         })
+    }
+
+    pub fn flag(&mut self, key: &'static str) -> Option<bool> {
+        let value = self.take(key)?;
+        self.convert(
+            key,
+            "true or false, without quotes",
+            value,
+            DeValue::as_bool,
+        )
+    }
+
+    /// Takes over the errors of a file that the table names.
+    pub fn attach(&self, report: Report) {
+        let errors = report
+            .diagnostics
+            .into_iter()
+            .filter(|found| found.severity == Severity::Error);
+        self.document.errors.borrow_mut().extend(errors);
     }
 
     pub fn path(&mut self, key: &'static str) -> Option<PathBuf> {

@@ -297,7 +297,7 @@ fn key_name(text: &str, keys: &Keys) -> Option<NameBuf> {
     domain_name(text).filter(|name| keys.contains_key(name))
 }
 
-fn network(text: &str) -> Option<IpNet> {
+pub(super) fn network(text: &str) -> Option<IpNet> {
     text.parse()
         .ok()
         .or_else(|| Some(text.parse::<IpAddr>().ok()?.into()))

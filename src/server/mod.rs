@@ -21,6 +21,7 @@ use self::services::Service;
 use crate::cli::Serve;
 use crate::config::{Config, Process, ZoneConfig};
 use crate::control::{self, Output, Reply, Request};
+use crate::recursion::Recursion;
 use crate::state_dir::StateDir;
 use crate::zones::Hub;
 use crate::{loader, render};
@@ -92,25 +93,37 @@ async fn serve(
         state.map(|state| state.path().to_owned()),
         Handle::current(),
     );
+    let files = SPARE_FILES + process.tcp.connections + (threads + 1) * listeners.len();
+    let is_configured = args.config.is_some() || args.recursive;
     let start = move || {
         let hub = Hub::new(folder.as_deref(), runtime);
+        let recursion = Recursion::new(hub.clone(), folder, threads, files);
+        recursion.configure(config.resolver.as_ref())?;
         hub.load(config);
-        hub
+        anyhow::Ok(Service {
+            hub,
+            recursion: recursion.into(),
+        })
     };
-    let hub = spawn_blocking(start).await?;
+    let service = spawn_blocking(start).await??;
     ensure!(
-        args.config.is_some() || !hub.snapshot.load().catalog.is_empty(),
+        is_configured || !service.hub.snapshot.load().catalog.is_empty(),
         "there is no zone to serve"
     );
-    answer_on(listeners, &process, threads, Service(hub.clone()))?;
+    answer_on(listeners, &process, threads, service.clone())?;
 
-    let running = Arc::new((args, process, hub));
+    let running = Arc::new((args, process, service));
     if let Some(control) = control {
         let running = running.clone();
         let handle = move |request, out: &mut Output| match (request, &*running) {
-            (Request::Reload, (args, process, hub)) => reload(args, process, hub),
-            (Request::Status { json }, (.., hub)) => Reply::of(hub.status(json, out)),
-            (Request::Zone(action), (.., hub)) => Reply::of(hub.zone_command(&action, out)),
+            (Request::Reload, (args, process, service)) => reload(args, process, service),
+            (Request::Status { json }, (.., service)) => Reply::of(service.hub.status(json, out)),
+            (Request::Zone(action), (.., service)) => {
+                Reply::of(service.hub.zone_command(&action, out))
+            }
+            (Request::Cache(action), (.., service)) => {
+                Reply::of(service.recursion.cache_command(&action, out))
+            }
         };
         tokio::spawn(control::serve(
             tokio::net::UnixListener::from_std(control)?,
@@ -137,6 +150,9 @@ fn configure(args: &Serve) -> Result<Config, Report> {
     config
         .zones
         .extend(named.chain(args.files.iter().map(|file| ZoneConfig::new(None, file))));
+    if args.recursive {
+        config.resolver.get_or_insert_default();
+    }
     if !args.listen.is_empty() {
         config.process.listen.clone_from(&args.listen);
     }
@@ -145,13 +161,17 @@ fn configure(args: &Serve) -> Result<Config, Report> {
     Ok(config)
 }
 
-fn reload(args: &Serve, running: &Process, hub: &Arc<Hub>) -> Reply {
+fn reload(args: &Serve, running: &Process, service: &Service) -> Reply {
     info!("reloading");
     match configure(args) {
         Ok(mut config) => {
             let needs_restart = config.process != *running;
             config.sources.listen.clone_from(&running.listen);
-            let mut reply = hub.load(config);
+            if let Err(error) = service.recursion.configure(config.resolver.as_ref()) {
+                warn!("{error:#}; the last good configuration stays");
+                return Reply::of(Err(error));
+            }
+            let mut reply = service.hub.load(config);
             if needs_restart {
                 let text =
                     "changes to listen, threads, state-dir and tcp-* take effect at a restart";

@@ -6,15 +6,20 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use tracing::{info, warn};
-use zonecut_authority::{Authority, Batcher, Client, Response, Transfer, Transport};
+use zonecut_authority::{Batcher, Client, Response, Transfer, Transport};
 use zonecut_net::{Batch, DatagramService, Replies, StreamService};
+use zonecut_resolver::Cached;
 use zonecut_wire::MAX_MESSAGE;
 
 use super::refusals::RefusalLog;
-use crate::zones::{Hub, Snapshot, now};
+use crate::recursion::{Recursion, time};
+use crate::zones::{Hub, now};
 
 #[derive(Clone)]
-pub struct Service(pub Arc<Hub>);
+pub struct Service {
+    pub hub: Arc<Hub>,
+    pub recursion: Arc<Recursion>,
+}
 
 /// The service, with what one UDP worker keeps for itself.
 pub struct Worker(Service, Batcher);
@@ -30,35 +35,48 @@ impl Service {
     }
 }
 
-fn authority(snapshot: &Snapshot) -> Authority<'_> {
-    Authority::new(&snapshot.catalog, &snapshot.settings)
-}
-
 impl DatagramService for Worker {
     fn serve(&mut self, Batch { requests, replies }: &mut Batch) {
-        let Worker(Service(hub), batcher) = self;
-        let (snapshot, time) = (hub.snapshot.load(), now());
-        let authority = authority(&snapshot);
+        let Worker(Service { hub, recursion }, batcher) = self;
+        let (snapshot, running, time) = (hub.snapshot.load(), recursion.running.load(), time());
+        let authority = snapshot.authority();
         batcher.run(&snapshot.catalog, requests.iter(), |index, request| {
             let client = Client {
                 address: requests.peer(index).ip(),
                 transport: Transport::Datagram,
-                time,
+                time: time.unix,
             };
-            let mut task = None;
+            let running = running
+                .as_ref()
+                .filter(|running| running.admits(client.address));
+            let mut cached =
+                running.map(|running| Cached::new(&running.resolver, &snapshot.catalog, time));
+            let request = request.with(cached.as_mut().map(|cached| cached as _));
+            let mut rest = None;
             replies.reply(index, |out| {
                 match authority.respond_to(request, client, out, &mut RefusalLog(&client)) {
                     Response::Message(size) => size,
-                    Response::Task(new) => {
-                        task = Some(new);
+                    other => {
+                        rest = Some(other);
                         0
                     }
-                    Response::Silence | Response::Transfer(_) => 0,
                 }
             });
-            if let Some(task) = task {
-                let hub = hub.clone();
-                replies.defer(index, move |later| hub.perform(*task, later));
+            match (rest, running) {
+                (Some(Response::Task(task)), _) => {
+                    let hub = hub.clone();
+                    replies.defer(index, move |later| hub.perform(*task, later));
+                }
+                (Some(Response::Recurse), Some(running)) => {
+                    let (running, wire) = (running.clone(), requests.get(index).to_vec());
+                    replies.defer(index, move |later| {
+                        running.resolve(wire, client, Some(later))
+                    });
+                }
+                (_, Some(running)) if cached.is_some_and(|cached| cached.is_due()) => {
+                    running.resolve(requests.get(index).to_vec(), client, None);
+                }
+                _ => {}
             }
         });
     }
@@ -71,18 +89,40 @@ impl StreamService for Service {
         peer: SocketAddr,
         replies: &mut Replies,
     ) -> io::Result<()> {
-        let snapshot = self.0.snapshot.load_full();
+        let (snapshot, time) = (self.hub.snapshot.load_full(), time());
         let client = Client {
             address: peer.ip(),
             transport: Transport::Stream,
-            time: now(),
+            time: time.unix,
         };
         let transfer = BUFFER.with_borrow_mut(|out| {
-            match authority(&snapshot).respond(request, client, out, &mut RefusalLog(&client)) {
-                Response::Silence => {}
-                Response::Message(size) => replies.push(&out[..size])?,
-                Response::Task(task) => self.0.perform(*task, replies.later()),
+            let running = self.recursion.running.load();
+            let running = running
+                .as_ref()
+                .filter(|running| running.admits(client.address));
+            let mut cached =
+                running.map(|running| Cached::new(&running.resolver, &snapshot.catalog, time));
+            let recursor = cached.as_mut().map(|cached| cached as _);
+            let later = match snapshot.authority().respond_with(
+                recursor,
+                request,
+                client,
+                out,
+                &mut RefusalLog(&client),
+            ) {
+                Response::Silence => None,
+                Response::Message(size) => replies.push(&out[..size]).map(|()| None)?,
+                Response::Recurse => Some(replies.later()),
                 Response::Transfer(transfer) => return Ok(Some(transfer)),
+                Response::Task(task) => {
+                    self.hub.perform(*task, replies.later());
+                    None
+                }
+            };
+            if let Some(running) =
+                running.filter(|_| later.is_some() || cached.is_some_and(|cached| cached.is_due()))
+            {
+                running.resolve(request.to_vec(), client, later);
             }
             io::Result::Ok(None)
         })?;

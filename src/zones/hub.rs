@@ -8,7 +8,7 @@ use arc_swap::ArcSwap;
 use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 use tracing::error;
-use zonecut_authority::{Catalog, Conflict, Refusal, Settings, Task, Work};
+use zonecut_authority::{Authority, Catalog, Conflict, Refusal, Settings, Task, Work};
 use zonecut_net::Later;
 use zonecut_wire::NameBuf;
 
@@ -27,6 +27,13 @@ const TRANSFERS: usize = 16;
 pub struct Snapshot {
     pub catalog: Catalog,
     pub settings: Arc<Settings>,
+}
+
+impl Snapshot {
+    #[inline]
+    pub fn authority(&self) -> Authority<'_> {
+        Authority::new(&self.catalog, &self.settings)
+    }
 }
 
 pub struct Hub {

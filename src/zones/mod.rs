@@ -21,7 +21,7 @@ mod upkeep;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
-pub use hub::{Hub, Snapshot};
+pub use hub::Hub;
 
 /// Seconds since 1970.
 pub fn now() -> u64 {

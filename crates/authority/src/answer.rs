@@ -49,6 +49,8 @@ pub struct Answer<'z, 'r, 'b, O> {
     pub rcode: Rcode,
     /// Whether the first name is authoritative (RFC 6604 section 2.1).
     pub authoritative: bool,
+    /// Whether it ends in a referral or in an alias to elsewhere, where a resolver could go on.
+    pub is_partial: bool,
     /// Where the names in the last RRset went.
     pub spots: Spots,
     /// Held back for the authority section.
@@ -78,6 +80,7 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
             name,
             rcode: Rcode::NOERROR,
             authoritative: true,
+            is_partial: false,
             spots: Spots::new(),
             proofs: ArrayVec::new(),
             visited: ArrayVec::new(),
@@ -93,6 +96,7 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
                 served,
             });
             let (Some(served), Some(zone)) = (served, served.and_then(Served::zone)) else {
+                self.is_partial = served.is_none();
                 return match served {
                     // The chain so far is an answer, and the client follows the rest.
                     _ if !self.visited.is_empty() => self.put_proofs(),
@@ -225,7 +229,7 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
         cut: Node<'z>,
         size: usize,
     ) -> Result<Next, Halt> {
-        self.authoritative = self.visited.len() > 1;
+        (self.authoritative, self.is_partial) = (self.visited.len() > 1, true);
         let servers = cut.rrset(Rtype::NS).ok_or(Halt::Unavailable)?;
         let name = self.name.name().wire();
         let mut owner = Spelling::within(Name::from_checked(&name[name.len() - size..]), self.spot);

@@ -4,7 +4,7 @@
 use zonecut_wire::{FoldedName, Name, Query};
 use zonecut_zone::{Lookahead, prefetch};
 
-use crate::{Catalog, Served};
+use crate::{Catalog, Recursor, Served};
 
 /// How many queries are under way at once. Each takes one step ahead for each one before it.
 const DEPTH: usize = 5;
@@ -17,6 +17,22 @@ pub struct Request<'a, 'n> {
     pub(crate) query: &'n Query<'a>,
     /// The name of its question, if it has one.
     pub(crate) name: &'n mut FoldedName,
+    pub(crate) recursor: Option<&'n mut dyn Recursor>,
+}
+
+impl<'a, 'n> Request<'a, 'n> {
+    /// Offers recursion to the client.
+    #[inline]
+    pub fn with<'s>(self, recursor: Option<&'s mut dyn Recursor>) -> Request<'a, 's>
+    where
+        'n: 's,
+    {
+        Request {
+            query: self.query,
+            name: self.name,
+            recursor,
+        }
+    }
 }
 
 /// Reads requests ahead of their turn. Each worker keeps one.
@@ -81,6 +97,7 @@ impl Batcher {
                     Request {
                         query,
                         name: &mut self.names[slot],
+                        recursor: None,
                     },
                 );
             }

@@ -183,7 +183,7 @@ impl Catalog {
 
     /// The zone that answers for a name: its nearest ancestor (RFC 6672 section 3.2, step 2).
     #[inline]
-    pub(crate) fn choose(&self, name: &FoldedName, qtype: Rtype) -> Option<&Served> {
+    pub fn choose(&self, name: &FoldedName, qtype: Rtype) -> Option<&Served> {
         let mut zones = self.enclosing(name);
         let nearest = zones.next()?;
         if qtype != Rtype::DS || nearest.origin().size() != name.name().size() {
@@ -196,6 +196,14 @@ impl Catalog {
             .next()
             .filter(|above| above.zone().is_none_or(delegates))
             .or(Some(nearest))
+    }
+
+    /// Whether a served zone has the say about a name, and does not delegate it.
+    #[inline]
+    pub fn is_authoritative(&self, name: &FoldedName, qtype: Rtype) -> bool {
+        let delegates = |zone: &Zone| matches!(zone.find(name), Found::Cut(cut) if qtype != Rtype::DS || cut.name() != name.name());
+        self.choose(name, qtype)
+            .is_some_and(|served| !served.zone().is_some_and(delegates))
     }
 
     /// The best addresses of a host in all zones. Authoritative data beats glue, a primary's glue

@@ -200,6 +200,21 @@ impl<'b> Reply<'b> {
         Ok(spot)
     }
 
+    /// Writes one record of any type. `write` makes its data, given the spot of the owner.
+    #[inline]
+    pub fn push(
+        &mut self,
+        section: Section,
+        owner: &mut Spelling<'_>,
+        rtype: Rtype,
+        ttl: Ttl,
+        write: impl FnOnce(&mut Self, Spot) -> Result<(), Full>,
+    ) -> Result<(), Full> {
+        self.record(owner, fixed(rtype, ttl), write)?;
+        self.counts[section as usize] += 1;
+        Ok(())
+    }
+
     /// Writes a TXT record of class CH, with one string of at most 255 octets.
     pub fn chaos_text(&mut self, mut owner: Spelling<'_>, text: &[u8]) -> Result<(), Full> {
         let mut fixed = fixed(Rtype::TXT, Ttl::ZERO);
@@ -269,7 +284,7 @@ impl<'b> Reply<'b> {
     }
 
     #[inline(always)]
-    fn name(
+    pub fn name(
         &mut self,
         Spelling {
             name,
@@ -334,7 +349,7 @@ impl<'b> Reply<'b> {
     }
 
     #[inline(always)]
-    fn put(&mut self, octets: &[u8]) -> Result<(), Full> {
+    pub fn put(&mut self, octets: &[u8]) -> Result<(), Full> {
         let end = self.end + octets.len();
         self.buffer
             .get_mut(self.end..end)

@@ -6,14 +6,16 @@ use std::net::IpAddr;
 
 use zonecut_dnssec::{Tsig, TsigKey};
 use zonecut_wire::{
-    Class, ExtendedError, Flags, FoldedName, Header, MAX_MESSAGE, MIN_UDP_SIZE, Name, NameBuf, Opt,
-    Query, Question, Rcode,
+    Class, ExtendedError, Flags, FoldedName, Header, MAX_MESSAGE, MIN_UDP_SIZE, Name, NameBuf,
+    Opcode, Opt, Query, Question, Rcode,
 };
 
 use crate::answer::{Answer, Halt};
 use crate::reply::{Reply, Spelling};
 use crate::triage::Wish;
-use crate::{Catalog, Observer, Receipt, Refusal, Request, Role, Step, Task, Transfer};
+use crate::{
+    Catalog, Observer, Receipt, Records, Recursor, Refusal, Request, Role, Step, Task, Transfer,
+};
 
 /// What a server knows beside its zones.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -73,6 +75,8 @@ pub enum Response<'a> {
     Transfer(Box<Transfer<'a>>),
     /// A message once the server has done this.
     Task(Box<Task>),
+    /// Nothing yet: the [`Recursor`] must find the answer, and then the request is put again.
+    Recurse,
 }
 
 /// Answers from one set of zones.
@@ -97,12 +101,34 @@ impl<'a> Authority<'a> {
         out: &mut [u8],
         observer: &mut impl Observer,
     ) -> Response<'a> {
+        self.respond_with(None, request, client, out, observer)
+    }
+
+    /// As [`Authority::respond`], for a client that may have recursion.
+    pub fn respond_with(
+        &self,
+        recursor: Option<&mut dyn Recursor>,
+        request: &'a [u8],
+        client: Client,
+        out: &mut [u8],
+        observer: &mut impl Observer,
+    ) -> Response<'a> {
         let Some(query) = &Query::parse(request) else {
             return Response::Silence;
         };
         let name =
             &mut FoldedName::new(query.question.map_or(Name::ROOT, |question| question.name));
-        self.respond_to(Request { query, name }, client, out, observer)
+        let recursor = recursor.map(|recursor| recursor as _);
+        self.respond_to(
+            Request {
+                query,
+                name,
+                recursor,
+            },
+            client,
+            out,
+            observer,
+        )
     }
 
     /// As [`Authority::respond`], for a request that a [`Batcher`](crate::Batcher) has read.
@@ -113,7 +139,11 @@ impl<'a> Authority<'a> {
         out: &mut [u8],
         observer: &mut impl Observer,
     ) -> Response<'a> {
-        let Request { query, name } = request;
+        let Request {
+            query,
+            name,
+            recursor,
+        } = request;
         if out.len() < MIN_UDP_SIZE.into() {
             return Response::Silence;
         }
@@ -123,7 +153,7 @@ impl<'a> Authority<'a> {
             None
         };
         let wish = self.triage(query, &client, tsig.as_deref());
-        let mut opt = query.edns.map(|edns| {
+        let opt = query.edns.map(|edns| {
             let mut opt = Opt::new(self.settings.max_udp_size, edns.dnssec_ok);
             let identity = self.settings.identity.as_bytes();
             opt.nsid = (edns.nsid && !identity.is_empty()).then_some(identity);
@@ -149,10 +179,40 @@ impl<'a> Authority<'a> {
         out[Header::SIZE..start].copy_from_slice(&query.wire[Header::SIZE..start]);
         let mut reply = Reply::new(&mut out[..limit - fixed], start, options);
         let empty = reply.mark();
+        let is_query = query.header.flags.opcode() == Opcode::QUERY;
+        let available = if recursor.is_some() && is_query {
+            Flags::RA
+        } else {
+            Flags::default()
+        };
+        let mut explanation = None;
         let result = match wish {
             Ok(Wish::Answer(question)) => {
+                // The SOA that stands in for a transfer is always our own.
+                let is_wanted =
+                    query.header.flags.has(Flags::RD) && query.question == Some(question);
+                let recursor = recursor.filter(|_| is_wanted && question.class == Class::IN);
                 let dnssec = opt.is_some_and(|opt| opt.dnssec_ok);
-                self.answer(question, name, dnssec, &mut reply, observer)
+                let own = (recursor.is_none()
+                    || self.catalog.is_authoritative(name, question.qtype))
+                .then(|| self.answer(question, name, dnssec, &mut reply, observer));
+                match (own, recursor) {
+                    (Some((result, false)), _) | (Some((result, _)), None) => result,
+                    (own, recursor) => {
+                        if own.is_some() {
+                            reply.rewind(empty);
+                            name.set(question.name);
+                        }
+                        let records = &mut Records::new(&mut reply, question.name);
+                        let Some(resolved) =
+                            recursor.and_then(|recursor| recursor.answer(query, name, records))
+                        else {
+                            return Response::Recurse;
+                        };
+                        explanation = resolved.error;
+                        Ok((resolved.rcode, resolved.flags))
+                    }
+                }
             }
             Ok(Wish::Text(question, text)) => {
                 let owner = Spelling::within(question.name, Reply::question(question.name));
@@ -184,6 +244,11 @@ impl<'a> Authority<'a> {
             }
             Err(refusal) => Err(refusal),
         };
+        let error = explanation
+            .as_ref()
+            .map(|(code, text)| ExtendedError { code: *code, text });
+        let mut opt: Option<Opt<'_>> = opt;
+        opt.iter_mut().for_each(|opt| opt.error = error);
         let (rcode, flags) = result.unwrap_or_else(|refusal| {
             observer.step(Step::Refused { query, refusal });
             opt.iter_mut().for_each(|opt| opt.error = refusal.error);
@@ -197,7 +262,7 @@ impl<'a> Authority<'a> {
         if let Some(size) = opt.and_then(|opt| opt.write(rcode, &mut out[end..limit])) {
             (end, records[2]) = (end + size, records[2] + 1);
         }
-        let flags = query.header.flags.response(rcode) | flags;
+        let flags = query.header.flags.response(rcode) | flags | available;
         let header = Header {
             id: query.header.id,
             flags,
@@ -257,6 +322,7 @@ impl<'a> Authority<'a> {
         }
     }
 
+    /// Also says whether a resolver could add to the answer.
     #[inline]
     fn answer(
         &self,
@@ -265,7 +331,7 @@ impl<'a> Authority<'a> {
         dnssec: bool,
         reply: &mut Reply<'_>,
         observer: &mut impl Observer,
-    ) -> Result<(Rcode, Flags), Refusal> {
+    ) -> (Result<(Rcode, Flags), Refusal>, bool) {
         let mut answer = Answer::new(self.catalog, reply, observer, name, question.qtype, dnssec);
         let result = answer.run();
         // No server can speak for every class (RFC 1034 section 3.7.1).
@@ -275,7 +341,7 @@ impl<'a> Authority<'a> {
         } else {
             Flags::default()
         };
-        match result {
+        let result = match result {
             Ok(()) => Ok((answer.rcode, flags)),
             Err(Halt::Full) => {
                 answer.observer.step(Step::Truncated);
@@ -288,6 +354,7 @@ impl<'a> Authority<'a> {
                 ExtendedError::INVALID_DATA,
                 "NSEC3 record for an absent name",
             )),
-        }
+        };
+        (result, answer.is_partial)
     }
 }

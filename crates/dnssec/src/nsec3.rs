@@ -4,6 +4,8 @@ use data_encoding::BASE32_DNSSEC;
 use sha1::{Digest, Sha1};
 use zonecut_wire::Name;
 
+use crate::Types;
+
 const SHA1: u8 = 1;
 
 /// How the names of one NSEC3 chain are hashed.
@@ -16,6 +18,40 @@ pub struct Nsec3Params {
 /// The hash of a name.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Nsec3Hash(pub [u8; 20]);
+
+/// The data of an NSEC3 record.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Nsec3<'a> {
+    /// How its chain is hashed.
+    pub params: Nsec3Params,
+    /// Whether unsigned delegations may lie in its span.
+    pub opt_out: bool,
+    /// The end of its span.
+    pub next: Nsec3Hash,
+    /// The types at its name.
+    pub types: Types<'a>,
+}
+
+impl<'a> Nsec3<'a> {
+    /// Returns `None` for a record that a validator must ignore (sections 8.1 and 8.2).
+    pub fn parse(data: &'a [u8]) -> Option<Self> {
+        let (flags @ (0 | 1), iterations, salt) = split(data)? else {
+            return None;
+        };
+        let (next, types) = data[5 + salt.len()..]
+            .strip_prefix(&[20])?
+            .split_first_chunk()?;
+        Some(Nsec3 {
+            params: Nsec3Params {
+                iterations,
+                salt: salt.into(),
+            },
+            opt_out: flags == 1,
+            next: Nsec3Hash(*next),
+            types: Types::new(types),
+        })
+    }
+}
 
 impl Nsec3Params {
     /// Reads the data of an NSEC3PARAM record. Returns `None` for one that a server must ignore:

@@ -31,16 +31,12 @@ pub enum RdataError {
 
 /// Checks that `data` has the layout of `rtype`, and that its fields agree with each other.
 pub fn validate(rtype: Rtype, data: &[u8]) -> Result<(), RdataError> {
-    let Some(layout) = rtype.layout() else {
-        return Ok(());
-    };
-    let mut fields = Fields::new(layout, data);
-    fields.by_ref().for_each(drop);
-    match fields.remainder() {
-        (Some(word), _) => Err(RdataError::Field(word)),
-        (None, [_, ..]) => Err(RdataError::Trailing),
-        (None, []) => validate_values(rtype, data),
-    }
+    validate_layout(rtype, data).and_then(|()| validate_values(rtype, data))
+}
+
+/// Whether `data` has the fields of `rtype`, whatever their values.
+pub fn has_layout(rtype: Rtype, data: &[u8]) -> bool {
+    validate_layout(rtype, data).is_ok()
 }
 
 /// The data in the canonical form of RFC 4034 section 6.2.
@@ -117,6 +113,19 @@ impl<'a> Soa<'a> {
             expire: u32::from_be_bytes(expire),
             minimum: Ttl::new(u32::from_be_bytes(minimum)),
         })
+    }
+}
+
+fn validate_layout(rtype: Rtype, data: &[u8]) -> Result<(), RdataError> {
+    let Some(layout) = rtype.layout() else {
+        return Ok(());
+    };
+    let mut fields = Fields::new(layout, data);
+    fields.by_ref().for_each(drop);
+    match fields.remainder() {
+        (Some(word), _) => Err(RdataError::Field(word)),
+        (None, [_, ..]) => Err(RdataError::Trailing),
+        (None, []) => Ok(()),
     }
 }
 

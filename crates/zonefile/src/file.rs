@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use zonecut_wire::{Name, NameBuf, Record};
+use zonecut_wire::{Name, NameBuf, Record, Ttl};
 
 use crate::reader::Reader;
 use crate::source::Sources;
@@ -19,6 +19,7 @@ pub struct ZoneFile {
     pub(crate) sources: Sources,
     pub(crate) problems: Problems,
     pub(crate) progress: Option<Arc<AtomicU64>>,
+    pub(crate) default_ttl: Option<Ttl>,
 }
 
 impl ZoneFile {
@@ -47,6 +48,13 @@ impl ZoneFile {
         self
     }
 
+    /// Sets the TTL of records without one, as a first `$TTL` line would.
+    #[must_use]
+    pub fn with_default_ttl(mut self, ttl: Ttl) -> ZoneFile {
+        self.default_ttl = Some(ttl);
+        self
+    }
+
     /// Adds the octets of text that [`ZoneFile::read`] has got through to `counter`, as it goes.
     #[must_use]
     pub fn with_progress(mut self, counter: Arc<AtomicU64>) -> ZoneFile {
@@ -63,6 +71,7 @@ impl ZoneFile {
             sources: self.sources.clone(),
             problems: Problems::default(),
             progress: None,
+            default_ttl: None,
         };
         let origin = Reader::new(&mut trial, None, |_, _, _| {}).run();
         if origin.is_none() && !self.problems.has_errors() {
@@ -103,6 +112,7 @@ impl ZoneFile {
             sources,
             problems,
             progress: None,
+            default_ttl: None,
         }
     }
 }

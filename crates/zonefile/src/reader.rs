@@ -62,6 +62,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
     pub fn new(file: &'f mut ZoneFile, zone: Option<Name<'_>>, sink: Sink) -> Self {
         let zone = zone.map(Name::to_buf);
         Reader {
+            default_ttl: file.default_ttl,
             file,
             scope: Scope {
                 origin: zone.clone(),
@@ -73,7 +74,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             zone,
             found_origin: None,
             sink,
-            default_ttl: None,
+
             last_ttl: None,
             expansion: 0,
             stopped: false,

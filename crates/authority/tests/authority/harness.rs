@@ -176,6 +176,7 @@ impl Server {
             Response::Transfer(mut transfer) => {
                 std::iter::from_fn(|| transfer.next_message(NOW)).collect()
             }
+            Response::Recurse => panic!("there is no recursor"),
             Response::Task(task) => {
                 let served = self.catalog.get(task.zone.name()).unwrap();
                 let outcome = match &task.work {

@@ -143,6 +143,11 @@ impl Requests {
             .map(|(_, range)| &self.octets[range.clone()])
     }
 
+    /// The message with this index.
+    pub fn get(&self, index: usize) -> &[u8] {
+        &self.octets[self.entries[index].1.clone()]
+    }
+
     /// Who sent the request with this index.
     #[inline]
     pub fn peer(&self, index: usize) -> SocketAddr {

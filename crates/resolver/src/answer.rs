@@ -1,0 +1,333 @@
+//! From a chain of entries to the records and flags of a client's reply.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+use arrayvec::ArrayVec;
+use zonecut_authority::{Catalog, Records, Recursor, Resolved};
+use zonecut_dnssec::Ds;
+use zonecut_wire::{Flags, FoldedName, Full, Name, Query, Rcode, Record, Rtype, Section, Ttl};
+
+use crate::failure::{self, Failure};
+use crate::{Entry, Outcome, Rank, Resolver, Security, Time};
+
+/// How many steps an answer may have: its aliases, and what they lead to.
+pub const MAX_CHAIN: usize = 32;
+
+/// The TTL of data that has expired (RFC 8767 section 4).
+const STALE_TTL: u32 = 30;
+
+/// Data that lives at least this many seconds is fetched again in the last tenth of its life.
+const PREFETCH_TTL: u32 = 10;
+
+type Steps = ArrayVec<Arc<Entry>, MAX_CHAIN>;
+
+/// The result of a question: the steps of its answer, or why there is none.
+#[derive(Clone, Debug)]
+pub struct Resolution {
+    steps: Result<Arc<[Arc<Entry>]>, Failure>,
+    is_stale: bool,
+}
+
+impl Resolution {
+    pub(crate) fn of(steps: Vec<Arc<Entry>>) -> Resolution {
+        Resolution {
+            steps: Ok(steps.into()),
+            is_stale: false,
+        }
+    }
+
+    pub(crate) fn stale(steps: Vec<Arc<Entry>>) -> Resolution {
+        Resolution {
+            is_stale: true,
+            ..Resolution::of(steps)
+        }
+    }
+
+    pub(crate) fn failed(failure: Failure) -> Resolution {
+        Resolution {
+            steps: Err(failure),
+            is_stale: false,
+        }
+    }
+
+    pub(crate) fn failure(&self, checking_disabled: bool) -> Option<&Failure> {
+        self.steps
+            .as_ref()
+            .map_or_else(Some, |steps| bogus(steps, checking_disabled))
+    }
+}
+
+/// Answers from the cache, if all of the answer is there. It waits for nothing.
+pub struct Cached<'a> {
+    resolver: &'a Resolver,
+    zones: &'a Catalog,
+    now: Time,
+    steps: Steps,
+    is_due: bool,
+}
+
+impl<'a> Cached<'a> {
+    /// For one question.
+    #[inline]
+    pub fn new(resolver: &'a Resolver, zones: &'a Catalog, now: Time) -> Self {
+        Cached {
+            resolver,
+            zones,
+            now,
+            steps: Steps::new(),
+            is_due: false,
+        }
+    }
+
+    /// Whether the answer that was given is about to expire. The question should then be put to
+    /// an [`Engine`](crate::Engine), with no client.
+    #[inline]
+    pub fn is_due(&self) -> bool {
+        self.is_due
+    }
+}
+
+impl Recursor for Cached<'_> {
+    fn answer<'a>(
+        &'a mut self,
+        query: &Query<'_>,
+        name: &mut FoldedName,
+        out: &mut Records<'a, '_, '_>,
+    ) -> Option<Resolved> {
+        let (resolver, now, qtype) = (self.resolver, self.now, query.question?.qtype);
+        follow_into(&mut self.steps, name, qtype, self.zones, |name| {
+            resolver.cache.answer(name, qtype, now)
+        })?;
+        for step in &self.steps {
+            let is_late =
+                step.ttl >= PREFETCH_TTL && step.expires - now.millis < u64::from(step.ttl) * 100;
+            let is_wanted =
+                is_late && resolver.options.prefetch && step.security != Security::Bogus;
+            self.is_due |= is_wanted && !step.is_being_refreshed.swap(true, Ordering::Relaxed);
+        }
+        Some(reply(resolver, &self.steps, false, query, now, out))
+    }
+}
+
+/// Answers with what an [`Engine`](crate::Engine) has found.
+pub struct Finished<'a> {
+    /// The resolver that it came from.
+    pub resolver: &'a Resolver,
+    /// The result.
+    pub resolution: &'a Resolution,
+    /// The time.
+    pub now: Time,
+}
+
+impl Recursor for Finished<'_> {
+    fn answer<'a>(
+        &'a mut self,
+        query: &Query<'_>,
+        _: &mut FoldedName,
+        out: &mut Records<'a, '_, '_>,
+    ) -> Option<Resolved> {
+        Some(match &self.resolution.steps {
+            Ok(steps) => reply(
+                self.resolver,
+                steps,
+                self.resolution.is_stale,
+                query,
+                self.now,
+                out,
+            ),
+            Err(failure) => servfail(failure),
+        })
+    }
+}
+
+/// The whole chain from `name`, if `find` has every step and no served zone has a say.
+pub fn follow(
+    name: &mut FoldedName,
+    qtype: Rtype,
+    zones: &Catalog,
+    find: impl Fn(Name<'_>) -> Option<Arc<Entry>>,
+) -> Option<Steps> {
+    let mut steps = Steps::new();
+    follow_into(&mut steps, name, qtype, zones, find).map(|()| steps)
+}
+
+#[inline]
+fn follow_into(
+    steps: &mut Steps,
+    name: &mut FoldedName,
+    qtype: Rtype,
+    zones: &Catalog,
+    find: impl Fn(Name<'_>) -> Option<Arc<Entry>>,
+) -> Option<()> {
+    while !zones.is_authoritative(name, qtype) {
+        steps.try_push(find(name.name())?).ok()?;
+        match steps.last()?.target(qtype) {
+            Some(target) => name.set(target),
+            None => return Some(()),
+        }
+    }
+    None
+}
+
+#[inline]
+fn reply<'a>(
+    resolver: &Resolver,
+    steps: &'a [Arc<Entry>],
+    is_stale: bool,
+    query: &Query<'_>,
+    now: Time,
+    out: &mut Records<'a, '_, '_>,
+) -> Resolved {
+    let asked = query.header.flags;
+    let (dnssec_ok, qtype) = (
+        query.edns.is_some_and(|edns| edns.dnssec_ok),
+        query.question.map_or(Rtype(0), |q| q.qtype),
+    );
+    if let Some(failure) = bogus(steps, asked.has(Flags::CD)) {
+        return servfail(failure);
+    }
+    // A chain is as strong as its weakest link (RFC 6672 section 5.3.3).
+    let is_secure = steps.iter().all(|step| step.security == Security::Secure);
+    if is_secure
+        && !asked.has(Flags::CD)
+        && let Some(failure) = sentinel(resolver, query)
+    {
+        return servfail(&failure);
+    }
+    let rcode = match steps.last().map(|step| step.outcome) {
+        Some(Outcome::NameError) => Rcode::NXDOMAIN,
+        Some(Outcome::Overflow) => Rcode::YXDOMAIN,
+        _ => Rcode::NOERROR,
+    };
+    let mut flags = Flags::default();
+    for (flag, holds) in [
+        // RFC 6840 section 5.8. The signatures on stale data may have expired.
+        (
+            Flags::AD,
+            is_secure && !is_stale && (dnssec_ok || asked.has(Flags::AD)),
+        ),
+        (
+            Flags::AA,
+            steps
+                .first()
+                .is_some_and(|step| step.rank >= Rank::Transfer),
+        ),
+        (
+            Flags::TC,
+            write(steps, qtype, dnssec_ok, is_stale, now, out).is_err(),
+        ),
+    ] {
+        flags = if holds { flags | flag } else { flags };
+    }
+    let code = if rcode == Rcode::NXDOMAIN {
+        failure::STALE_NXDOMAIN
+    } else {
+        failure::STALE
+    };
+    Resolved {
+        rcode,
+        flags,
+        error: is_stale.then(|| (code, "".into())),
+    }
+}
+
+#[inline]
+fn write<'a>(
+    steps: &'a [Arc<Entry>],
+    qtype: Rtype,
+    dnssec_ok: bool,
+    is_stale: bool,
+    now: Time,
+    out: &mut Records<'a, '_, '_>,
+) -> Result<(), Full> {
+    for section in [Section::Answer, Section::Authority] {
+        let records = |step: &'a Entry| {
+            let (answer, support) = if section == Section::Answer {
+                (Some(step.records()), None)
+            } else {
+                (None, Some(step.support()))
+            };
+            answer
+                .into_iter()
+                .flatten()
+                .chain(support.into_iter().flatten())
+        };
+        for (index, step) in steps.iter().enumerate() {
+            let ttl = match step.remaining(now) {
+                0 if is_stale => STALE_TTL,
+                left => left,
+            };
+            for record in records(step) {
+                let is_asked = record.rtype == qtype && section == Section::Answer;
+                let is_dnssec = matches!(record.rtype, Rtype::RRSIG | Rtype::NSEC | Rtype::NSEC3);
+                // One DNAME or one proof may serve several steps (RFC 2181 section 5.5).
+                let is_same = |other: Record<'_>| {
+                    other.rtype == record.rtype
+                        && other.data == record.data
+                        && other.owner == record.owner
+                };
+                let may_repeat = index > 0 && (is_dnssec || record.rtype == Rtype::DNAME);
+                if is_dnssec && !dnssec_ok && !is_asked
+                    || may_repeat && steps[..index].iter().any(|step| records(step).any(is_same))
+                {
+                    continue;
+                }
+                out.push(
+                    section,
+                    Record {
+                        ttl: Ttl::new(ttl),
+                        ..record
+                    },
+                )?;
+            }
+        }
+    }
+    Ok(())
+}
+
+#[inline]
+fn bogus(steps: &[Arc<Entry>], checking_disabled: bool) -> Option<&Failure> {
+    steps
+        .iter()
+        .filter(|_| !checking_disabled)
+        .find_map(|step| step.reason.as_deref())
+}
+
+fn servfail(failure: &Failure) -> Resolved {
+    Resolved {
+        rcode: Rcode::SERVFAIL,
+        flags: Flags::default(),
+        error: Some((failure.code, failure.text.clone())),
+    }
+}
+
+/// Tells a client whether a root key is trusted here (RFC 8509 section 2.2).
+fn sentinel(resolver: &Resolver, query: &Query<'_>) -> Option<Failure> {
+    let question = query
+        .question
+        .filter(|question| matches!(question.qtype, Rtype::A | Rtype::AAAA))?;
+    let (prefix, rest) = question.name.first_label().split_at_checked(18)?;
+    let rest = prefix
+        .eq_ignore_ascii_case(b"root-key-sentinel-")
+        .then(|| rest.to_ascii_lowercase())?;
+    let (digits, wants_trusted) = rest
+        .strip_prefix(b"is-ta-")
+        .map(|d| (d, true))
+        .or(rest.strip_prefix(b"not-ta-").map(|d| (d, false)))?;
+    let tag: u32 = str::from_utf8(digits)
+        .ok()
+        .filter(|d| d.len() == 5 && !d.starts_with('+'))?
+        .parse()
+        .ok()?;
+    let digests = resolver.anchors.digests(Name::ROOT);
+    let is_trusted = digests
+        .iter()
+        .filter_map(|ds| Ds::parse(ds))
+        .any(|ds| u32::from(ds.tag()) == tag);
+    let text = format!(
+        "the root key {tag} is {}a trust anchor here",
+        if is_trusted { "" } else { "not " }
+    );
+    (is_trusted != wants_trusted).then(|| Failure::new(failure::OTHER, text))
+}

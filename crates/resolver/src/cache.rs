@@ -1,0 +1,238 @@
+//! The ranked cache (RFC 2181 section 5.4), and the cache of failures (RFC 9520).
+
+use std::hash::{Hash, Hasher, RandomState};
+use std::sync::Arc;
+
+use quick_cache::sync::DefaultLifecycle;
+use quick_cache::{Equivalent, Weighter};
+use zonecut_wire::{Name, NameBuf, Rtype};
+
+use crate::entry::{EVERY_TYPE, Use};
+use crate::failure::Failure;
+use crate::{Entry, Outcome, Security, Time};
+
+/// How long expired data may be served, in seconds (RFC 8767 section 5).
+const MAX_STALE: u64 = 86_400;
+
+/// A failure is remembered for this many seconds, doubled each time that it comes again.
+const FAILURE_TTL: (u64, u64) = (2, 60);
+
+/// What one remembered failure takes, at most.
+const FAILURE_SIZE: u64 = 700;
+
+pub struct Cache {
+    entries: quick_cache::sync::Cache<Key, Arc<Entry>, BySize, RandomState>,
+    failures: quick_cache::sync::Cache<(NameBuf, Rtype, bool), Failed>,
+}
+
+#[derive(Clone)]
+struct Failed {
+    failure: Failure,
+    seconds: u64,
+    expires: u64,
+}
+
+/// An entry holds its own key.
+#[derive(Clone)]
+struct Key(Arc<Entry>);
+
+/// A name in lower case, a type and a use.
+#[derive(PartialEq)]
+struct Sought<'a>(&'a [u8], Rtype, Use);
+
+#[derive(Clone)]
+struct BySize;
+
+impl Cache {
+    pub fn new(size: u64, failures_size: u64) -> Cache {
+        // The estimate sizes the shards, and their tables grow as they fill.
+        let (items, lifecycle) = ((size / 400) as usize, DefaultLifecycle::default());
+        Cache {
+            entries: quick_cache::sync::Cache::with(
+                items.max(1),
+                size,
+                BySize,
+                RandomState::new(),
+                lifecycle,
+            ),
+            failures: quick_cache::sync::Cache::new(
+                ((failures_size / FAILURE_SIZE) as usize).max(1),
+            ),
+        }
+    }
+
+    /// The entry for a name in lower case, unless it has expired.
+    #[inline]
+    pub fn get(
+        &self,
+        folded: Name<'_>,
+        rtype: Rtype,
+        used_for: Use,
+        now: Time,
+    ) -> Option<Arc<Entry>> {
+        self.entries
+            .get(&Sought(folded.wire(), rtype, used_for))
+            .filter(|entry| entry.expires > now.millis)
+    }
+
+    /// What answers a question about the name itself: its data, its alias, or that it is absent.
+    #[inline]
+    pub fn answer(&self, folded: Name<'_>, qtype: Rtype, now: Time) -> Option<Arc<Entry>> {
+        filed_under(qtype).find_map(|rtype| {
+            self.get(folded, rtype, Use::Answer, now)
+                .filter(|e| answers(e, qtype))
+        })
+    }
+
+    /// As [`Cache::answer`], for the latest that is known even if it has expired.
+    pub fn stale(&self, folded: Name<'_>, qtype: Rtype, now: Time) -> Option<Arc<Entry>> {
+        let then = Time {
+            millis: now.millis.saturating_sub(MAX_STALE * 1000),
+            ..now
+        };
+        let known =
+            filed_under(qtype).filter_map(|rtype| self.get(folded, rtype, Use::Answer, then));
+        let usable =
+            known.filter(|entry| answers(entry, qtype) && entry.security != Security::Bogus);
+        usable.max_by_key(|entry| entry.expires - u64::from(entry.ttl) * 1000)
+    }
+
+    /// Keeps an entry whole, unless one that is trusted more is there. A TTL of zero is used
+    /// once, and not kept (RFC 2181 section 8).
+    pub fn put(&self, entry: Entry, now: Time) -> Arc<Entry> {
+        let entry = Arc::new(entry);
+        let key = Key(entry.clone());
+        let old = self.entries.peek(&key.sought());
+        let is_better = |old: &Arc<Entry>| {
+            let standing = |entry: &Entry| {
+                (
+                    entry.security != Security::Bogus,
+                    entry.security != Security::Unchecked,
+                    entry.rank,
+                )
+            };
+            let is_due = old
+                .is_being_refreshed
+                .load(std::sync::atomic::Ordering::Relaxed)
+                && entry.security >= Security::Insecure;
+            let makes_way = old.security == Security::Bogus
+                || entry.security == Security::Bogus && old.security == Security::Unchecked;
+            old.expires > now.millis && !is_due && !makes_way && standing(old) > standing(&entry)
+        };
+        if old.as_ref().is_some_and(is_better) {
+            return entry;
+        }
+        // The old key would keep the old entry alive.
+        if old.is_some() {
+            self.entries.remove(&key.sought());
+        }
+        if entry.ttl > 0 {
+            self.entries.insert(key, entry.clone());
+        }
+        entry
+    }
+
+    pub fn forget(&self, folded: Name<'_>, rtype: Rtype, used_for: Use) {
+        self.entries.remove(&Sought(folded.wire(), rtype, used_for));
+    }
+
+    pub fn failure(&self, key: &(NameBuf, Rtype, bool), now: Time) -> Option<Failure> {
+        self.failures
+            .get(key)
+            .filter(|failed| failed.expires > now.millis)
+            .map(|failed| failed.failure)
+    }
+
+    pub fn fail(&self, key: (NameBuf, Rtype, bool), failure: Failure, now: Time) {
+        let recent = self
+            .failures
+            .peek(&key)
+            .filter(|old| old.expires + FAILURE_TTL.1 * 1000 > now.millis);
+        let seconds = recent.map_or(FAILURE_TTL.0, |old| (old.seconds * 2).min(FAILURE_TTL.1));
+        self.failures.insert(
+            key,
+            Failed {
+                failure,
+                seconds,
+                expires: now.millis + seconds * 1000,
+            },
+        );
+    }
+
+    /// The entries that hold records or denials of their own.
+    pub fn entries(&self) -> impl Iterator<Item = Arc<Entry>> {
+        let is_own = |e: &Arc<Entry>| {
+            e.used_for == Use::Answer || e.is_referral() && e.outcome == Outcome::Data
+        };
+        self.entries.iter().map(|(_, entry)| entry).filter(is_own)
+    }
+
+    /// A name error above the name hides it, and goes too.
+    pub fn flush(&self, name: Name<'_>) {
+        let hides =
+            |entry: &Entry| entry.outcome == Outcome::NameError && name.is_within(entry.name());
+        self.entries
+            .retain(|_, entry| !entry.name().is_within(name) && !hides(entry));
+        self.failures
+            .retain(|(failed, ..), _| !failed.name().is_within(name));
+    }
+
+    pub fn size(&self) -> u64 {
+        self.entries.weight()
+    }
+}
+
+#[inline]
+fn filed_under(qtype: Rtype) -> impl Iterator<Item = Rtype> {
+    let alias = (!qtype.may_share_with_cname()).then_some(Rtype::CNAME);
+    [Some(qtype), alias, Some(EVERY_TYPE)].into_iter().flatten()
+}
+
+/// Glue and additional data never become answers (RFC 2181 section 5.4.1).
+#[inline]
+fn answers(entry: &Entry, qtype: Rtype) -> bool {
+    let is_about_it = entry.rtype() == qtype || entry.outcome != Outcome::NoData;
+    is_about_it && entry.security != Security::Unchecked
+}
+
+impl Key {
+    #[inline]
+    fn sought(&self) -> Sought<'_> {
+        Sought(self.0.name().wire(), self.0.rtype(), self.0.used_for)
+    }
+}
+
+impl Hash for Sought<'_> {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write(self.0);
+        state.write_u32(u32::from(self.1.0) << 8 | self.2 as u32);
+    }
+}
+
+impl Hash for Key {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.sought().hash(state);
+    }
+}
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Key) -> bool {
+        self.sought() == other.sought()
+    }
+}
+
+impl Eq for Key {}
+
+impl Equivalent<Key> for Sought<'_> {
+    #[inline]
+    fn equivalent(&self, key: &Key) -> bool {
+        *self == key.sought()
+    }
+}
+
+impl Weighter<Key, Arc<Entry>> for BySize {
+    fn weight(&self, _: &Key, entry: &Arc<Entry>) -> u64 {
+        entry.size()
+    }
+}

@@ -1,0 +1,46 @@
+//! Why a question has no answer, as an extended error (RFC 8914).
+
+use std::sync::Arc;
+
+pub const OTHER: u16 = 0;
+pub const STALE: u16 = 3;
+pub const BOGUS: u16 = 6;
+pub const SIGNATURE_EXPIRED: u16 = 7;
+pub const SIGNATURE_NOT_YET_VALID: u16 = 8;
+pub const DNSKEY_MISSING: u16 = 9;
+pub const RRSIGS_MISSING: u16 = 10;
+pub const NSEC_MISSING: u16 = 12;
+pub const STALE_NXDOMAIN: u16 = 19;
+pub const NO_REACHABLE_AUTHORITY: u16 = 22;
+
+/// Leaves room for the longest question in a reply of 512 octets.
+const MAX_TEXT: usize = 220;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Failure {
+    pub code: u16,
+    /// Printable ASCII.
+    pub text: Arc<str>,
+    /// Whether the question's budget is spent, so that nothing else can be tried.
+    pub is_final: bool,
+}
+
+pub type Attempt<T> = Result<T, Failure>;
+
+impl Failure {
+    pub fn new(code: u16, mut text: String) -> Failure {
+        text.truncate(MAX_TEXT);
+        Failure {
+            code,
+            text: text.into(),
+            is_final: false,
+        }
+    }
+
+    pub fn spent(text: String) -> Failure {
+        Failure {
+            is_final: true,
+            ..Failure::new(OTHER, text)
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! What all engines share.
+
+use std::sync::Arc;
+
+use zonecut_authority::Catalog;
+use zonecut_wire::Name;
+
+use crate::aggressive::Chains;
+use crate::anchors::Anchors;
+use crate::cache::Cache;
+use crate::servers::Servers;
+use crate::{Entry, Options};
+
+/// The time, by two clocks.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Time {
+    /// Milliseconds from any start, by a clock that is never set. TTLs and time-outs use it.
+    pub millis: u64,
+    /// Seconds since 1970, for signatures.
+    pub unix: u64,
+}
+
+/// The options, the caches and the trust anchors.
+pub struct Resolver {
+    pub(crate) options: Options,
+    pub(crate) cache: Cache,
+    pub(crate) chains: Chains,
+    pub(crate) servers: Servers,
+    pub(crate) anchors: Anchors,
+    /// The zones that never leave this machine.
+    pub(crate) special: Catalog,
+}
+
+impl Resolver {
+    /// Starts with empty caches.
+    pub fn new(options: Options) -> Arc<Resolver> {
+        let part = options.cache_size / 32;
+        Arc::new(Resolver {
+            cache: Cache::new(part * 28, part),
+            chains: Chains::new(part * 2),
+            servers: Servers::new(part),
+            anchors: Anchors::new(&options.trust_anchors),
+            special: crate::local::special_zones(),
+            options,
+        })
+    }
+
+    /// The options that it was made with.
+    pub fn options(&self) -> &Options {
+        &self.options
+    }
+
+    /// What is cached at and below `name`, in canonical order. Some of it may have expired.
+    pub fn entries(&self, name: Name<'_>) -> Vec<Arc<Entry>> {
+        let mut entries: Vec<_> = self
+            .cache
+            .entries()
+            .filter(|entry| entry.name().is_within(name))
+            .collect();
+        entries.sort_by(|a, b| (a.name(), a.rtype()).cmp(&(b.name(), b.rtype())));
+        entries
+    }
+
+    /// Forgets all that is known at and below `name`.
+    pub fn flush(&self, name: Name<'_>) {
+        self.cache.flush(name);
+        self.chains.flush(name);
+        self.servers.flush(name);
+    }
+
+    /// The octets that cached records take, as they count towards the limit.
+    pub fn cache_size(&self) -> u64 {
+        self.cache.size()
+    }
+
+    /// What has been learnt about the trust anchors (RFC 5011), as text to keep.
+    pub fn save_anchors(&self) -> String {
+        self.anchors.save()
+    }
+
+    /// Takes what [`Resolver::save_anchors`] gave, for the zones whose anchors are configured as
+    /// they were then. On an error, which names the line, nothing is taken.
+    pub fn load_anchors(&self, text: &str) -> Result<(), String> {
+        self.anchors.load(text)
+    }
+}

@@ -1,0 +1,219 @@
+//! The `[resolver]` table, and the files of hints and trust anchors that it names.
+
+use std::collections::HashMap;
+use std::net::{IpAddr, Ipv6Addr};
+
+use ipnet::IpNet;
+use zonecut_dnssec::{Dnskey, Ds};
+use zonecut_resolver::{Options, TopBitTtl};
+use zonecut_wire::{Name, Record, RecordBuf, Rtype, Ttl};
+use zonecut_zonefile::{Problem, Span, ZoneFile};
+
+use super::table::Table;
+use super::zone::network;
+use super::{domain_name, peer_address, set};
+
+const MIN_CACHE: u64 = 1 << 20;
+const MAX_CACHE: u64 = 1 << 40;
+
+/// More hints or anchors than this are some other file, named by mistake.
+const MAX_RECORDS: usize = 1000;
+
+#[derive(Clone, Debug)]
+pub struct ResolverConfig {
+    pub allow: Vec<IpNet>,
+    pub options: Options,
+}
+
+impl Default for ResolverConfig {
+    fn default() -> Self {
+        let loopback = [
+            IpNet::new_assert([127, 0, 0, 0].into(), 8),
+            IpAddr::from(Ipv6Addr::LOCALHOST).into(),
+        ];
+        ResolverConfig {
+            allow: loopback.into(),
+            options: Options::default(),
+        }
+    }
+}
+
+impl ResolverConfig {
+    pub(super) fn read(table: &mut Table<'_>) -> ResolverConfig {
+        let mut config = ResolverConfig::default();
+        let options = &mut config.options;
+        set(
+            &mut config.allow,
+            table.list(
+                "allow",
+                "an address, or a network such as \"192.0.2.0/24\"",
+                network,
+            ),
+        );
+        set(&mut options.root_hints, root_hints(table));
+        set(&mut options.trust_anchors, trust_anchors(table));
+        set(
+            &mut options.insecure,
+            table.list("insecure", "a domain name", domain_name),
+        );
+        if table.flag("dnssec") == Some(false) {
+            options.trust_anchors.clear();
+            for key in ["trust-anchors", "insecure"]
+                .into_iter()
+                .filter(|key| table.has(key))
+            {
+                table.refuse(
+                    key,
+                    &format!("`{key}` has no effect with `dnssec = false`"),
+                    "remove one of the two",
+                );
+            }
+        }
+        set(&mut options.minimise, table.flag("qname-minimisation"));
+        set(&mut options.query_loopback, table.flag("query-loopback"));
+        set(&mut options.ipv4, table.flag("ipv4"));
+        set(&mut options.ipv6, table.flag("ipv6"));
+        if !options.ipv4 && !options.ipv6 {
+            table.refuse(
+                "ipv6",
+                "no query could be sent",
+                "set `ipv4` or `ipv6` to true",
+            );
+        }
+        set(
+            &mut options.max_ttl,
+            table.number("max-ttl", 1..=Ttl::MAX.seconds().into()),
+        );
+        let reading = |text: &str| match text {
+            "zero" => Some(TopBitTtl::Zero),
+            "cap" => Some(TopBitTtl::Cap),
+            _ => None,
+        };
+        set(
+            &mut options.top_bit_ttl,
+            table.string("top-bit-ttl", "\"zero\" or \"cap\"", reading),
+        );
+        set(&mut options.serve_stale, table.flag("serve-stale"));
+        set(&mut options.prefetch, table.flag("prefetch"));
+        set(&mut options.cache_size, table.size("cache-size"));
+        if !(MIN_CACHE..=MAX_CACHE).contains(&options.cache_size) {
+            table.refuse(
+                "cache-size",
+                "the cache cannot have this size",
+                "write from \"1MiB\" to \"1024GiB\"",
+            );
+        }
+        let mut seen = HashMap::new();
+        table.tables("forward", |table| {
+            read_forward(table, options);
+            table.unique("name", &mut seen, domain_name);
+        });
+        config
+    }
+}
+
+fn read_forward(table: &mut Table<'_>, options: &mut Options) {
+    table.require("name", "name = \"corp.example\"");
+    table.require("servers", "servers = [\"192.0.2.1\"]");
+    let name = table.string("name", "a domain name, or \".\" for all", domain_name);
+    let mut servers = table.list(
+        "servers",
+        "an address, with a port unless that is 53",
+        peer_address,
+    );
+    if let Some(servers) = &mut servers {
+        servers.retain(|server| {
+            if server.is_ipv4() {
+                options.ipv4
+            } else {
+                options.ipv6
+            }
+        });
+        if servers.is_empty() {
+            table.refuse(
+                "servers",
+                "there is no server to ask",
+                "give an address of a family that `ipv4` and `ipv6` allow",
+            );
+        }
+    }
+    options.forwards.extend(name.zip(servers));
+}
+
+fn root_hints(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
+    let is_hint = |record: Record<'_>| match record.rtype {
+        Rtype::NS => record.owner.is_root(),
+        rtype => matches!(rtype, Rtype::A | Rtype::AAAA),
+    };
+    let hints = records(
+        table,
+        "root-hints",
+        "NS records of the root, and their addresses",
+        is_hint,
+    )?;
+    let names = |host: Name<'_>| {
+        hints
+            .iter()
+            .any(|ns| ns.rtype == Rtype::NS && Name::from_checked(&ns.data) == host)
+    };
+    if !hints
+        .iter()
+        .any(|address| address.rtype != Rtype::NS && names(address.owner.name()))
+    {
+        let help = "put lines such as `. NS a.root.` and `a.root. A 192.0.2.1` in it";
+        table.refuse(
+            "root-hints",
+            "this file has no root server with an address",
+            help,
+        );
+    }
+    Some(hints)
+}
+
+fn trust_anchors(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
+    let is_anchor = |record: Record<'_>| match record.rtype {
+        Rtype::DS => Ds::parse(record.data).is_some(),
+        Rtype::DNSKEY => Dnskey::parse(record.data).is_some(),
+        _ => false,
+    };
+    let anchors = records(
+        table,
+        "trust-anchors",
+        "DS records, and DNSKEY records of protocol 3",
+        is_anchor,
+    )?;
+    if anchors.is_empty() {
+        table.refuse(
+            "trust-anchors",
+            "this file has no trust anchor",
+            "put a DS or DNSKEY record in it, or write `dnssec = false`",
+        );
+    }
+    Some(anchors)
+}
+
+/// The records in the file that `key` names, unless it has errors.
+fn records(
+    table: &mut Table<'_>,
+    key: &'static str,
+    expected: &str,
+    belongs: impl Fn(Record<'_>) -> bool,
+) -> Option<Vec<RecordBuf>> {
+    let file = ZoneFile::open(&table.path(key)?).with_directory(table.directory());
+    let (mut file, mut records) = (file.with_default_ttl(Ttl::ZERO), Vec::new());
+    file.read(Name::ROOT, |record, at, problems| {
+        if belongs(record) && records.len() < MAX_RECORDS {
+            return records.push(record.to_buf());
+        }
+        let cause = format!(
+            "this {} record does not belong in the file for `{key}`",
+            record.rtype
+        );
+        let help = format!("keep only {expected}, {MAX_RECORDS} at most");
+        problems.error(Problem::new("bad-value", cause, help).at(Span::line(at)));
+    });
+    let report = file.finish();
+    let is_sound = !report.has_errors();
+    table.attach(report);
+    is_sound.then_some(records)
+}

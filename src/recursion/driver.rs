@@ -1,0 +1,147 @@
+//! One thread that gives an engine its questions, its packets and the time.
+
+use std::collections::HashMap;
+use std::io;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tokio::task::AbortHandle;
+use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep};
+use zonecut_authority::{Client, Response};
+use zonecut_net::Later;
+use zonecut_resolver::{Ask, Engine, Event, Finished, QueryId, Resolution, Resolver};
+use zonecut_wire::MAX_MESSAGE;
+
+use super::anchor_file::AnchorFile;
+use super::{time, upstream};
+use crate::zones::Hub;
+
+const ANCHOR_CHECK: Duration = Duration::from_secs(3600);
+
+/// How many packets may wait for the engine.
+const ARRIVALS: usize = 256;
+
+pub struct Job {
+    pub ask: Ask,
+    pub waiter: Option<Waiter>,
+}
+
+pub struct Waiter {
+    pub request: Vec<u8>,
+    pub client: Client,
+    pub later: Later,
+}
+
+pub struct Driver {
+    pub resolver: Arc<Resolver>,
+    pub hub: Arc<Hub>,
+    pub anchor_file: Option<Arc<AnchorFile>>,
+}
+
+impl Driver {
+    pub fn spawn(
+        self,
+        jobs: mpsc::Receiver<Job>,
+        limit: usize,
+        minds_anchors: bool,
+    ) -> io::Result<()> {
+        let runtime = tokio::runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?;
+        let run = move || runtime.block_on(self.run(jobs, limit, minds_anchors));
+        std::thread::Builder::new()
+            .name("resolver".into())
+            .spawn(run)
+            .map(drop)
+    }
+
+    async fn run(self, mut jobs: mpsc::Receiver<Job>, limit: usize, minds_anchors: bool) {
+        let mut engine = Engine::new(self.resolver.clone(), limit, time());
+        let (arrive, mut arrivals) = mpsc::channel::<upstream::Arrival>(ARRIVALS);
+        let mut queries = HashMap::<QueryId, AbortHandle>::new();
+        let mut anchor_check = interval_at(Instant::now() + ANCHOR_CHECK, ANCHOR_CHECK);
+        anchor_check.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let (mut alarm, mut alarm_at) = (pin!(sleep(Duration::ZERO)), None);
+        let (mut out, mut is_open) = (vec![0; MAX_MESSAGE], true);
+        while is_open || engine.pending() > 0 {
+            tokio::select! {
+                // Work that has begun goes before new work.
+                biased;
+                Some((id, arrival)) = arrivals.recv() => match arrival {
+                    Some(wire) => engine.handle_reply(id, &wire, time()),
+                    None => engine.handle_error(id, time()),
+                },
+                () = &mut alarm, if alarm_at.is_some() => {
+                    alarm_at = None;
+                    engine.handle_timeout(time());
+                }
+                _ = anchor_check.tick(), if minds_anchors => {
+                    engine.refresh_anchors(&self.hub.snapshot.load().catalog, time());
+                }
+                job = jobs.recv(), if is_open => match job {
+                    Some(Job { ask, waiter }) => {
+                        engine.ask(ask, waiter, &self.hub.snapshot.load().catalog, time());
+                    }
+                    None => is_open = false,
+                },
+                else => return,
+            }
+            while let Some(event) = engine.poll_event() {
+                match event {
+                    Event::Send {
+                        id,
+                        server,
+                        tcp,
+                        wire,
+                    } => {
+                        let query = upstream::ask(id, server, tcp, wire, arrive.clone());
+                        queries.insert(id, tokio::spawn(query).abort_handle());
+                    }
+                    Event::Close(id) => queries.remove(&id).iter().for_each(AbortHandle::abort),
+                    Event::Answer(waiter, resolution) => self.answer(waiter, &resolution, &mut out),
+                    Event::AnchorsChanged => self
+                        .anchor_file
+                        .iter()
+                        .for_each(|file| file.save(&self.resolver)),
+                }
+            }
+            // An alarm that rings early does no harm, and moving one costs more.
+            if let Some(next) = engine
+                .poll_timeout()
+                .filter(|&next| alarm_at.is_none_or(|at| next < at))
+            {
+                let wait = Duration::from_millis(next.saturating_sub(time().millis));
+                alarm.as_mut().reset(Instant::now() + wait);
+                alarm_at = Some(next);
+            }
+        }
+    }
+
+    /// Puts the request again, so that the reply is framed and signed as any other is.
+    fn answer(
+        &self,
+        Waiter {
+            request,
+            client,
+            later,
+        }: Waiter,
+        resolution: &Resolution,
+        out: &mut [u8],
+    ) {
+        let finished = &mut Finished {
+            resolver: &self.resolver,
+            resolution,
+            now: time(),
+        };
+        let snapshot = self.hub.snapshot.load();
+        if let Response::Message(size) =
+            snapshot
+                .authority()
+                .respond_with(Some(finished), &request, client, out, &mut ())
+        {
+            later.send(out[..size].to_vec());
+        }
+    }
+}

@@ -1,0 +1,169 @@
+//! The resolver of the running server: who may use it, and the threads that run its engines.
+
+mod anchor_file;
+mod driver;
+mod inspect;
+mod upstream;
+
+use std::hash::{BuildHasher, RandomState};
+use std::net::IpAddr;
+use std::path::PathBuf;
+use std::sync::{Arc, LazyLock};
+use std::time::Instant;
+
+use anyhow::Context;
+use arc_swap::ArcSwapOption;
+use ipnet::IpNet;
+use tokio::sync::mpsc;
+use tracing::{info, warn};
+use zonecut_authority::Client;
+use zonecut_net::Later;
+use zonecut_resolver::{Ask, Options, Resolver, Time};
+
+use self::anchor_file::AnchorFile;
+use self::driver::{Driver, Job, Waiter};
+use crate::config::ResolverConfig;
+use crate::zones::{Hub, now};
+
+/// How many engines there are at most, and how many questions each works on at once.
+const MAX_ENGINES: usize = 16;
+const PENDING: usize = 1024;
+
+/// How many questions may wait for an engine's thread. More are dropped, as by a full socket.
+const QUEUE: usize = 4096;
+
+pub struct Recursion {
+    pub running: ArcSwapOption<Running>,
+    hub: Arc<Hub>,
+    anchor_file: Option<Arc<AnchorFile>>,
+    threads: usize,
+    /// How many files the rest of the server may have open.
+    other_files: usize,
+}
+
+/// A resolver. Its threads end once it is dropped and their last question is answered.
+#[derive(Clone)]
+pub struct Running {
+    pub resolver: Arc<Resolver>,
+    allow: Vec<IpNet>,
+    engines: Vec<mpsc::Sender<Job>>,
+    hasher: RandomState,
+}
+
+impl Recursion {
+    /// Recursion is off until [`Recursion::configure`] turns it on.
+    pub fn new(
+        hub: Arc<Hub>,
+        state_dir: Option<PathBuf>,
+        threads: usize,
+        other_files: usize,
+    ) -> Recursion {
+        let anchor_file = state_dir.map(|folder| AnchorFile::new(folder).into());
+        Recursion {
+            running: ArcSwapOption::empty(),
+            hub,
+            anchor_file,
+            threads: threads.min(MAX_ENGINES),
+            other_files,
+        }
+    }
+
+    /// The cache stays, unless something other than `allow` has changed.
+    pub fn configure(&self, config: Option<&ResolverConfig>) -> anyhow::Result<()> {
+        let Some(ResolverConfig { allow, options }) = config else {
+            self.running.store(None);
+            return Ok(());
+        };
+        let running = match self
+            .running
+            .load_full()
+            .filter(|old| old.resolver.options() == options)
+        {
+            Some(old) => Running::clone(&old),
+            None => self.start(options).context("cannot start the resolver")?,
+        };
+        self.running.store(Some(
+            Running {
+                allow: allow.clone(),
+                ..running
+            }
+            .into(),
+        ));
+        Ok(())
+    }
+
+    fn start(&self, options: &Options) -> std::io::Result<Running> {
+        let resolver = Resolver::new(options.clone());
+        self.anchor_file
+            .iter()
+            .for_each(|file| file.load(&resolver));
+        // Each question may leave a second query behind it, and each query has a socket.
+        let files =
+            zonecut_net::raise_file_limit((self.other_files + self.threads * 2 * PENDING) as u64);
+        let room = files.saturating_sub(self.other_files as u64) / (2 * self.threads as u64);
+        let pending = room.clamp(16, PENDING as u64) as usize;
+        if pending < PENDING {
+            warn!(
+                "the limit on open files leaves room for only {} pending questions",
+                pending * self.threads
+            );
+        }
+        let engine = |index| {
+            let (sender, jobs) = mpsc::channel(QUEUE);
+            let driver = Driver {
+                resolver: resolver.clone(),
+                hub: self.hub.clone(),
+                anchor_file: self.anchor_file.clone(),
+            };
+            driver.spawn(jobs, pending, index == 0).map(|()| sender)
+        };
+        let engines = (0..self.threads).map(engine).collect::<Result<_, _>>()?;
+        info!(
+            "resolving, {} validation",
+            if options.trust_anchors.is_empty() {
+                "without"
+            } else {
+                "with"
+            }
+        );
+        Ok(Running {
+            resolver,
+            allow: Vec::new(),
+            engines,
+            hasher: RandomState::new(),
+        })
+    }
+}
+
+impl Running {
+    #[inline]
+    pub fn admits(&self, client: IpAddr) -> bool {
+        let client = client.to_canonical();
+        self.allow.iter().any(|network| network.contains(&client))
+    }
+
+    /// Starts on a request, without waiting. With no way back, only the cache is renewed.
+    pub fn resolve(&self, request: Vec<u8>, client: Client, later: Option<Later>) {
+        if let Some(ask) = Ask::of(&request) {
+            // The same name always goes to the same engine, which can then merge the questions.
+            let engine =
+                &self.engines[self.hasher.hash_one(&ask.name) as usize % self.engines.len()];
+            _ = engine.try_send(Job {
+                ask,
+                waiter: later.map(|later| Waiter {
+                    request,
+                    client,
+                    later,
+                }),
+            });
+        }
+    }
+}
+
+pub fn time() -> Time {
+    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+    Time {
+        millis: START.elapsed().as_millis() as u64,
+        unix: now(),
+    }
+}
