@@ -34,6 +34,8 @@ pub struct Delegation {
     /// The look-ups that could give more addresses, the next one last.
     lookups: Vec<(NameBuf, Rtype)>,
     failed_lookups: u8,
+    /// The servers whose glue in other delegations has not been tried yet.
+    hosts: Vec<NameBuf>,
     /// What went wrong last.
     trouble: Option<String>,
 }
@@ -84,6 +86,7 @@ impl Delegation {
             servers: Vec::new(),
             lookups: Vec::new(),
             failed_lookups: 0,
+            hosts: Vec::new(),
             trouble: None,
         }
     }
@@ -149,6 +152,7 @@ impl Task {
         let mut delegation = Delegation::empty(zone);
         let (mut glueless, mut glued) = (Vec::new(), Vec::new());
         for (host, is_doubtful) in own.iter().map(|&host| (host, false)).chain(parents) {
+            delegation.hosts.push(host.to_buf());
             for rtype in self.address_types() {
                 let answer = known(host, rtype);
                 self.add_addresses(
@@ -374,14 +378,19 @@ impl Task {
                 )
             });
             let best = best.map(|(server, _)| (server.address, server.tries));
-            if best.is_some_and(|(_, tries)| tries == 0)
-                || zone.failed_lookups >= MAX_FAILED_LOOKUPS
-                || !may_look_up
-            {
+            if best.is_some_and(|(_, tries)| tries == 0) || !may_look_up {
                 return Ok(best);
             }
-            let Some((host, rtype)) = zone.lookups.pop() else {
-                return Ok(best);
+            let lookup = zone
+                .lookups
+                .pop()
+                .filter(|_| zone.failed_lookups < MAX_FAILED_LOOKUPS);
+            let Some((host, rtype)) = lookup else {
+                if zone.hosts.is_empty() {
+                    return Ok(best);
+                }
+                self.add_foreign_glue(zone);
+                continue;
             };
             // Those servers have been asked already, and would be again to find this one.
             if host.name().is_within(zone.zone.name())
@@ -412,6 +421,24 @@ impl Task {
                 }
             }
             zone.failed_lookups += u8::from(zone.servers.len() == before);
+        }
+    }
+
+    /// As a last resort, the addresses that the servers have as glue for the zones they lie in.
+    fn add_foreign_glue(&self, zone: &mut Delegation) {
+        for host in std::mem::take(&mut zone.hosts) {
+            let (host, now) = (FoldedName::new(host.name()), self.now());
+            let referral = |above| {
+                self.resolver
+                    .cache
+                    .get(above, Rtype::NS, Use::Referral, now)
+            };
+            for entry in host.name().ancestry().filter_map(referral) {
+                let glue = entry.support().filter(|r| {
+                    matches!(r.rtype, Rtype::A | Rtype::AAAA) && r.owner == host.name()
+                });
+                self.add_addresses(zone, glue.map(|r| r.data), true);
+            }
         }
     }
 

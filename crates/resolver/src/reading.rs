@@ -44,7 +44,9 @@ impl Scrubbed {
                     return self.referral(servers);
                 }
                 (Rcode::NOERROR, Some(_), _) => Outcome::NoData,
-                (Rcode::NOERROR, None, None) if self.is_authoritative || self.is_forwarded => {
+                (Rcode::NOERROR, None, None)
+                    if self.is_authoritative && !self.refers_away || self.is_forwarded =>
+                {
                     Outcome::NoData
                 }
                 _ => return Reading::Useless("is lame"),

@@ -109,6 +109,8 @@ pub struct Scrubbed {
     pub is_authoritative: bool,
     /// Whether it is a forwarder's, which counts as an authority's (RFC 2181 section 5.2).
     pub is_forwarded: bool,
+    /// Whether it named the servers of some zone outside its own, as a lame server does.
+    pub refers_away: bool,
     pub answer: Vec<Rrset>,
     pub authority: Vec<Rrset>,
     pub additional: Vec<Rrset>,
@@ -147,6 +149,10 @@ impl Scrubbed {
             rcode: message.rcode(),
             is_authoritative: message.header.flags.has(Flags::AA),
             is_forwarded: false,
+            refers_away: message
+                .authority
+                .iter()
+                .any(|r| r.rtype == Rtype::NS && !r.owner.name().is_within(zone)),
             answer: sets(&message.answer),
             authority: sets(&message.authority),
             additional: sets(&message.additional),
