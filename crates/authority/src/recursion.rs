@@ -86,7 +86,7 @@ impl<'a, 'r, 'b> Records<'a, 'r, 'b> {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn spell<'a>(names: &[(Name<'a>, Spot)], name: Name<'a>) -> Spelling<'a> {
     if let Some(&(_, spot)) = names.iter().rev().find(|(other, _)| *other == name) {
         return Spelling::within(name, spot);

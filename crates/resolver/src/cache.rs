@@ -32,9 +32,14 @@ struct Failed {
     expires: u64,
 }
 
-/// An entry holds its own key.
+/// Points to the entry's octets itself, so that a hit can load those and the entry side by side.
 #[derive(Clone)]
-struct Key(Arc<Entry>);
+struct Key {
+    octets: Arc<[u8]>,
+    name_size: u8,
+    rtype: Rtype,
+    used_for: Use,
+}
 
 /// A name in lower case, a type and a use.
 #[derive(PartialEq)]
@@ -101,7 +106,12 @@ impl Cache {
     /// once, and not kept (RFC 2181 section 8).
     pub fn put(&self, entry: Entry, now: Time) -> Arc<Entry> {
         let entry = Arc::new(entry);
-        let key = Key(entry.clone());
+        let key = Key {
+            octets: entry.octets.clone(),
+            name_size: entry.name().size() as u8,
+            rtype: entry.rtype(),
+            used_for: entry.used_for,
+        };
         let old = self.entries.peek(&key.sought());
         let is_better = |old: &Arc<Entry>| {
             let standing = |entry: &Entry| {
@@ -198,7 +208,11 @@ fn answers(entry: &Entry, qtype: Rtype) -> bool {
 impl Key {
     #[inline]
     fn sought(&self) -> Sought<'_> {
-        Sought(self.0.name().wire(), self.0.rtype(), self.0.used_for)
+        Sought(
+            &self.octets[..self.name_size.into()],
+            self.rtype,
+            self.used_for,
+        )
     }
 }
 

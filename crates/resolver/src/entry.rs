@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use zonecut_wire::{FoldedName, Name, Record, Rtype};
@@ -75,7 +76,7 @@ pub(crate) const EVERY_TYPE: Rtype = Rtype(0);
 #[derive(Debug)]
 pub struct Entry {
     /// The name in lower case, the records of the answer, and the supporting records.
-    octets: Box<[u8]>,
+    pub(crate) octets: Arc<[u8]>,
     answer_end: u32,
     name_size: u8,
     rtype: Rtype,
@@ -250,7 +251,7 @@ impl Entry {
         (self.octets.len()
             + size_of::<Entry>()
             + self.reason().map_or(0, |text| text.len() + 64)
-            + 160) as u64
+            + 200) as u64
     }
 }
 
