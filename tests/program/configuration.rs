@@ -47,6 +47,59 @@ fn broken_toml_and_wrong_brackets_have_their_lines() {
 }
 
 #[test]
+fn the_resolvers_mistakes_have_their_lines() {
+    let text = "[resolver]\nallow = [\"key:k\"]\ndnssec = \"no\"\ntop-bit-ttl = \"max\"\ncache-size = \"1KiB\"\n\
+                ipv4 = false\n[[resolver.forward]]\nname = \"a\"\nservers = [\"192.0.2.1\"]\n[[resolver.forward]]\nname = \"A\"";
+    let expected = [
+        "2 bad-value",
+        "3 bad-value",
+        "4 bad-value",
+        "5 bad-value",
+        "9 bad-value",
+        "10 missing-key",
+        "11 duplicate",
+    ];
+    assert_eq!(findings(text), expected);
+    assert_eq!(
+        findings("[resolver]\ndnssec = false\ninsecure = [\"a\"]"),
+        ["3 bad-value"]
+    );
+    assert_eq!(
+        findings("[resolver]\nipv4 = false\nipv6 = false"),
+        ["3 bad-value"]
+    );
+    assert_eq!(findings("[resolver]"), [""; 0]);
+}
+
+#[test]
+fn hints_and_anchors_must_hold_what_they_are_for() {
+    let digest = "ab".repeat(32);
+    for (key, text, error) in [
+        ("root-hints", ". NS a.\na. AAAA ::1", ""),
+        (
+            "root-hints",
+            ". NS a.\nb. A 127.0.0.1",
+            "no root server with an address",
+        ),
+        ("root-hints", ". NS a.\na. A 127.0.0", "file:2"),
+        ("trust-anchors", &format!(". IN DS 1 13 2 {digest}"), ""),
+        ("trust-anchors", "; nothing", "no trust anchor"),
+        (
+            "trust-anchors",
+            &format!(". DS 1 13 2 {digest}\n. NS a."),
+            "file:2",
+        ),
+    ] {
+        let run = Folder::new()
+            .write("file", text)
+            .write("z.toml", format!("[resolver]\n{key} = \"file\""))
+            .run("check -c z.toml");
+        assert!(run.err.contains(error), "{}", run.err);
+        assert_eq!(run.status, i32::from(!error.is_empty()));
+    }
+}
+
+#[test]
 fn an_empty_configuration_is_refused() {
     assert_eq!(findings("# nothing"), ["1 missing-key"]);
 }

@@ -226,6 +226,13 @@ impl Connection {
     }
 }
 
+/// As [`query`], with RD.
+pub fn recursive(question: &str) -> Vec<u8> {
+    let mut query = query(question);
+    query[2] |= 1;
+    query
+}
+
 pub fn query(question: &str) -> Vec<u8> {
     let (name, qtype) = question.split_once(' ').unwrap();
     let (name, qtype) = (

@@ -4,6 +4,7 @@ mod commands;
 mod configuration;
 mod docs;
 mod harness;
+mod resolving;
 mod secondaries;
 mod serving;
 mod updates;

@@ -189,6 +189,7 @@ impl Anchors {
     pub fn load(&self, text: &str) -> Result<(), String> {
         let body = text
             .strip_prefix(HEADER)
+            .filter(|body| body.starts_with('\n'))
             .ok_or("line 1 does not name format 1")?;
         let body = body
             .strip_suffix("\nend\n")

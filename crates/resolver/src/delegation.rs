@@ -400,6 +400,11 @@ impl Task {
             {
                 continue;
             }
+            if self.is_seeking(&host) {
+                zone.trouble
+                    .get_or_insert_with(|| format!("the address of {host} depends on itself"));
+                continue;
+            }
             self.spend(Resource::ServerLookups, 1, zone.zone.name())?;
             let before = zone.servers.len();
             match self.chain(host.name(), rtype, Purpose::Address).await {

@@ -183,6 +183,14 @@ impl Task {
         })
     }
 
+    /// Whether some look-up that waits for this one is for an address of `host`.
+    pub fn is_seeking(&self, host: &NameBuf) -> bool {
+        self.stack
+            .borrow()
+            .iter()
+            .any(|(name, _, purpose)| name == host && *purpose == Purpose::Address)
+    }
+
     pub fn now(&self) -> Time {
         self.network.borrow().now
     }

@@ -1,0 +1,11 @@
+//! The resolver on a simulated network, with a simulated clock.
+
+mod anchors;
+mod caching;
+mod dname;
+mod iteration;
+mod safety;
+mod signer;
+mod tree;
+mod validation;
+mod world;

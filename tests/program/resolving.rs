@@ -1,0 +1,184 @@
+//! The resolver's wiring. It forwards to servers on loopback, and its root is on loopback too,
+//! where it may not ask.
+
+use std::collections::HashSet;
+use std::net::{SocketAddr, UdpSocket};
+use std::time::Duration;
+
+use zonecut_wire::Flags;
+
+use crate::harness::*;
+
+const UPSTREAM: &str = "a.zone --listen 127.0.0.1:0";
+
+fn configure(folder: &Folder, upstream: SocketAddr, keys: &str) {
+    let forward = format!("[[resolver.forward]]\nname = \"a\"\nservers = [\"{upstream}\"]\n");
+    let resolver = format!("[resolver]\nroot-hints = \"hints\"\ninsecure = [\"a\"]\n{keys}\n");
+    folder
+        .zone("own", 1, "out CNAME www.a.")
+        .write("hints", ". NS root.\nroot. A 127.0.0.1");
+    folder.write(
+        "z.toml",
+        [SERVER, &resolver, &forward, &zone_table("own")].concat(),
+    );
+}
+
+fn pair(records: &str) -> (Folder, Server, Server) {
+    let folder = Folder::new();
+    let upstream = folder.zone("a", 1, records).serve(UPSTREAM);
+    configure(&folder, upstream.address, "");
+    let resolver = folder.serve("-c z.toml");
+    (folder, upstream, resolver)
+}
+
+fn resolve(server: &Server, question: &str) -> String {
+    brief(&server.over_udp(&recursive(question)))
+}
+
+#[test]
+fn questions_are_resolved_over_udp_and_tcp_and_then_cached() {
+    let big: String = (0..20).map(|n| format!("big TXT {n:0200}\n")).collect();
+    let (_folder, upstream, resolver) = pair(&format!("www A 192.0.2.1\n{big}"));
+    assert_eq!(resolve(&resolver, "out.own A"), "www.a., 192.0.2.1");
+    assert_eq!(
+        resolver
+            .connect()
+            .send(&recursive("big.a TXT"))
+            .receive()
+            .answer
+            .len(),
+        20
+    );
+    drop(upstream);
+
+    assert_eq!(resolve(&resolver, "www.a A"), "192.0.2.1");
+    assert_eq!(
+        brief(&resolver.connect().send(&recursive("www.a A")).receive()),
+        "192.0.2.1"
+    );
+    let reply = resolver.over_udp(&recursive("big.a TXT"));
+    assert!(
+        reply.header.flags.has(Flags::TC)
+            && reply.header.flags.has(Flags::RA)
+            && reply.answer.is_empty()
+    );
+    assert_eq!(resolve(&resolver, "other.a A"), "SERVFAIL");
+}
+
+#[test]
+fn other_clients_never_see_the_cache_and_a_reload_of_allow_keeps_it() {
+    let (folder, upstream, resolver) = pair("www A 192.0.2.1");
+    let address = upstream.address;
+    assert_eq!(resolve(&resolver, "www.a A"), "192.0.2.1");
+    drop(upstream);
+
+    configure(&folder, address, "allow = [\"192.0.2.0/24\"]");
+    assert_eq!(folder.run("reload -c z.toml").status, 0);
+    assert_eq!(
+        [
+            resolve(&resolver, "www.a A"),
+            resolve(&resolver, "out.own A")
+        ],
+        ["REFUSED", "www.a."]
+    );
+    let reply = resolver.connect().send(&recursive("www.a A")).receive();
+    assert!(brief(&reply) == "REFUSED" && !reply.header.flags.has(Flags::RA));
+
+    configure(&folder, address, "");
+    folder.run("reload -c z.toml");
+    assert_eq!(resolve(&resolver, "www.a A"), "192.0.2.1");
+
+    folder.write("hints", "broken");
+    resolver.signal("HUP");
+    resolver.await_log("the last good one stays");
+    assert_eq!(resolve(&resolver, "www.a A"), "192.0.2.1");
+
+    folder.write("z.toml", SERVER).run("reload -c z.toml");
+    assert_eq!(resolve(&resolver, "www.a A"), "REFUSED");
+    assert!(
+        folder
+            .run("cache show -c z.toml")
+            .err
+            .contains("add a `[resolver]` table")
+    );
+}
+
+#[test]
+fn the_cache_is_shown_as_text_and_flushed() {
+    let (folder, _upstream, resolver) = pair("\\027x TXT \"\\027[2J\\010\"");
+    resolve(&resolver, "\\027x.a TXT");
+    resolve(&resolver, "no.a A");
+    let shown = folder.run("cache show -c z.toml").out;
+    assert!(
+        shown.starts_with(
+            "; \\027x.a. TXT: data, rank answer, insecure, from 127.0.0.1\n\\027x.a. "
+        ),
+        "{shown}"
+    );
+    assert!(
+        shown.contains(" IN TXT \"\\027[2J\\010\"\n; no.a.: nxdomain, "),
+        "{shown}"
+    );
+
+    assert_eq!(folder.run("cache flush \\027x.a -c z.toml").status, 0);
+    let left: Vec<serde_json::Value> =
+        serde_json::from_str(&folder.run("cache show --json -c z.toml").out).unwrap();
+    let fields =
+        ["name", "kind", "rank", "security", "origin"].map(|key| left[0][key].as_str().unwrap());
+    assert_eq!(
+        (left.len(), fields),
+        (1, ["no.a.", "nxdomain", "answer", "insecure", "127.0.0.1"])
+    );
+}
+
+#[test]
+fn rfc5452_9_2_ports_are_random_and_hear_only_their_server() {
+    let [upstream, stranger, client] = [0; 3].map(|_| UdpSocket::bind("127.0.0.1:0").unwrap());
+    let (folder, mut ports) = (Folder::new(), HashSet::new());
+    configure(&folder, upstream.local_addr().unwrap(), "");
+    let resolver = folder.serve("-c z.toml");
+    for socket in [&upstream, &client] {
+        socket
+            .set_read_timeout(Some(Duration::from_secs(20)))
+            .unwrap();
+    }
+    for n in 0..40 {
+        client
+            .send_to(&recursive(&format!("n{n}.a A")), resolver.address)
+            .unwrap();
+        let mut packet = [0; 512];
+        let (size, source) = upstream.recv_from(&mut packet).unwrap();
+        packet[2] |= 0x80;
+        stranger.send_to(&packet[..size], source).unwrap();
+        packet[3] |= 3;
+        upstream.send_to(&packet[..size], source).unwrap();
+        client.recv(&mut packet).unwrap();
+        assert_eq!(packet[3] & 0xf, 3);
+        ports.insert(source.port());
+    }
+    assert!(ports.len() > 35 && ports.iter().any(|&port| port < 32768));
+}
+
+#[test]
+fn rfc7766_a_slow_question_does_not_hold_up_the_next() {
+    let (folder, silent) = (Folder::new(), UdpSocket::bind("127.0.0.1:0").unwrap());
+    configure(&folder, silent.local_addr().unwrap(), "");
+    let resolver = folder.serve("-c z.toml");
+    let reply = resolver
+        .connect()
+        .send(&recursive("www.a A"))
+        .send(&recursive("localhost A"))
+        .receive();
+    assert_eq!(brief(&reply), "127.0.0.1");
+}
+
+#[test]
+fn a_damaged_anchor_file_is_set_aside() {
+    let (folder, _upstream, resolver) = pair("www A 192.0.2.1");
+    drop(resolver);
+    let resolver = folder
+        .write("z.state/trust-anchors", "zonecut trust")
+        .serve("-c z.toml");
+    resolver.await_log("trust-anchors.unread-");
+    assert_eq!(resolve(&resolver, "www.a A"), "192.0.2.1");
+}
