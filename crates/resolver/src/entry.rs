@@ -251,7 +251,7 @@ impl Entry {
         (self.octets.len()
             + size_of::<Entry>()
             + self.reason().map_or(0, |text| text.len() + 64)
-            + 200) as u64
+            + 320) as u64
     }
 }
 
