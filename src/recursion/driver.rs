@@ -64,7 +64,7 @@ impl Driver {
         let mut anchor_check = interval_at(Instant::now() + ANCHOR_CHECK, ANCHOR_CHECK);
         anchor_check.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let (mut alarm, mut alarm_at) = (pin!(sleep(Duration::ZERO)), None);
-        let (mut out, mut is_open) = (vec![0; MAX_MESSAGE], true);
+        let (mut out, mut is_open, mut is_full) = (vec![0; MAX_MESSAGE], true, false);
         while is_open || engine.pending() > 0 {
             tokio::select! {
                 // Work that has begun goes before new work.
@@ -80,7 +80,7 @@ impl Driver {
                 _ = anchor_check.tick(), if minds_anchors => {
                     engine.refresh_anchors(&self.hub.snapshot.load().catalog, time());
                 }
-                job = jobs.recv(), if is_open => match job {
+                job = jobs.recv(), if is_open && !is_full => match job {
                     Some(Job { ask, waiter }) => {
                         engine.ask(ask, waiter, &self.hub.snapshot.load().catalog, time());
                     }
@@ -107,12 +107,13 @@ impl Driver {
                         .for_each(|file| file.save(&self.resolver)),
                 }
             }
+            let now = time().millis;
+            let room = Some(engine.full_until()).filter(|&until| until > now);
+            is_full = room.is_some();
+            let next = engine.poll_timeout().into_iter().chain(room).min();
             // An alarm that rings early does no harm, and moving one costs more.
-            if let Some(next) = engine
-                .poll_timeout()
-                .filter(|&next| alarm_at.is_none_or(|at| next < at))
-            {
-                let wait = Duration::from_millis(next.saturating_sub(time().millis));
+            if let Some(next) = next.filter(|&next| alarm_at.is_none_or(|at| next < at)) {
+                let wait = Duration::from_millis(next.saturating_sub(now));
                 alarm.as_mut().reset(Instant::now() + wait);
                 alarm_at = Some(next);
             }

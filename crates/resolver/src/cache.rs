@@ -99,7 +99,7 @@ impl Cache {
             filed_under(qtype).filter_map(|rtype| self.get(folded, rtype, Use::Answer, then));
         let usable =
             known.filter(|entry| answers(entry, qtype) && entry.security != Security::Bogus);
-        usable.max_by_key(|entry| entry.expires - u64::from(entry.ttl) * 1000)
+        usable.max_by_key(|entry| entry.received())
     }
 
     /// Keeps an entry whole, unless one that is trusted more is there. A TTL of zero is used

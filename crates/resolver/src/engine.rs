@@ -12,13 +12,18 @@ use futures_util::task::LocalSpawnExt;
 use zonecut_authority::Catalog;
 use zonecut_wire::{Flags, FoldedName, NameBuf, Query, Question, Rtype};
 
+use crate::entry::Use;
 use crate::failure::{self, Failure};
 use crate::network::Network;
 use crate::task::Task;
 use crate::{Event, QueryId, Resolution, Resolver, Time};
 
-/// How many clients may wait for one question.
-const MAX_WAITERS: usize = 64;
+/// How many clients may wait for each pending question, and how many more on average.
+const OWN_WAITERS: usize = 4;
+const SHARED_WAITERS: usize = 8;
+
+/// A question is not worth ending for a new one until it is this many milliseconds old.
+const GRACE: u64 = 200;
 
 /// How long a client waits before it gets stale data, in milliseconds (RFC 8767 section 5).
 const STALE_AFTER: u64 = 1800;
@@ -56,14 +61,16 @@ pub struct Engine<T> {
     /// What the tasks have to tell, and whether that is their last word.
     results: Rc<RefCell<VecDeque<(Ask, Resolution, bool)>>>,
     pending: HashMap<Ask, Pending<T>>,
-    by_age: BTreeMap<u64, Ask>,
+    /// By the time of their start, and their number.
+    by_age: BTreeMap<(u64, u64), Ask>,
     started: u64,
+    waiters: usize,
     limit: usize,
     answers: VecDeque<(T, Resolution)>,
 }
 
 struct Pending<T> {
-    number: u64,
+    age: (u64, u64),
     task: AbortHandle,
     waiters: Vec<T>,
     /// What clients get at once, since the first of them has waited long enough.
@@ -82,6 +89,7 @@ impl<T> Engine<T> {
             pending: HashMap::new(),
             by_age: BTreeMap::new(),
             started: 0,
+            waiters: 0,
             limit: limit.max(1),
             answers: VecDeque::new(),
         }
@@ -94,15 +102,20 @@ impl<T> Engine<T> {
         ask.name = FoldedName::new(ask.name.name()).name().to_buf();
         if !self.pending.contains_key(&ask) {
             self.make_room();
-            self.start(ask.clone(), zones);
+            self.start(ask.clone(), zones, now);
         }
         if let (Some(pending), Some(client)) = (self.pending.get_mut(&ask), client) {
             match &pending.stale {
                 Some(stale) => self.answers.push_back((client, stale.clone())),
-                None if pending.waiters.len() == MAX_WAITERS => {
+                None if pending.waiters.len() >= OWN_WAITERS
+                    && self.waiters >= SHARED_WAITERS * self.limit =>
+                {
                     self.answers.push_back((client, busy(&ask)))
                 }
-                None => pending.waiters.push(client),
+                None => {
+                    pending.waiters.push(client);
+                    self.waiters += 1;
+                }
             }
         }
         self.run();
@@ -114,7 +127,7 @@ impl<T> Engine<T> {
         for name in self.resolver.anchors.due(now) {
             self.resolver
                 .cache
-                .forget(name.name(), Rtype::DNSKEY, crate::entry::Use::Answer);
+                .forget(name.name(), Rtype::DNSKEY, Use::Answer);
             self.ask(
                 Ask {
                     name,
@@ -177,12 +190,22 @@ impl<T> Engine<T> {
         })
     }
 
+    /// Before this time, as [`Time::millis`], a new question would end one that has only just
+    /// begun. A driver that can let questions wait should do so.
+    pub fn full_until(&self) -> u64 {
+        let oldest = self
+            .by_age
+            .first_key_value()
+            .filter(|_| self.pending.len() >= self.limit);
+        oldest.map_or(0, |((since, _), _)| since + GRACE)
+    }
+
     /// The number of questions that are being resolved.
     pub fn pending(&self) -> usize {
         self.pending.len()
     }
 
-    fn start(&mut self, ask: Ask, zones: &Catalog) {
+    fn start(&mut self, ask: Ask, zones: &Catalog, now: Time) {
         let task = Task::new(
             self.resolver.clone(),
             self.network.clone(),
@@ -209,11 +232,12 @@ impl<T> Engine<T> {
         // Spawning fails only once the pool is gone.
         _ = self.pool.spawner().spawn_local(async { _ = work.await });
         self.started += 1;
-        self.by_age.insert(self.started, ask.clone());
+        let age = (now.millis, self.started);
+        self.by_age.insert(age, ask.clone());
         self.pending.insert(
             ask,
             Pending {
-                number: self.started,
+                age,
                 task: handle,
                 waiters: Vec::new(),
                 stale: None,
@@ -251,6 +275,7 @@ impl<T> Engine<T> {
             let Some(pending) = self.pending.get_mut(&ask) else {
                 continue;
             };
+            self.waiters -= pending.waiters.len();
             self.answers.extend(
                 pending
                     .waiters
@@ -260,7 +285,7 @@ impl<T> Engine<T> {
             pending.stale = Some(resolution);
             if is_last && let Some(pending) = self.pending.remove(&ask) {
                 pending.task.abort();
-                self.by_age.remove(&pending.number);
+                self.by_age.remove(&pending.age);
             }
         }
     }

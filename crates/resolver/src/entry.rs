@@ -69,6 +69,9 @@ pub(crate) enum Use {
     Trust,
 }
 
+/// An entry's share of the cache's tables and of the allocator's waste, as measured in a full cache.
+const OVERHEAD: usize = 320;
+
 /// A name error holds for every type, and is filed under this one.
 pub(crate) const EVERY_TYPE: Rtype = Rtype(0);
 
@@ -215,6 +218,10 @@ impl Entry {
         self.used_for == Use::Referral
     }
 
+    pub(crate) fn received(&self) -> u64 {
+        self.expires.saturating_sub(u64::from(self.ttl) * 1000)
+    }
+
     /// Where it leads, if it is an alias and another type was asked for.
     #[inline]
     pub(crate) fn target(&self, qtype: Rtype) -> Option<Name<'_>> {
@@ -246,12 +253,12 @@ impl Entry {
         }
     }
 
-    /// The memory that it takes, with its place in the cache's own tables.
+    /// The memory that it takes.
     pub(crate) fn size(&self) -> u64 {
         (self.octets.len()
             + size_of::<Entry>()
             + self.reason().map_or(0, |text| text.len() + 64)
-            + 320) as u64
+            + OVERHEAD) as u64
     }
 }
 

@@ -196,7 +196,7 @@ impl Task {
             .iter()
             .map(RecordBuf::record);
         let Some(entry) = entry else {
-            return Ok(self.delegation(Name::ROOT, hints));
+            return Ok(self.delegation(Name::ROOT, hints, 0));
         };
         let mut root = self.delegation_of(&entry);
         self.add_addresses(
@@ -217,7 +217,7 @@ impl Task {
             return Ok(None);
         }
         let mut root = self
-            .delegation(Name::ROOT, hints.iter().map(RecordBuf::record))
+            .delegation(Name::ROOT, hints.iter().map(RecordBuf::record), 0)
             .without_lookups();
         let primed = match self.ask_zone(&mut root, Name::ROOT, Rtype::NS, false).await {
             Err(failure) if failure.is_final => return Err(failure),

@@ -7,6 +7,7 @@
 mod aggressive;
 mod anchors;
 mod answer;
+mod asking;
 mod cache;
 mod delegation;
 mod denial;

@@ -219,7 +219,7 @@ impl Network {
             let sample = (self.now.millis - sent).min(60_000) as u32;
             self.resolver
                 .servers
-                .update(route.server, self.now, |health| health.answered(sample));
+                .answered(route.server, sample, self.now);
         }
         // The rest of a truncated reply is not read (RFC 2181 section 9).
         let bare = Header {
@@ -243,9 +243,7 @@ impl Network {
 
     pub fn fail(&mut self, id: QueryId, cause: &'static str) {
         if let Some(flight) = self.flights.get(&id).filter(|flight| !flight.route.tcp) {
-            self.resolver
-                .servers
-                .update(flight.route.server, self.now, |health| health.misses += 1);
+            self.resolver.servers.missed(flight.route.server, self.now);
         }
         self.land(id, Err(cause));
     }

@@ -14,7 +14,7 @@ const MAX_NEGATIVE_TTL: u32 = 3 * 3600;
 const MAX_PROOFS: usize = 16;
 
 /// How many of a delegation's servers are kept.
-const MAX_SERVERS: usize = 32;
+pub const MAX_SERVERS: usize = 32;
 
 pub enum Reading {
     /// The data, an alias or a denial.

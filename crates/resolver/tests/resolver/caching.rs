@@ -274,3 +274,14 @@ fn a_flush_forgets_one_subtree() {
     assert!(world.resolver.entries(name("a").name()).is_empty());
     assert!(world.cached("www.b A").ends_with("192.0.2.2"));
 }
+
+#[test]
+fn the_old_servers_cannot_keep_a_zone_that_has_moved() {
+    let old = zone("a.", "$TTL 9000; @ NS ns1; ns1 A 10.0.1.1; * A 192.0.2.66");
+    let mut world = World::new(&[zone(".", ""), old]);
+    assert!(world.ask("a NS").contains(" 9000 "));
+    world.publish(&[zone(".", "a NS new.a; new.a A 10.0.9.1")]);
+    world.servers.insert(address(9, 1), catalog(&plain(""), 1));
+    world.wait(301);
+    assert_eq!(world.ask("www.a A"), WWW);
+}

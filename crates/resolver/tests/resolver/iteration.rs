@@ -303,3 +303,40 @@ fn identical_questions_and_queries_are_merged() {
         [". NS", "a. A", "www.a. A", "www.a. TXT"]
     );
 }
+
+#[test]
+fn a_crowd_that_asks_one_question_is_answered_as_far_as_there_is_room() {
+    let mut world = World::new(&plain(""));
+    (0..410).for_each(|_| world.put("www.a A"));
+    world.put("www.b A");
+    let replies = world.await_replies(411);
+    assert_eq!(
+        replies
+            .iter()
+            .filter(|reply| brief(reply).starts_with("NOERROR"))
+            .count(),
+        401
+    );
+    assert_eq!(world.count("www.a. A"), 1);
+}
+
+#[test]
+fn a_dead_address_family_is_not_tried_server_by_server() {
+    let dead: String = (1..=13)
+        .map(|n| format!("ns.a AAAA 2001:db8::{n}; "))
+        .collect();
+    let mut world = World::new(&[
+        zone(".", &format!("{dead}a NS ns.a; ns.a A 10.0.1.1")),
+        zone("a.", ""),
+    ]);
+    world.intercept(|_, _| Fate::Delay(50));
+    assert!((0..20).all(|n| world.ask(&format!("n{n}.a A")) == "NXDOMAIN"));
+    assert_eq!(
+        world
+            .sent
+            .iter()
+            .filter(|sent| sent.server.is_ipv6())
+            .count(),
+        3
+    );
+}

@@ -193,6 +193,8 @@ fn pending_questions_are_bounded_and_hold_up_nothing_else() {
         ["SERVFAIL", "NXDOMAIN"]
     );
     assert_eq!(world.now.millis, 0);
+    world.put("last.b A");
+    assert_eq!(world.engine.full_until(), 200);
     world.wait(15);
     assert_eq!(
         (world.engine.pending(), world.engine.poll_timeout()),
