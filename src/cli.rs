@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::builder::RangedU64ValueParser;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use serde::{Deserialize, Serialize};
-use zonecut_dnssec::TsigAlgorithm;
+use zonecut_dnssec::{Algorithm, TsigAlgorithm};
 use zonecut_wire::NameBuf;
 use zonecut_zone::HostNames;
 
@@ -42,6 +42,11 @@ pub enum Command {
     /// Look at a zone of the running server, or take it back to an earlier version
     #[command(subcommand)]
     Zone(ZoneAction),
+    /// Look at the keys of signed zones, roll them over, or import them
+    #[command(subcommand)]
+    Dnssec(DnssecAction),
+    /// Sign a zone file, without a server
+    Sign(Sign),
     /// Look at the running resolver's cache, or empty it
     #[command(subcommand)]
     Cache(CacheAction),
@@ -173,6 +178,78 @@ pub struct Target {
 }
 
 #[derive(Debug, Subcommand, Serialize, Deserialize)]
+pub enum DnssecAction {
+    /// Show each key, its state and its next event, and the DS for the registrar
+    Status {
+        /// The zone's name [default: every signed zone]
+        #[arg(value_parser = name_text)]
+        zone: Option<String>,
+        #[command(flatten)]
+        #[serde(skip)]
+        remote: Remote,
+        /// Print one JSON array
+        #[arg(long)]
+        json: bool,
+    },
+    /// Start a roll-over of the KSK
+    Roll {
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Say that the parent has the DS which `status` shows
+    Confirm {
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Take over the keys that a zone is signed with
+    Import {
+        #[command(flatten)]
+        target: Target,
+        /// BIND's key files; either of a `.key` and `.private` pair will do
+        #[arg(value_name = "KEYFILE", required = true)]
+        files: Vec<PathBuf>,
+    },
+}
+
+#[derive(Debug, Args)]
+pub struct Sign {
+    /// The zone file; `-` is standard input
+    pub file: PathBuf,
+
+    /// The zone's name, if the file does not state it
+    #[arg(long, value_name = "NAME")]
+    pub origin: Option<NameBuf>,
+
+    /// Where to write; `-` is standard output [default: FILE.signed]
+    #[arg(long, short, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+
+    /// The zone's keys, which are made the first time [default: FILE.keys]
+    #[arg(long, value_name = "FILE")]
+    pub keys: Option<PathBuf>,
+
+    /// Sign with this key file of BIND's instead; may be repeated
+    #[arg(long, value_name = "KEYFILE", conflicts_with_all = ["keys", "algorithm"])]
+    pub key: Vec<PathBuf>,
+
+    /// For new keys: ecdsap256sha256, ed25519 or rsasha256 [default: the first]
+    #[arg(long, short, value_parser = |text: &str| Algorithm::parse(text).ok_or("see --help for the algorithms"))]
+    pub algorithm: Option<Algorithm>,
+
+    /// Use NSEC3, with no salt and no extra iterations
+    #[arg(long)]
+    pub nsec3: bool,
+
+    /// Use NSEC3, and leave delegations without a DS out of it
+    #[arg(long)]
+    pub opt_out: bool,
+
+    /// How long the signatures last
+    #[arg(long, default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..=3650))]
+    pub days: u32,
+}
+
+#[derive(Debug, Subcommand, Serialize, Deserialize)]
 pub enum CacheAction {
     /// Print each cached RRset and denial with its rank, its security and its origin
     Show {
@@ -233,6 +310,16 @@ impl ZoneAction {
         | Rollback { target, .. }
         | Purge { target }) = self;
         target
+    }
+}
+
+impl DnssecAction {
+    pub fn remote(&self) -> &Remote {
+        use DnssecAction::*;
+        match self {
+            Status { remote, .. } => remote,
+            Roll { target } | Confirm { target } | Import { target, .. } => &target.remote,
+        }
     }
 }
 

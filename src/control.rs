@@ -11,7 +11,7 @@ use anyhow::Context;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt};
 
-use crate::cli::{CacheAction, ZoneAction};
+use crate::cli::{CacheAction, DnssecAction, ZoneAction};
 use crate::render;
 use crate::state_dir::StateDir;
 
@@ -27,6 +27,7 @@ pub enum Request {
     Status { json: bool },
     Zone(ZoneAction),
     Cache(CacheAction),
+    Dnssec(DnssecAction),
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]

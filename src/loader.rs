@@ -27,6 +27,15 @@ pub fn load_all(
     zones: &[(Option<&NameBuf>, &FileConfig)],
     open: fn(&Path) -> ZoneFile,
 ) -> Vec<Loaded> {
+    load_each(zones, open, None)
+}
+
+/// As [`load_all`]. With a time, the signatures of signed zones are checked for that time.
+pub fn load_each(
+    zones: &[(Option<&NameBuf>, &FileConfig)],
+    open: fn(&Path) -> ZoneFile,
+    audit: Option<u64>,
+) -> Vec<Loaded> {
     let done = Arc::new(AtomicU64::new(0));
     let total = || {
         zones
@@ -38,7 +47,12 @@ pub fn load_all(
     let what = format!("loading {}", render::count(zones.len(), "zone"));
     progress::during(&what, &done, total, || {
         in_parallel(zones, |&(name, file)| {
-            load(name, file, open(&file.path).with_progress(done.clone()))
+            load(
+                name,
+                file,
+                open(&file.path).with_progress(done.clone()),
+                audit.filter(|_| !file.is_signed_here),
+            )
         })
     })
 }
@@ -102,12 +116,15 @@ pub fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync)
     results.into_iter().map(|(_, result)| result).collect()
 }
 
-fn load(name: Option<&NameBuf>, config: &FileConfig, file: ZoneFile) -> Loaded {
+fn load(name: Option<&NameBuf>, config: &FileConfig, file: ZoneFile, audit: Option<u64>) -> Loaded {
     let mut file = file.with_directory(&config.directory);
     let origin = name.cloned().or_else(|| file.find_origin());
-    let (zone, report) = match &origin {
-        Some(origin) => zonecut_zone::load(file, origin.name(), config.host_names),
-        None => (None, file.finish()),
+    let (zone, report) = match (&origin, audit) {
+        (Some(origin), None) => zonecut_zone::load(file, origin.name(), config.host_names),
+        (Some(origin), Some(now)) => {
+            zonecut_zone::load_and_audit(file, origin.name(), config.host_names, now)
+        }
+        (None, _) => (None, file.finish()),
     };
     Loaded {
         origin,

@@ -4,6 +4,7 @@ mod cli;
 mod commands;
 mod config;
 mod control;
+mod key_files;
 mod loader;
 mod progress;
 mod recursion;
@@ -17,7 +18,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use crate::cli::{Cli, Command};
+use crate::cli::{Cli, Command, DnssecAction};
 use crate::control::Request;
 
 fn main() -> ExitCode {
@@ -25,6 +26,13 @@ fn main() -> ExitCode {
         Command::Serve(args) => server::run(args),
         Command::Check(args) => commands::check(&args),
         Command::Dump(args) => commands::dump(&args),
+        Command::Sign(args) => commands::sign(&args),
+        Command::Dnssec(DnssecAction::Import { target, files }) => {
+            commands::import(&target, &files)
+        }
+        Command::Dnssec(action) => {
+            commands::remote(&action.remote().clone(), &Request::Dnssec(action))
+        }
         Command::Keygen(args) => commands::keygen(&args),
         Command::Reload(remote) => commands::remote(&remote, &Request::Reload),
         Command::Status { remote, json } => commands::remote(&remote, &Request::Status { json }),

@@ -5,7 +5,9 @@ use std::path::Path;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use serde::Serialize;
-use zonecut_zonefile::{Diagnostic, Report, Severity, limits, printable};
+use zonecut_wire::Rtype;
+use zonecut_zone::Zone;
+use zonecut_zonefile::{Diagnostic, Presentation, Report, Severity, limits, printable};
 
 /// Writes a report to standard error, in colour if that is a terminal that wants it.
 pub fn print(report: &Report) {
@@ -111,4 +113,13 @@ fn group<'a>(diagnostic: &'a Diagnostic, file: &'a str) -> Group<'a> {
         .elements(snippets)
         .element(Level::HELP.message(&diagnostic.help))
         .elements(diagnostic.rfc.map(|rfc| Level::NOTE.message(rfc)))
+}
+
+/// A zone as the lines of a file. Other servers want the SOA first.
+pub fn zone(zone: &Zone) -> impl Iterator<Item = Presentation<'_>> {
+    let others = zone.records().filter(|record| record.rtype != Rtype::SOA);
+    [zone.soa_record()]
+        .into_iter()
+        .chain(others)
+        .map(Presentation::new)
 }

@@ -12,6 +12,7 @@ use crate::cli::Check;
 use crate::config::{Config, FileConfig};
 use crate::loader::{self, Loaded};
 use crate::render::{self, count};
+use crate::zones::now;
 
 pub fn check(args: &Check) -> anyhow::Result<ExitCode> {
     let mut results = match args.config.as_deref().map(Config::read) {
@@ -20,7 +21,7 @@ pub fn check(args: &Check) -> anyhow::Result<ExitCode> {
                 .zones
                 .iter()
                 .filter_map(|zone| Some((zone.name.as_ref(), zone.file()?)));
-            loader::load_all(&Vec::from_iter(files), ZoneFile::open)
+            loader::load_each(&Vec::from_iter(files), ZoneFile::open, Some(now()))
         }
         Some(Err(report)) => vec![Loaded {
             origin: None,
@@ -37,9 +38,10 @@ pub fn check(args: &Check) -> anyhow::Result<ExitCode> {
                     ..FileConfig::new(path)
                 })
                 .collect();
-            loader::load_all(
+            loader::load_each(
                 &Vec::from_iter(files.iter().map(|file| (args.origin.as_ref(), file))),
                 loader::open_any,
+                Some(now()),
             )
         }
     };

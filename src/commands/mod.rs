@@ -4,6 +4,7 @@ mod check;
 mod dump;
 mod keygen;
 mod remote;
+mod sign;
 
 use std::io::{self, BufWriter, StdoutLock, Write};
 use std::process::ExitCode;
@@ -12,6 +13,7 @@ pub use check::check;
 pub use dump::dump;
 pub use keygen::keygen;
 pub use remote::remote;
+pub use sign::{import, sign};
 
 /// Writes to standard output. A reader that has had enough, such as `head`, is no error.
 fn print(

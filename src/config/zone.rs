@@ -8,9 +8,9 @@ use std::time::Duration;
 
 use ipnet::IpNet;
 use zonecut_authority::{Access, Acl, Grant, Names};
-use zonecut_dnssec::TsigKey;
+use zonecut_dnssec::{Algorithm, TsigKey};
 use zonecut_wire::{Name, NameBuf, Rtype};
-use zonecut_zone::HostNames;
+use zonecut_zone::{ChainKind, HostNames};
 
 use super::table::Table;
 use super::{domain_name, peer_address};
@@ -39,6 +39,16 @@ pub struct ZoneConfig {
     pub history_size: usize,
     /// The catalog that we list it in.
     pub member_of: Option<NameBuf>,
+    pub sign: Option<SignConfig>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SignConfig {
+    /// If this is missing, any will do.
+    pub algorithm: Option<Algorithm>,
+    pub chain: ChainKind,
+    /// The servers to ask for the zone's DS.
+    pub parents: Vec<SocketAddr>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -55,6 +65,8 @@ pub struct FileConfig {
     /// The last folder in which `$INCLUDE` looks.
     pub directory: PathBuf,
     pub host_names: HostNames,
+    /// Whether any signatures in it are replaced by ours.
+    pub is_signed_here: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -74,6 +86,7 @@ impl FileConfig {
             path: path.into(),
             directory: PathBuf::new(),
             host_names: HostNames::Ignore,
+            is_signed_here: false,
         }
     }
 }
@@ -88,6 +101,7 @@ impl ZoneConfig {
             notify: Vec::new(),
             notify_key: None,
             history_size: HISTORY_SIZE as usize,
+            sign: None,
             member_of: None,
         }
     }
@@ -135,6 +149,9 @@ impl ZoneConfig {
         let name = table.string("name", NAME, domain_name);
         let mut access = Access::default();
         access.transfer = grants(table, "allow-transfer", keys).into_iter().collect();
+        let sign = (!table.has("catalog"))
+            .then(|| SignConfig::read(table))
+            .flatten();
         let source = if table.has("primaries") {
             let upstream = Upstream::read(table, keys);
             let known = upstream
@@ -173,6 +190,7 @@ impl ZoneConfig {
                     path,
                     directory,
                     host_names,
+                    is_signed_here: sign.is_some(),
                 })
             })
         };
@@ -189,6 +207,7 @@ impl ZoneConfig {
             table.list("notify", PEER, peer_address),
             key(table, "notify-key", keys),
         );
+
         let history_size = table.size("history-size").unwrap_or(HISTORY_SIZE);
         Some(ZoneConfig {
             name: Some(name?),
@@ -198,7 +217,46 @@ impl ZoneConfig {
             notify_key,
             history_size: history_size.try_into().unwrap_or(usize::MAX),
             member_of,
+            sign,
         })
+    }
+}
+
+impl SignConfig {
+    fn read(table: &mut Table<'_>) -> Option<SignConfig> {
+        let chain = |text: &str| match text {
+            "nsec" => Some(ChainKind::Nsec),
+            "nsec3" => Some(ChainKind::Nsec3),
+            "nsec3-opt-out" => Some(ChainKind::OptOut),
+            _ => None,
+        };
+        let sign = table.flag("sign");
+        let config = SignConfig {
+            algorithm: table.string(
+                "sign-algorithm",
+                "\"ecdsap256sha256\", \"ed25519\" or \"rsasha256\"",
+                Algorithm::parse,
+            ),
+            chain: table
+                .string("denial", "\"nsec\", \"nsec3\" or \"nsec3-opt-out\"", chain)
+                .unwrap_or_default(),
+            parents: table
+                .list("parent-servers", PEER, peer_address)
+                .unwrap_or_default(),
+        };
+        if sign == Some(false) || !table.has("sign") {
+            for key in ["sign-algorithm", "denial", "parent-servers"]
+                .into_iter()
+                .filter(|key| table.has(key))
+            {
+                table.refuse(
+                    key,
+                    &format!("`{key}` has no effect on a zone that is not signed"),
+                    "add `sign = true`, or remove the key",
+                );
+            }
+        }
+        sign?.then_some(config)
     }
 }
 

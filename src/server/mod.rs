@@ -112,6 +112,8 @@ async fn serve(
     );
     answer_on(listeners, &process, threads, service.clone())?;
 
+    tokio::spawn(service.hub.clone().mind_signing());
+
     let running = Arc::new((args, process, service));
     if let Some(control) = control {
         let running = running.clone();
@@ -120,6 +122,9 @@ async fn serve(
             (Request::Status { json }, (.., service)) => Reply::of(service.hub.status(json, out)),
             (Request::Zone(action), (.., service)) => {
                 Reply::of(service.hub.zone_command(&action, out))
+            }
+            (Request::Dnssec(action), (.., service)) => {
+                Reply::of(service.hub.dnssec_command(&action, out))
             }
             (Request::Cache(action), (.., service)) => {
                 Reply::of(service.recursion.cache_command(&action, out))

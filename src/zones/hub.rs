@@ -1,7 +1,7 @@
 //! What all zones share: the list of them, and the snapshot that queries are answered from.
 
 use std::collections::HashMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use arc_swap::ArcSwap;
@@ -40,6 +40,7 @@ pub struct Hub {
     pub snapshot: ArcSwap<Snapshot>,
     pub(super) slots: ArcSwap<HashMap<NameBuf, Arc<Slot>>>,
     pub(super) sources: ArcSwap<Sources>,
+    pub(super) state_dir: Option<PathBuf>,
     pub(super) storage: Storage,
     pub(super) runtime: Handle,
     pub(super) queries: Semaphore,
@@ -59,6 +60,7 @@ impl Hub {
             snapshot: ArcSwap::default(),
             slots: ArcSwap::default(),
             sources: ArcSwap::default(),
+            state_dir: state_dir.map(Path::to_owned),
             storage: Storage::new(state_dir),
             runtime,
             queries: Semaphore::new(QUERIES),

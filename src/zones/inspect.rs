@@ -6,7 +6,7 @@ use std::sync::Arc;
 use anyhow::{Context, anyhow, ensure};
 use serde::Serialize;
 use zonecut_store::Kind;
-use zonecut_wire::{FoldedName, NameBuf, Rtype};
+use zonecut_wire::{FoldedName, NameBuf};
 use zonecut_zone::{ChangeSet, Delta, History, Zone};
 use zonecut_zonefile::Presentation;
 
@@ -139,11 +139,7 @@ impl Hub {
                 let zone = zone
                     .apply(&undo)
                     .map_err(|problem| anyhow!(problem.message))?;
-                // Other servers want the SOA first.
-                let others = zone.records().filter(|record| record.rtype != Rtype::SOA);
-                for record in [zone.soa_record()].into_iter().chain(others) {
-                    writeln!(out, "{}", Presentation::new(record))?;
-                }
+                render::zone(&zone).try_for_each(|line| writeln!(out, "{line}"))?;
             }
             ZoneAction::History { .. } => {
                 for delta in current()?.1.iter() {
@@ -189,7 +185,13 @@ impl Hub {
                 };
                 let (file, live) =
                     versions.context("the zone has no file to compare with; give a serial")?;
-                write_changes(&file.difference(&live, usize::MAX).unwrap_or_default(), out)?;
+                write_changes(
+                    &slot.state().plain(
+                        &live,
+                        file.difference(&live, usize::MAX).unwrap_or_default(),
+                    ),
+                    out,
+                )?;
             }
             ZoneAction::Rollback { serial, .. } => {
                 let current = self.roll_back(&slot()?, serial)?;

@@ -12,7 +12,9 @@ mod members;
 mod notify;
 mod primary;
 mod reload;
+mod rollover;
 mod secondary;
+mod signing;
 mod slot;
 mod storage;
 mod updates;
@@ -22,6 +24,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::SystemTime;
 
 pub use hub::Hub;
+pub use signing::explain;
 
 /// Seconds since 1970.
 pub fn now() -> u64 {

@@ -8,6 +8,7 @@ use zonecut_wire::Rtype;
 use zonecut_wire::rdata::serial_after;
 use zonecut_zone::{ChangeSet, Clash, Delta, Zone};
 
+use super::signing::Keys;
 use super::slot::{Slot, State};
 use super::{Hub, now};
 use crate::config::Source;
@@ -29,6 +30,8 @@ pub enum Rejection {
     /// It is signed, and so cannot take the updates that it lacks.
     Signed,
     Store(Error),
+    /// It cannot be signed.
+    Keys(anyhow::Error),
 }
 
 impl From<Error> for Rejection {
@@ -47,15 +50,27 @@ impl Hub {
         let (mut state, config) = (slot.state(), slot.config());
         let changes_alone = !config.access.update.is_empty() || config.source == Source::Catalog;
         self.restore(slot, &mut state);
+        self.find_keys(slot, &mut state);
         // Its file alone might lack updates that were acknowledged.
-        if let Some(error) = state
-            .damage
-            .clone()
-            .or(self.storage.fault().filter(|_| changes_alone))
+        if let Some(error) = state.damage.clone().or(self
+            .storage
+            .fault()
+            .filter(|_| changes_alone || state.keys.is_some()))
         {
             return Err(error.into());
         }
-        let result = file.map_or(Ok(Taken::Same), |file| self.take(slot, &mut state, file));
+        let ready = self
+            .require_keys(slot, &state, file.as_ref())
+            .and_then(|()| self.stop_signing(slot, &mut state));
+        let result = ready
+            .map_err(Rejection::Keys)
+            .and_then(|()| file.map_or(Ok(Taken::Same), |file| self.take(slot, &mut state, file)));
+        let signed = match result {
+            // Keys that are wanting must not be made now.
+            Err(Rejection::Keys(_)) if !matches!(state.keys, Some(Keys::Held(_))) => Ok(()),
+            _ => self.keep_signed(slot, &mut state).map_err(Rejection::Keys),
+        };
+        let result = result.and_then(|taken| signed.map(|()| taken));
         slot.show(&state);
         if changes_alone && state.zone.as_ref().is_some_and(|zone| !zone.is_signed()) {
             // Now, so that the first update need not wait for it. It is tried again then.
@@ -98,19 +113,20 @@ impl Hub {
         let mut state = slot.state();
         let zone = state.zone.clone().context("the zone is not loaded")?;
         ensure!(
-            !zone.is_signed(),
+            !zone.is_signed() || state.keys.is_some(),
             "the zone is presigned, and a new serial would break its signature"
         );
         let changes =
             ChangeSet::sum(super::inspect::since(&zone, &state.history, serial)?).inverse();
-        let Some((next, changes)) = zone
-            .revise(changes)
+        let Some(step) = zone
+            .revise(state.plain(&zone, changes))
             .map_err(|problem| anyhow!(problem.message))?
         else {
             return Ok(zone.soa().serial);
         };
+        let (next, changes) = self.sign_step(slot, &state, &zone, step)?;
         ensure!(
-            !next.is_signed(),
+            !next.is_signed() || state.keys.is_some(),
             "that version is presigned, and a new serial would break its signature"
         );
         let (to, delta) = (
@@ -142,7 +158,10 @@ impl Hub {
         ) else {
             return self.take_whole(slot, state, file);
         };
-        let mut edits = source.difference(&file, usize::MAX).unwrap_or_default();
+        let mut edits = state.plain(
+            &file,
+            source.difference(&file, usize::MAX).unwrap_or_default(),
+        );
         // The serial of a catalog that we make is the time, and says nothing.
         if slot.config().source == Source::Catalog && edits.added.len() + edits.removed.len() == 2 {
             edits.added.retain(|record| record.rtype != Rtype::SOA);
@@ -154,7 +173,7 @@ impl Hub {
         let changes = live
             .merge(&source, &file, &edits)
             .map_err(Rejection::Clashes)?;
-        if file.is_signed() {
+        if file.is_signed() && state.keys.is_none() {
             let rest = live
                 .apply(&changes)
                 .ok()
@@ -170,7 +189,10 @@ impl Hub {
         let revised = live
             .revise(changes)
             .map_err(|_| Rejection::Clashes(Vec::new()))?;
-        let (next, changes) = revised.unwrap_or((live, ChangeSet::default()));
+        let step = revised.unwrap_or((live.clone(), ChangeSet::default()));
+        let (next, changes) = self
+            .sign_step(slot, state, &live, step)
+            .map_err(Rejection::Keys)?;
         let deltas = Vec::from_iter(Delta::new(&changes, now(), "edit of the file").map(Arc::new));
         self.commit(slot, state, next, &deltas, Some(self.storage.write(&file)?))?;
         state.source = Some(file);
@@ -186,6 +208,8 @@ impl Hub {
         let taken = match &state.zone {
             Some(old) if serial_after(file.soa().serial, old.soa().serial) => Taken::Whole,
             Some(old) if old.difference(&file, 0).is_some() => return Ok(Taken::Same),
+            // Signing gives it the next serial.
+            Some(_) if state.keys.is_some() => Taken::Whole,
             Some(_) => Taken::WithOldSerial,
             None => Taken::Whole,
         };
@@ -195,7 +219,7 @@ impl Hub {
     }
 
     /// Without a journal the zone is its file, so one image serves as both.
-    fn start_journal(&self, slot: &Slot, state: &mut State) -> Result<(), Error> {
+    pub(super) fn start_journal(&self, slot: &Slot, state: &mut State) -> Result<(), Error> {
         if let (None, Some(zone)) = (&state.journal, &state.zone) {
             let image = self.storage.write(zone)?;
             state.journal = Some(Journal::create(

@@ -41,9 +41,13 @@ impl Hub {
                 .map(|slot| slot.view())
                 .map(|v| (v.config.clone(), v.inputs.clone()))
                 .unzip();
-            config.file().is_some()
-                && !(before.as_ref() == Some(config)
-                    && inputs.is_some_and(|inputs| inputs.unchanged()))
+            // Its keys may have been deleted, to end its signing.
+            let has_keys = slot
+                .as_ref()
+                .is_some_and(|slot| slot.view().signing_due.is_some());
+            let is_same =
+                before.as_ref() == Some(config) && inputs.is_some_and(|inputs| inputs.unchanged());
+            config.file().is_some() && (!is_same || has_keys && config.sign.is_none())
         };
         let stale: Vec<_> = configs
             .iter()
@@ -227,6 +231,7 @@ impl Account {
             (Some(Err(Rejection::Store(error))), _) => {
                 format!("not taken: {}", hub.storage.explain(&error))
             }
+            (Some(Err(Rejection::Keys(error))), _) => format!("not signed: {error:#}"),
             (Some(Err(rejection)), _) => {
                 config.file().inspect(|file| {
                     self.report(&match &rejection {

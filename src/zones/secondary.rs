@@ -36,6 +36,8 @@ impl Hub {
             slot.complain(format!("the copy is fetched again, since {error}"));
             state.journal.take().map(Journal::remove);
         }
+        self.find_keys(slot, &mut state);
+        _ = self.keep_signed(slot, &mut state);
         slot.show(&state);
         drop(state);
         self.read_members(slot);
@@ -138,7 +140,7 @@ impl Hub {
         primary: SocketAddr,
     ) -> anyhow::Result<bool> {
         let (current, source) = (
-            slot.view().zone.clone(),
+            slot.view().base.clone(),
             self.sources.load().transfer(primary),
         );
         let ours = current.as_ref().map(|zone| zone.soa().serial);
@@ -188,7 +190,8 @@ impl Hub {
         let mut state = slot.state();
         ensure!(!state.is_retired, "the zone has been removed");
         let cause = format!("transfer from {}", primary.ip());
-        let (zone, stored, how) = match transferred {
+        let is_new = !matches!(transferred, Transferred::Nothing(_));
+        let (zone, stored, how) = match self.sign_copy(slot, &mut state, transferred)? {
             Transferred::Nothing(_) => (
                 state.zone.clone().context("there is no copy")?,
                 Ok(()),
@@ -218,7 +221,7 @@ impl Hub {
             + expire
                 .filter(|&left| left < whole)
                 .map_or(u64::from(whole) + 1, u64::from);
-        let expires = if how.is_some() {
+        let expires = if is_new {
             until
         } else {
             until.max(slot.view().expires)
@@ -233,6 +236,9 @@ impl Hub {
         {
             let mut view = slot.view();
             (view.expires, view.problem) = (expires, None);
+        }
+        if !zone.is_signed() || slot.view().signing_due.is_none() {
+            _ = self.keep_signed(slot, &mut state);
         }
         slot.show(&state);
         self.publish(slot);

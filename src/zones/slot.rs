@@ -10,10 +10,11 @@ use zonecut_authority::{Member, Role, Served};
 use zonecut_store::{Error, Image, Journal, Kind, Membership};
 use zonecut_wire::NameBuf;
 use zonecut_wire::rdata::serial_after;
-use zonecut_zone::{Delta, History, Zone};
+use zonecut_zone::{ChangeSet, Delta, History, Zone};
 use zonecut_zonefile::Inputs;
 
 use super::notify::Announcements;
+use super::signing::Keys;
 use super::updates::Queue;
 use super::upkeep::Upkeep;
 use super::{Hub, lock, now};
@@ -34,15 +35,28 @@ pub struct Slot {
 #[derive(Default)]
 pub struct State {
     pub zone: Option<Zone>,
-    /// A primary's file, as it was last taken.
+    /// A primary's file as it was last taken, or what a secondary that is signed here was sent.
     pub source: Option<Zone>,
     pub history: History,
     pub journal: Option<Journal>,
     /// Why what was stored cannot be read. A primary then serves nothing.
     pub damage: Option<Error>,
+    /// Only a zone that is signed here has any.
+    pub keys: Option<Keys>,
     pub upkeep: Upkeep,
     pub is_restored: bool,
     pub is_retired: bool,
+}
+
+impl State {
+    /// A change without what is the signer's to make, if there is a signer.
+    pub fn plain(&self, zone: &Zone, changes: ChangeSet) -> ChangeSet {
+        if self.keys.is_some() {
+            zone.plain(changes)
+        } else {
+            changes
+        }
+    }
 }
 
 /// Held for moments only.
@@ -63,6 +77,11 @@ pub struct View {
     /// When a secondary's copy expires, and who last said that there is a new version.
     pub expires: u64,
     pub hint: Option<IpAddr>,
+    /// The version that a secondary's primaries know it to have.
+    pub base: Option<Zone>,
+    /// If it is signed here: when that needs looking at, and when its DS was last asked for.
+    pub signing_due: Option<u64>,
+    pub parent_asked: u64,
     pub follower: Option<AbortHandle>,
     pub announcements: Announcements,
     pub queue: Queue,
@@ -79,6 +98,9 @@ impl Slot {
             members: None,
             expires: 0,
             hint: None,
+            base: None,
+            signing_due: None,
+            parent_asked: 0,
             follower: None,
             announcements: Announcements::default(),
             queue: Queue::default(),
@@ -107,6 +129,10 @@ impl Slot {
         lock(&self.state)
     }
 
+    pub fn try_state(&self) -> Option<MutexGuard<'_, State>> {
+        self.state.try_lock().ok()
+    }
+
     pub fn view(&self) -> MutexGuard<'_, View> {
         lock(&self.view)
     }
@@ -118,6 +144,17 @@ impl Slot {
     /// Brings the view up to date, ready to be published.
     pub fn show(&self, state: &State) {
         let mut view = self.view();
+        if self.kind == Kind::Secondary {
+            view.base.clone_from(if state.keys.is_some() {
+                &state.source
+            } else {
+                &state.zone
+            });
+        }
+        // A zone that is to be signed waits for that.
+        if state.keys.is_some() && state.zone.as_ref().is_some_and(|zone| !zone.is_signed()) {
+            return;
+        }
         view.zone.clone_from(&state.zone);
         view.served.history = state.history.clone();
         self.refresh(&mut view);
@@ -145,7 +182,7 @@ impl Slot {
             view.announcements.forget();
             self.wake.notify_one();
         }
-        view.config = config;
+        (view.config, view.parent_asked) = (config, 0);
         self.refresh(&mut view);
     }
 

@@ -26,6 +26,12 @@ const NOT_STORED: Refusal = Refusal::new(
     "the update could not be written to disk",
 );
 
+const NOT_SIGNED: Refusal = Refusal::new(
+    Rcode::SERVFAIL,
+    ExtendedError::OTHER,
+    "the zone cannot be signed",
+);
+
 #[derive(Default)]
 pub struct Queue {
     waiting: Vec<(Update, Receipt, Later)>,
@@ -80,7 +86,15 @@ impl Hub {
         let mut zone = state.zone.clone().ok_or(Refusal::UNAVAILABLE)?;
         let (mut deltas, time) = (Vec::new(), now());
         let apply = |update: &Update| {
-            if let Some((next, changes)) = update.apply(&zone, &config.access.update)? {
+            let step = match state.keys {
+                None => update.apply(&zone, &config.access.update)?,
+                Some(_) if !zone.is_signed() => return Err(NOT_SIGNED),
+                Some(_) => update.apply_before_signing(&zone, &config.access.update)?,
+            };
+            if let Some(step) = step {
+                let (next, changes) = self
+                    .sign_step(slot, &state, &zone, step)
+                    .map_err(|_| NOT_SIGNED)?;
                 deltas.extend(
                     Delta::new(&changes, time, &format!("update from {}", update.sender))
                         .map(Arc::new),

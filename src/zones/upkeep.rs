@@ -30,6 +30,11 @@ pub struct Upkeep {
     missed: Option<Vec<Arc<Delta>>>,
 }
 
+/// Whether so many changed names are worth making the zone anew.
+pub fn is_much(names: usize, zone: &Zone) -> bool {
+    names > CHANGED_NAMES + zone.record_count() / RECORDS_PER_NAME
+}
+
 impl Upkeep {
     pub fn note(&mut self, deltas: &[Arc<Delta>]) {
         self.missed
@@ -53,7 +58,7 @@ impl Hub {
             .as_ref()
             .is_some_and(|journal| journal.wants_image(JOURNAL_FLOOR));
         let (hub, slot) = (self.clone(), slot.clone());
-        if wants_image || changed > CHANGED_NAMES + records / RECORDS_PER_NAME {
+        if wants_image || is_much(changed, zone) {
             state.upkeep.timer.take().inspect(AbortHandle::abort);
             state.upkeep.is_running = true;
             self.runtime.spawn_blocking(move || hub.keep_up(&slot));

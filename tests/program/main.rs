@@ -7,4 +7,5 @@ mod harness;
 mod resolving;
 mod secondaries;
 mod serving;
+mod signing;
 mod updates;

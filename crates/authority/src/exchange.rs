@@ -51,6 +51,11 @@ impl Exchange {
         Exchange::new(Flags::default(), zone, Rtype::SOA, None, true, key, now)
     }
 
+    /// Asks a parent's server for the DS records of a zone.
+    pub fn ds(zone: Name<'_>, now: u64) -> Exchange {
+        Exchange::new(Flags::default(), zone, Rtype::DS, None, true, None, now)
+    }
+
     /// Announces a new SOA record (RFC 1996 section 3.7).
     pub fn notify(soa: Record<'_>, key: Option<&TsigKey>, now: u64) -> Exchange {
         let flags = Flags::of(Opcode::NOTIFY) | Flags::AA;

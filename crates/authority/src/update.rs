@@ -33,10 +33,29 @@ impl Update {
 
     /// The next version of `zone` with exactly what differs in it, or `None` if nothing would.
     pub fn apply(&self, zone: &Zone, acl: &Acl) -> Result<Option<(Zone, ChangeSet)>, Refusal> {
+        self.carry_out(zone, acl, false)
+    }
+
+    /// As [`Update::apply`], for a zone that a [`Signer`](zonecut_zone::Signer) keeps signed. The
+    /// signer's records are left as they were.
+    pub fn apply_before_signing(
+        &self,
+        zone: &Zone,
+        acl: &Acl,
+    ) -> Result<Option<(Zone, ChangeSet)>, Refusal> {
+        self.carry_out(zone, acl, true)
+    }
+
+    fn carry_out(
+        &self,
+        zone: &Zone,
+        acl: &Acl,
+        has_signer: bool,
+    ) -> Result<Option<(Zone, ChangeSet)>, Refusal> {
         if !acl.admits(&self.sender) {
             return Err(Refusal::PROHIBITED);
         }
-        if zone.is_signed() {
+        if zone.is_signed() && !has_signer {
             return Err(Refusal::prohibited(
                 "the zone is presigned, and an update would break its signatures",
             ));
@@ -45,6 +64,23 @@ impl Update {
         self.operations
             .iter()
             .try_for_each(|operation| prescan(zone, operation))?;
+
+        let is_signers =
+            |owner: &NameBuf, rtype| has_signer && zone.is_signers(owner.name(), rtype);
+        if self
+            .operations
+            .iter()
+            .any(|operation| is_signers(&operation.owner, operation.rtype))
+        {
+            return Err(Refusal::prohibited(
+                "the zone's keys and signatures are made by this server",
+            ));
+        }
+        let records_at = |zone, owner| {
+            let mut records = records_at(zone, owner);
+            records.retain(|record| !is_signers(&record.owner, record.rtype));
+            records
+        };
 
         let mut nodes = BTreeMap::new();
         for operation in &self.operations {

@@ -182,6 +182,26 @@ impl<'a> Types<'a> {
         Types(bitmap)
     }
 
+    /// The bitmap that lists these types (RFC 4034 section 4.1.2).
+    pub fn encode(mut types: Vec<Rtype>) -> Vec<u8> {
+        types.sort();
+        let mut bitmap = Vec::new();
+        for window in types.chunk_by(|a, b| a.0 >> 8 == b.0 >> 8) {
+            let [number, last] = window[window.len() - 1].0.to_be_bytes();
+            let mut bits = vec![0; usize::from(last / 8) + 1];
+            window
+                .iter()
+                .for_each(|rtype| bits[usize::from(rtype.0 as u8 / 8)] |= 0x80 >> (rtype.0 % 8));
+            bitmap.extend([number, bits.len() as u8].into_iter().chain(bits));
+        }
+        bitmap
+    }
+
+    /// The bitmap as it is in the record.
+    pub fn bitmap(self) -> &'a [u8] {
+        self.0
+    }
+
     /// Whether the type is listed.
     pub fn has(self, rtype: Rtype) -> bool {
         let ([wanted, bit], mut rest) = (rtype.0.to_be_bytes(), self.0);

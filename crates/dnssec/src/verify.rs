@@ -90,7 +90,7 @@ impl Dnskey<'_> {
 }
 
 /// RFC 3110 section 2.
-fn split_rsa(key: &[u8]) -> Option<RsaPublicKeyComponents<&[u8]>> {
+pub(crate) fn split_rsa(key: &[u8]) -> Option<RsaPublicKeyComponents<&[u8]>> {
     let (len, rest) = match key {
         [0, high, low, rest @ ..] => (u16::from_be_bytes([*high, *low]), rest),
         [len, rest @ ..] => ((*len).into(), rest),

@@ -189,13 +189,19 @@ impl Journal {
     /// Takes an image of a version that no delta leads to, and forgets the history.
     /// For a primary it is also the zone's file.
     pub fn replace(&mut self, image: Image) -> Result<(), Error> {
+        let is_source = self.row.kind == Kind::Primary;
+        self.restart(image, is_source)
+    }
+
+    /// As [`Journal::replace`], but a primary's file stays as it is.
+    pub fn replace_live(&mut self, image: Image) -> Result<(), Error> {
+        self.restart(image, false)
+    }
+
+    fn restart(&mut self, image: Image, is_source: bool) -> Result<(), Error> {
         // The gap makes a rebase to an earlier position do nothing.
         let (next, live) = (self.row.next + 1, image.extent);
-        let source = if self.row.kind == Kind::Primary {
-            live
-        } else {
-            self.row.source
-        };
+        let source = if is_source { live } else { self.row.source };
         let row = Row {
             source,
             live,

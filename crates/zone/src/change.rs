@@ -9,7 +9,7 @@ use zonecut_zonefile::{Problem, Problems, Severity};
 use crate::builder::check_record;
 use crate::encode::{Item, write_node};
 use crate::node::{Head, flag};
-use crate::{Builder, Node, Zone, rules};
+use crate::{Node, Zone, rules};
 
 /// The difference between two versions of a zone.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -79,12 +79,7 @@ impl Zone {
 
     /// The same zone, compiled anew. Fails only if it has grown too large for that.
     pub fn compact(&self) -> Result<Zone, Box<Problem>> {
-        let (mut builder, mut problems) = (Builder::new(self.origin()), Problems::default());
-        self.records()
-            .for_each(|record| builder.add_valid(record, 0, &mut problems));
-        builder
-            .finish(&mut problems)
-            .ok_or_else(|| first_error(problems))
+        crate::signing::build(self.origin(), self.records())
     }
 
     fn change_node(&mut self, owner: Name<'_>, change: NodeChange<'_>) -> Result<(), Box<Problem>> {
@@ -183,7 +178,7 @@ impl<'c> NodeChange<'c> {
     }
 }
 
-fn first_error(problems: Problems) -> Box<Problem> {
+pub(crate) fn first_error(problems: Problems) -> Box<Problem> {
     let error = problems
         .into_vec()
         .into_iter()

@@ -71,6 +71,14 @@ impl Zone {
         }
     }
 
+    /// The link with this owner, in lower case, or the one before it in the ring.
+    pub(crate) fn link_at_or_before(&self, owner: Name<'_>) -> Option<Link<'_>> {
+        let denial = self.denial.as_deref()?;
+        let hash =
+            Nsec3Hash::from_label(owner.first_label()).filter(|_| denial.method != Method::Nsec);
+        self.at_or_before(denial, hash.map(|hash| prefix(&hash.0)), owner)
+    }
+
     /// The link for one of this zone's nodes. Faster than [`Zone::link`].
     #[inline]
     pub fn link_of<'z>(&'z self, node: Node<'z>) -> Option<Link<'z>> {

@@ -60,16 +60,22 @@ impl Overlay {
     }
 }
 
-/// The stored nodes and the changed ones together, in canonical order.
-pub fn merge<'z>(
-    stored: impl Iterator<Item = Node<'z>>,
+/// The stored nodes and the changed ones together, in canonical order from the sort key `from`.
+pub fn merge<'z, S: Iterator<Item = Node<'z>>>(
+    stored: S,
     overlay: Option<&'z Overlay>,
     origin_size: usize,
-) -> impl Iterator<Item = Node<'z>> {
+    from: &[u8],
+) -> impl Iterator<Item = Node<'z>> + use<'z, S> {
     let mut stored = stored.peekable();
     let mut changed = overlay
+        .map(|overlay| {
+            overlay
+                .by_order
+                .range::<_, [u8]>((Bound::Included(from), Bound::Unbounded))
+        })
         .into_iter()
-        .flat_map(|overlay| overlay.by_order.iter())
+        .flatten()
         .peekable();
     std::iter::from_fn(move || {
         if let (Some(old), Some((key, _))) = (stored.peek(), changed.peek()) {

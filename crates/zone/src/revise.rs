@@ -16,6 +16,17 @@ impl Zone {
         record.expect("a zone has an SOA")
     }
 
+    /// The same records under the next serial.
+    pub fn with_next_serial(&self) -> Result<Zone, Box<Problem>> {
+        let (old, mut new) = (self.soa_record().to_buf(), self.soa_record().to_buf());
+        set_serial(&mut new, self.soa().serial.wrapping_add(1).max(1));
+        self.revise(ChangeSet {
+            removed: vec![old],
+            added: vec![new],
+        })
+        .map(|next| next.map_or_else(|| self.clone(), |(next, _)| next))
+    }
+
     /// The next version and exactly what differs in it, or `None` if nothing would.
     ///
     /// An added SOA record replaces the old one. Its serial is kept if that is a later one, and

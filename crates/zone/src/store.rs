@@ -123,6 +123,11 @@ impl Store {
         walk(&self.octets()[..self.index_start])
     }
 
+    /// One of this store's nodes, and those after it.
+    pub fn nodes_from(&self, first: Node<'_>) -> impl Iterator<Item = Node<'_>> + use<'_> {
+        walk(&self.octets()[self.offset(first.address())..self.index_start]).map(|(_, node)| node)
+    }
+
     /// The number of a node in this store.
     pub fn number(&self, node: Node<'_>) -> u32 {
         (self.offset(node.address()) / ALIGN) as u32

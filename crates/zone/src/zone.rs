@@ -8,6 +8,7 @@ use zonecut_wire::{FoldedName, Name, Record, Rtype, Ttl};
 
 use crate::Node;
 use crate::denial::Denial;
+use crate::order::SortKey;
 use crate::overlay::Overlay;
 use crate::store::Store;
 
@@ -102,7 +103,24 @@ impl Zone {
     /// Every node in canonical order, the hidden ones too. Some may be empty.
     pub fn nodes(&self) -> impl Iterator<Item = Node<'_>> + Send {
         let stored = self.store.nodes().map(|(_, node)| node);
-        crate::overlay::merge(stored, self.overlay.as_deref(), self.origin().size())
+        crate::overlay::merge(stored, self.overlay.as_deref(), self.origin().size(), &[])
+    }
+
+    /// The node of a name in lower case, and those below it.
+    pub(crate) fn nodes_within<'z>(&'z self, folded: Name<'z>) -> impl Iterator<Item = Node<'z>> {
+        let stored = self
+            .store
+            .get(folded)
+            .into_iter()
+            .flat_map(|top| self.store.nodes_from(top));
+        let key = SortKey::new(folded, self.origin().size());
+        let all = crate::overlay::merge(
+            stored,
+            self.overlay.as_deref(),
+            self.origin().size(),
+            key.octets(),
+        );
+        all.take_while(move |node| node.name().is_within(folded))
     }
 
     /// Every record in canonical order (RFC 4034 section 6), the occluded ones too.
