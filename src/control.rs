@@ -11,7 +11,7 @@ use anyhow::Context;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt};
 
-use crate::cli::{CacheAction, DnssecAction, ZoneAction};
+use crate::cli::{CacheAction, DnssecAction, Question, ZoneAction};
 use crate::render;
 use crate::state_dir::StateDir;
 
@@ -28,6 +28,7 @@ pub enum Request {
     Zone(ZoneAction),
     Cache(CacheAction),
     Dnssec(DnssecAction),
+    Explain(Question),
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]

@@ -170,9 +170,8 @@ fn text(path: &Path) -> io::Result<String> {
     if !path.metadata()?.is_file() {
         return Err(io::Error::other("it is not a regular file"));
     }
-    let mut text = String::new();
-    File::open(path)?
-        .take(MAX_SIZE)
-        .read_to_string(&mut text)
-        .map(|_| text)
+    let mut octets = Vec::new();
+    File::open(path)?.take(MAX_SIZE).read_to_end(&mut octets)?;
+    let octets = zonecut_zonefile::decode_text(octets).map_err(io::Error::other)?;
+    Ok(String::from_utf8_lossy(&octets).into())
 }

@@ -6,10 +6,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::{io, thread};
 
-use zonecut_authority::Conflict;
 use zonecut_wire::NameBuf;
-use zonecut_zone::Zone;
-use zonecut_zonefile::{Diagnostic, Report, ZoneFile};
+use zonecut_zone::{Zone, compile};
+use zonecut_zonefile::{Report, ZoneFile};
 
 use crate::config::FileConfig;
 use crate::{progress, render};
@@ -22,20 +21,31 @@ pub struct Loaded {
     pub report: Report,
 }
 
+/// A zone's file after it has been compiled, with its text still at hand.
+pub struct Opened {
+    pub origin: Option<NameBuf>,
+    pub zone: Option<Zone>,
+    pub file: ZoneFile,
+}
+
 /// Loads on all usable cores. A zone without a name must state it. The results are in order.
 pub fn load_all(
     zones: &[(Option<&NameBuf>, &FileConfig)],
     open: fn(&Path) -> ZoneFile,
 ) -> Vec<Loaded> {
-    load_each(zones, open, None)
+    load_each(zones, open, |Opened { origin, zone, file }| Loaded {
+        origin,
+        zone,
+        report: file.finish(),
+    })
 }
 
-/// As [`load_all`]. With a time, the signatures of signed zones are checked for that time.
-pub fn load_each(
+/// As [`load_all`], and `keep` says what is kept of each zone.
+pub fn load_each<T: Send>(
     zones: &[(Option<&NameBuf>, &FileConfig)],
-    open: fn(&Path) -> ZoneFile,
-    audit: Option<u64>,
-) -> Vec<Loaded> {
+    open: impl Fn(&Path) -> ZoneFile + Sync,
+    keep: impl Fn(Opened) -> T + Sync,
+) -> Vec<T> {
     let done = Arc::new(AtomicU64::new(0));
     let total = || {
         zones
@@ -45,16 +55,17 @@ pub fn load_each(
             .sum()
     };
     let what = format!("loading {}", render::count(zones.len(), "zone"));
-    progress::during(&what, &done, total, || {
-        in_parallel(zones, |&(name, file)| {
-            load(
-                name,
-                file,
-                open(&file.path).with_progress(done.clone()),
-                audit.filter(|_| !file.is_signed_here),
-            )
-        })
-    })
+    let load = |&(name, config): &(Option<&NameBuf>, &FileConfig)| {
+        let mut file = open(&config.path)
+            .with_progress(done.clone())
+            .with_directory(&config.directory);
+        let origin = name.cloned().or_else(|| file.find_origin());
+        let zone = origin
+            .as_ref()
+            .and_then(|origin| compile(&mut file, origin.name(), config.host_names));
+        keep(Opened { origin, zone, file })
+    };
+    progress::during(&what, &done, total, || in_parallel(zones, load))
 }
 
 /// Opens what a person names at a prompt, which may be standard input or another pipe.
@@ -68,20 +79,6 @@ pub fn open_any(path: &Path) -> ZoneFile {
         Some(Ok(pipe)) => ZoneFile::from_reader(path, pipe),
         _ => ZoneFile::open(path),
     }
-}
-
-/// The error for a zone that lies below a DNAME of another.
-pub fn conflict_error(
-    Conflict {
-        zone,
-        dname,
-        parent,
-        ..
-    }: &Conflict,
-) -> Diagnostic {
-    let cause = format!("`{zone}` lies below the DNAME at `{dname}` in the zone `{parent}`");
-    let help = "remove the DNAME, or serve this data at the DNAME's target";
-    Diagnostic::new("zone-below-dname", cause, help).rfc("RFC 6672 section 2.4")
 }
 
 pub fn usable_cores() -> usize {
@@ -114,21 +111,4 @@ pub fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync)
     });
     results.sort_unstable_by_key(|&(index, _)| index);
     results.into_iter().map(|(_, result)| result).collect()
-}
-
-fn load(name: Option<&NameBuf>, config: &FileConfig, file: ZoneFile, audit: Option<u64>) -> Loaded {
-    let mut file = file.with_directory(&config.directory);
-    let origin = name.cloned().or_else(|| file.find_origin());
-    let (zone, report) = match (&origin, audit) {
-        (Some(origin), None) => zonecut_zone::load(file, origin.name(), config.host_names),
-        (Some(origin), Some(now)) => {
-            zonecut_zone::load_and_audit(file, origin.name(), config.host_names, now)
-        }
-        (None, _) => (None, file.finish()),
-    };
-    Loaded {
-        origin,
-        zone,
-        report,
-    }
 }

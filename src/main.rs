@@ -1,14 +1,17 @@
 //! The `zonecut` program: the command line, the configuration, and the wiring of the server.
 
 mod cli;
+mod client;
 mod commands;
 mod config;
 mod control;
+mod explanation;
 mod key_files;
 mod loader;
 mod progress;
 mod recursion;
 mod render;
+mod reply;
 mod server;
 mod state_dir;
 mod zones;
@@ -25,6 +28,9 @@ fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Serve(args) => server::run(args),
         Command::Check(args) => commands::check(&args),
+        Command::Explain(args) => commands::explain(args),
+        Command::Diff(args) => commands::diff(&args),
+        Command::Query(args) => commands::query(&args),
         Command::Dump(args) => commands::dump(&args),
         Command::Sign(args) => commands::sign(&args),
         Command::Dnssec(DnssecAction::Import { target, files }) => {

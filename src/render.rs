@@ -4,10 +4,16 @@ use std::io::Write;
 use std::path::Path;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use anstyle::{AnsiColor, Style};
 use serde::Serialize;
 use zonecut_wire::Rtype;
 use zonecut_zone::Zone;
 use zonecut_zonefile::{Diagnostic, Presentation, Report, Severity, limits, printable};
+
+pub const STRONG: Style = Style::new().bold();
+pub const FAINT: Style = Style::new().dimmed();
+pub const BAD: Style = AnsiColor::Red.on_default();
+pub const GOOD: Style = AnsiColor::Green.on_default();
 
 /// Writes a report to standard error, in colour if that is a terminal that wants it.
 pub fn print(report: &Report) {
@@ -50,6 +56,15 @@ pub struct Finding<'a> {
     message: &'a str,
     help: &'a str,
     rfc: Option<&'a str>,
+    query: Option<&'a str>,
+    related: Vec<Related<'a>>,
+}
+
+/// Another place that a finding concerns.
+#[derive(Serialize)]
+struct Related<'a> {
+    file: &'a str,
+    line: usize,
 }
 
 pub fn findings(report: &Report) -> impl Iterator<Item = Finding<'_>> {
@@ -63,6 +78,16 @@ pub fn findings(report: &Report) -> impl Iterator<Item = Finding<'_>> {
             message: &diagnostic.message,
             help: &diagnostic.help,
             rfc: diagnostic.rfc,
+            query: diagnostic.example.as_ref().map(|example| &*example.query),
+            related: diagnostic
+                .places
+                .iter()
+                .skip(1)
+                .map(|(place, _)| Related {
+                    file: &place.file,
+                    line: place.line,
+                })
+                .collect(),
         }
     })
 }
@@ -111,6 +136,11 @@ fn group<'a>(diagnostic: &'a Diagnostic, file: &'a str) -> Group<'a> {
     Group::with_title(level.primary_title(&diagnostic.message).id(diagnostic.code))
         .elements(diagnostic.places.is_empty().then(|| Origin::path(file)))
         .elements(snippets)
+        .elements(diagnostic.example.as_ref().map(|example| {
+            Level::NOTE
+                .with_name("example")
+                .message(format!("`{}` {}", example.query, example.harm))
+        }))
         .element(Level::HELP.message(&diagnostic.help))
         .elements(diagnostic.rfc.map(|rfc| Level::NOTE.message(rfc)))
 }

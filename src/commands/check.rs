@@ -1,110 +1,114 @@
 //! `zonecut check`.
 
-use std::collections::HashMap;
 use std::io::Write;
+use std::path::Path;
 use std::process::ExitCode;
 
-use zonecut_authority::{Catalog, Served};
-use zonecut_zonefile::{Report, Severity, ZoneFile};
+use zonecut_check::{Keys, Subject, judge};
+use zonecut_zone::Zone;
+use zonecut_zonefile::{Report, Severity, Sieve};
 
+use super::gather::gather;
 use super::{print, status};
 use crate::cli::Check;
-use crate::config::{Config, FileConfig};
-use crate::loader::{self, Loaded};
+use crate::config::ZoneConfig;
+use crate::key_files;
+use crate::loader::Opened;
 use crate::render::{self, count};
 use crate::zones::now;
 
 pub fn check(args: &Check) -> anyhow::Result<ExitCode> {
-    let mut results = match args.config.as_deref().map(Config::read) {
-        Some(Ok(config)) => {
-            let files = config
-                .zones
-                .iter()
-                .filter_map(|zone| Some((zone.name.as_ref(), zone.file()?)));
-            loader::load_each(&Vec::from_iter(files), ZoneFile::open, Some(now()))
-        }
-        Some(Err(report)) => vec![Loaded {
-            origin: None,
-            zone: None,
-            report,
-        }],
-        None => {
-            let host_names = args.check_names.unwrap_or_default();
-            let files: Vec<_> = args
-                .files
-                .iter()
-                .map(|path| FileConfig {
-                    host_names,
-                    ..FileConfig::new(path)
-                })
-                .collect();
-            loader::load_each(
-                &Vec::from_iter(files.iter().map(|file| (args.origin.as_ref(), file))),
-                loader::open_any,
-                Some(now()),
-            )
-        }
+    let mut sieve = Sieve {
+        allowed: args.allow.clone(),
+        ..Sieve::default()
     };
-    add_conflicts(&mut results);
-
+    if args.all || args.json {
+        sieve.limit = usize::MAX;
+    }
+    let (zones, mut reports): (Vec<_>, _) =
+        match gather(&args.zones, args.check_names.unwrap_or_default(), &sieve) {
+            Ok(gathered) => {
+                let (unseen, state) = (
+                    gathered.unseen(),
+                    gathered.config.process.state_dir.as_deref(),
+                );
+                let zones = gathered
+                    .zones
+                    .iter()
+                    .map(|(_, opened)| opened.zone.clone())
+                    .collect();
+                let subject = |(config, Opened { origin, zone, file })| Subject {
+                    file,
+                    origin,
+                    zone,
+                    keys: keys(&config, state),
+                };
+                (
+                    zones,
+                    judge(
+                        gathered.zones.into_iter().map(subject).collect(),
+                        &unseen,
+                        now(),
+                    ),
+                )
+            }
+            Err(report) => (vec![None], vec![report]),
+        };
+    let summaries: Vec<_> = zones
+        .iter()
+        .zip(&reports)
+        .map(|(zone, report)| summary(zone.as_ref(), report))
+        .collect();
+    for found in reports
+        .iter_mut()
+        .flat_map(|report| &mut report.diagnostics)
+    {
+        if args
+            .deny
+            .iter()
+            .any(|&code| code == found.code || code == "warnings")
+        {
+            found.severity = Severity::Error;
+        }
+    }
     print(|out| {
         if args.json {
-            let findings = results
-                .iter()
-                .flat_map(|result| render::findings(&result.report));
-            serde_json::to_writer_pretty(&mut *out, &Vec::from_iter(findings))?;
+            serde_json::to_writer_pretty(
+                &mut *out,
+                &Vec::from_iter(reports.iter().flat_map(render::findings)),
+            )?;
             return writeln!(out);
         }
-        results
+        reports.iter().for_each(render::print);
+        summaries
             .iter()
-            .for_each(|result| render::print(&result.report));
-        results
-            .iter()
-            .try_for_each(|result| writeln!(out, "{}", summary(result)))
+            .try_for_each(|summary| writeln!(out, "{summary}"))
     })?;
-    Ok(status(
-        results.iter().all(|result| !result.report.has_errors()),
-    ))
+    Ok(status(!reports.iter().any(Report::has_errors)))
 }
 
-/// Refuses what a server would refuse if it had all of these zones.
-fn add_conflicts(results: &mut [Loaded]) {
-    let (_, conflicts) = Catalog::new(
-        results
-            .iter()
-            .filter_map(|r| r.zone.clone())
-            .map(Served::new),
-    );
-    let conflicts: HashMap<_, _> = conflicts
-        .iter()
-        .map(|conflict| (&conflict.zone, conflict))
-        .collect();
-    for result in results {
-        if let Some(conflict) = result
-            .origin
-            .as_ref()
-            .and_then(|origin| conflicts.get(origin))
-        {
-            result
-                .report
-                .diagnostics
-                .push(loader::conflict_error(conflict));
-            result.zone = None;
-        }
+fn keys(config: &ZoneConfig, state_dir: Option<&Path>) -> Keys {
+    let (Some(_), Some(name), Some(state_dir)) = (&config.sign, &config.name, state_dir) else {
+        return Keys::InFile;
+    };
+    match key_files::read(&key_files::path(state_dir, name.name())) {
+        Ok(Some(ring)) => Keys::Held(
+            ring.keys()
+                .iter()
+                .map(|k| k.key.dnskey().data().into())
+                .collect(),
+        ),
+        _ => Keys::Unknown,
     }
 }
 
-fn summary(Loaded { zone, report, .. }: &Loaded) -> String {
-    let verdict = match zone {
+fn summary(zone: Option<&Zone>, report: &Report) -> String {
+    let verdict = match zone.filter(|_| !report.has_errors()) {
         Some(zone) => format!("{zone:?}, {}", count(zone.record_count(), "record")),
         None => format!("refused, {}", count(report.count(Severity::Error), "error")),
     };
-    match warnings(report) {
+    match report.count(Severity::Warning) + report.omitted_warnings {
         0 => format!("{}: {verdict}", report.file),
         warnings => format!("{}: {verdict}, {}", report.file, count(warnings, "warning")),
     }
-}
-
-fn warnings(report: &Report) -> usize {
-    report.count(Severity::Warning) + report.omitted_warnings
 }

@@ -6,12 +6,12 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep};
 use zonecut_authority::{Client, Response};
 use zonecut_net::Later;
-use zonecut_resolver::{Ask, Engine, Event, Finished, QueryId, Resolution, Resolver};
+use zonecut_resolver::{Ask, Engine, Event, Finished, Note, QueryId, Resolution, Resolver};
 use zonecut_wire::MAX_MESSAGE;
 
 use super::anchor_file::AnchorFile;
@@ -28,10 +28,14 @@ pub struct Job {
     pub waiter: Option<Waiter>,
 }
 
-pub struct Waiter {
-    pub request: Vec<u8>,
-    pub client: Client,
-    pub later: Later,
+pub enum Waiter {
+    Client {
+        request: Vec<u8>,
+        client: Client,
+        later: Later,
+    },
+    /// The only one of its engine, since it is told of all that happens there.
+    Tracer(oneshot::Sender<(Resolution, Vec<Note>)>),
 }
 
 pub struct Driver {
@@ -82,6 +86,9 @@ impl Driver {
                 }
                 job = jobs.recv(), if is_open && !is_full => match job {
                     Some(Job { ask, waiter }) => {
+                        if let Some(Waiter::Tracer(_)) = waiter {
+                            engine.start_trace();
+                        }
                         engine.ask(ask, waiter, &self.hub.snapshot.load().catalog, time());
                     }
                     None => is_open = false,
@@ -100,7 +107,17 @@ impl Driver {
                         queries.insert(id, tokio::spawn(query).abort_handle());
                     }
                     Event::Close(id) => queries.remove(&id).iter().for_each(AbortHandle::abort),
-                    Event::Answer(waiter, resolution) => self.answer(waiter, &resolution, &mut out),
+                    Event::Answer(Waiter::Tracer(tracer), resolution) => {
+                        _ = tracer.send((resolution, engine.take_trace()))
+                    }
+                    Event::Answer(
+                        Waiter::Client {
+                            request,
+                            client,
+                            later,
+                        },
+                        resolution,
+                    ) => self.answer(&request, client, later, &resolution, &mut out),
                     Event::AnchorsChanged => self
                         .anchor_file
                         .iter()
@@ -123,11 +140,9 @@ impl Driver {
     /// Puts the request again, so that the reply is framed and signed as any other is.
     fn answer(
         &self,
-        Waiter {
-            request,
-            client,
-            later,
-        }: Waiter,
+        request: &[u8],
+        client: Client,
+        later: Later,
         resolution: &Resolution,
         out: &mut [u8],
     ) {
@@ -140,7 +155,7 @@ impl Driver {
         if let Response::Message(size) =
             snapshot
                 .authority()
-                .respond_with(Some(finished), &request, client, out, &mut ())
+                .respond_with(Some(finished), request, client, out, &mut ())
         {
             later.send(out[..size].to_vec());
         }

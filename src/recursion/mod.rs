@@ -14,11 +14,11 @@ use std::time::Instant;
 use anyhow::Context;
 use arc_swap::ArcSwapOption;
 use ipnet::IpNet;
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 use tracing::{info, warn};
 use zonecut_authority::Client;
 use zonecut_net::Later;
-use zonecut_resolver::{Ask, Options, Resolver, Time};
+use zonecut_resolver::{Ask, Note, Options, Resolution, Resolver, Time};
 
 use self::anchor_file::AnchorFile;
 use self::driver::{Driver, Job, Waiter};
@@ -92,6 +92,35 @@ impl Recursion {
         Ok(())
     }
 
+    /// Resolves one request on an engine of its own, and waits for the result and the story.
+    pub fn trace(
+        &self,
+        running: &Running,
+        request: &[u8],
+        is_fresh: bool,
+    ) -> anyhow::Result<(Resolution, Vec<Note>)> {
+        let (mut resolver, mut anchor_file) = (running.resolver.clone(), self.anchor_file.clone());
+        if is_fresh {
+            (resolver, anchor_file) = (Resolver::new(resolver.options().clone()), None);
+            resolver
+                .load_anchors(&running.resolver.save_anchors())
+                .map_err(anyhow::Error::msg)?;
+        }
+        let ((sender, jobs), (tracer, result)) = (mpsc::channel(1), oneshot::channel());
+        Driver {
+            resolver,
+            hub: self.hub.clone(),
+            anchor_file,
+        }
+        .spawn(jobs, PENDING, false)?;
+        let ask = Ask::of(request).context("the query is malformed")?;
+        _ = sender.try_send(Job {
+            ask,
+            waiter: Some(Waiter::Tracer(tracer)),
+        });
+        Ok(result.blocking_recv()?)
+    }
+
     fn start(&self, options: &Options) -> std::io::Result<Running> {
         let resolver = Resolver::new(options.clone());
         self.anchor_file
@@ -150,7 +179,7 @@ impl Running {
                 &self.engines[self.hasher.hash_one(&ask.name) as usize % self.engines.len()];
             _ = engine.try_send(Job {
                 ask,
-                waiter: later.map(|later| Waiter {
+                waiter: later.map(|later| Waiter::Client {
                     request,
                     client,
                     later,

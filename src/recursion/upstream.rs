@@ -4,12 +4,13 @@ use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use socket2::{Domain, Socket, Type};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpStream, UdpSocket};
+use tokio::net::UdpSocket;
 use tokio::sync::mpsc::Sender;
 use zonecut_dnssec::random;
 use zonecut_net::MAX_DATAGRAM;
 use zonecut_resolver::QueryId;
+
+use crate::client;
 
 /// A packet from the server, or that none will come.
 pub type Arrival = (QueryId, Option<Vec<u8>>);
@@ -53,12 +54,7 @@ async fn over_tcp(
     wire: &[u8],
     arrive: &Sender<Arrival>,
 ) -> io::Result<()> {
-    let mut stream = TcpStream::connect(server).await?;
-    stream
-        .write_all(&[&(wire.len() as u16).to_be_bytes(), wire].concat())
-        .await?;
-    let mut message = vec![0; stream.read_u16().await?.into()];
-    stream.read_exact(&mut message).await?;
+    let message = client::read_message(&mut client::over_tcp(server, wire).await?).await?;
     _ = arrive.send((id, Some(message))).await;
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! `zonecut serve`: opens the sockets, loads the zones, and waits for signals.
 
+mod explain;
 mod refusals;
 mod services;
 
@@ -125,6 +126,9 @@ async fn serve(
             }
             (Request::Dnssec(action), (.., service)) => {
                 Reply::of(service.hub.dnssec_command(&action, out))
+            }
+            (Request::Explain(question), (.., service)) => {
+                Reply::of(service.explain(&question, out))
             }
             (Request::Cache(action), (.., service)) => {
                 Reply::of(service.recursion.cache_command(&action, out))

@@ -15,8 +15,7 @@ use zonecut_wire::NameBuf;
 use super::slot::Slot;
 use super::storage::Storage;
 use super::{lock, now};
-use crate::config::Sources;
-use crate::loader;
+use crate::config::{FileConfig, Sources};
 
 /// How many SOA queries and NOTIFYs may be under way, and how many transfers coming in.
 const QUERIES: usize = 128;
@@ -89,6 +88,11 @@ impl Hub {
         }
     }
 
+    /// The file that a zone is read from.
+    pub fn file_of(&self, zone: &NameBuf) -> Option<FileConfig> {
+        self.slot(zone)?.config().file().cloned()
+    }
+
     pub(super) fn slot(&self, name: &NameBuf) -> Option<Arc<Slot>> {
         self.slots.load().get(name).cloned()
     }
@@ -103,7 +107,7 @@ impl Hub {
             let old = self.snapshot.load_full();
             let mut catalog = old.catalog.clone();
             for conflict in catalog.replace(slot.view().served.clone()) {
-                error!("{}", loader::conflict_error(&conflict).message);
+                error!("{}", conflict.problem::<()>().message);
             }
             self.snapshot.store(Arc::new(Snapshot {
                 catalog,

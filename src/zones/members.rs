@@ -49,7 +49,7 @@ impl Hub {
         let _roster = lock(&self.roster);
         let mut configured = Slots::clone(&self.slots.load());
         configured.retain(|_, slot| slot.view().membership.is_none());
-        let log = |conflict: &Conflict| error!("{}", loader::conflict_error(conflict).message);
+        let log = |conflict: &Conflict| error!("{}", conflict.problem::<()>().message);
         for name in self.settle(configured, self.snapshot.load().settings.clone(), log) {
             info!("{name}: removed, since no catalog lists it");
         }

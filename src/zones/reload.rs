@@ -100,7 +100,7 @@ impl Hub {
                 .and_then(|slot| Some(slot.config().file()?.path.clone()));
             account.report(&Report::new(
                 &file.unwrap_or_default(),
-                vec![loader::conflict_error(conflict)],
+                vec![conflict.problem()],
             ));
             account.failure(&conflict.zone, "refused, and answers SERVFAIL");
         });

@@ -54,3 +54,13 @@ fn the_zone_file_guide_lists_every_type() {
         assert!(words.contains(&rtype.to_string().as_str()), "{rtype}");
     }
 }
+
+#[test]
+fn the_docs_list_every_warning() {
+    for code in zonecut_check::WARNINGS {
+        assert!(
+            include_str!("../../docs/checking.md").contains(&format!("`{code}`")),
+            "{code}"
+        );
+    }
+}

@@ -3,6 +3,7 @@
 mod commands;
 mod configuration;
 mod docs;
+mod examining;
 mod harness;
 mod resolving;
 mod secondaries;

@@ -182,3 +182,19 @@ fn a_damaged_anchor_file_is_set_aside() {
     resolver.await_log("trust-anchors.unread-");
     assert_eq!(resolve(&resolver, "www.a A"), "192.0.2.1");
 }
+
+#[test]
+fn explain_live_shows_the_servers_asked_and_then_the_cache() {
+    let (folder, upstream, _resolver) = pair("www A 192.0.2.1");
+    let explain = |words: &str| folder.run(&format!("explain {words} -c z.toml --live")).out;
+    let first = explain("out.own A");
+    assert!(
+        first.contains("own.zone:5")
+            && first.contains("├─ ask 127.0.0.1 (for a.) about www.a. A: NOERROR"),
+        "{first}"
+    );
+    assert!(explain("www.a A").contains("known: www.a. A, rank answer, TTL "));
+    drop(upstream);
+    assert!(explain("www.a A --fresh").contains("SERVFAIL"));
+    assert!(explain("www.a A").contains("IN A 192.0.2.1"));
+}

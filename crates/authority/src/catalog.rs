@@ -7,6 +7,7 @@ use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 use zonecut_zone::{Found, History, Host, Zone};
+use zonecut_zonefile::Problem;
 
 use crate::Access;
 
@@ -90,6 +91,20 @@ pub struct Conflict {
     pub dname: NameBuf,
     /// The zone that has the DNAME.
     pub parent: NameBuf,
+}
+
+impl Conflict {
+    /// As an error to report.
+    pub fn problem<At>(&self) -> Problem<At> {
+        let Conflict {
+            zone,
+            dname,
+            parent,
+        } = self;
+        let cause = format!("`{zone}` lies below the DNAME at `{dname}` in the zone `{parent}`");
+        let help = "remove the DNAME, or serve this data at the DNAME's target";
+        Problem::new("zone-below-dname", cause, help).rfc("RFC 6672 section 2.4")
+    }
 }
 
 /// A set of zones. A clone shares nearly everything, so a server can change one and publish it.

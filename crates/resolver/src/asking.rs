@@ -54,6 +54,7 @@ impl Task {
                 continue;
             };
             let reading = reply.read(name, qtype, true);
+            self.note_reading(&reply, &reading);
             let is_lame = matches!(reading, Reading::Useless(_))
                 || matches!(reading, Reading::Step(_))
                     && !reply.is_authoritative
@@ -109,8 +110,15 @@ impl Task {
                 }
             };
             let arrival = self.network.borrow_mut().ask(subject, route, acceptable);
-            let result;
-            (route, result) = arrival.await.unwrap_or((route, Err(SILENT)));
+            let (began, result) = (self.now(), arrival.await);
+            let (taken, result) = result.unwrap_or((route, Err(SILENT)));
+            route = taken;
+            self.note_exchange(
+                subject,
+                route,
+                began,
+                result.as_deref().map_err(|cause| *cause),
+            );
             let (server, message) = match result {
                 Ok(message) => (route.server, message),
                 Err(cause) => {

@@ -16,7 +16,7 @@ use crate::entry::Use;
 use crate::failure::{self, Failure};
 use crate::network::Network;
 use crate::task::Task;
-use crate::{Event, QueryId, Resolution, Resolver, Time};
+use crate::{Event, Note, QueryId, Resolution, Resolver, Time};
 
 /// How many clients may wait for each pending question, and how many more on average.
 const OWN_WAITERS: usize = 4;
@@ -198,6 +198,16 @@ impl<T> Engine<T> {
             .first_key_value()
             .filter(|_| self.pending.len() >= self.limit);
         oldest.map_or(0, |((since, _), _)| since + GRACE)
+    }
+
+    /// From now on, notes all that is done, and tries again what is known to have failed.
+    pub fn start_trace(&mut self) {
+        self.network.borrow_mut().trace = Some(Vec::new());
+    }
+
+    /// Ends that, and returns the notes.
+    pub fn take_trace(&mut self) -> Vec<Note> {
+        self.network.borrow_mut().trace.take().unwrap_or_default()
     }
 
     /// The number of questions that are being resolved.

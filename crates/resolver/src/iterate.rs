@@ -100,6 +100,9 @@ impl Task {
                 *carry = Some(reply);
                 return Ok(self.keep(name, &draft));
             }
+            self.blame("RFC 4035 section 5.5", || {
+                "that is bogus, so another server is tried if there is one".into()
+            });
             zone.give_up_on(reply.origin);
             bogus.push(draft);
             if bogus.len() == VALIDATION_TRIES {
@@ -170,6 +173,9 @@ impl Task {
             .forward(name)
             .filter(|(zone, _)| zone.name().size() >= floor)
         {
+            self.note("RFC 2308 section 1", || {
+                format!("the zone {zone} is forwarded")
+            });
             return Ok(Delegation::forward(zone, servers));
         }
         let now = self.now();
@@ -184,6 +190,7 @@ impl Task {
             .take_while(|above| above.size() > floor)
             .find_map(cut)
             .or(start);
+        known.iter().for_each(|entry| self.note_cached(entry));
         let entry = match known {
             Some(entry) if !entry.name().is_root() => return Ok(self.delegation_of(&entry)),
             Some(entry) => Some(entry),
@@ -216,6 +223,9 @@ impl Task {
         {
             return Ok(None);
         }
+        self.note("RFC 8109 section 3", || {
+            "the root's servers are not cached, so the hints are used".into()
+        });
         let mut root = self
             .delegation(Name::ROOT, hints.iter().map(RecordBuf::record), 0)
             .without_lookups();

@@ -23,6 +23,7 @@ mod resolver;
 mod scrub;
 mod servers;
 mod task;
+mod trace;
 mod trust;
 mod validate;
 
@@ -32,3 +33,4 @@ pub use entry::{Entry, Outcome, Rank, Security};
 pub use network::{Event, QueryId};
 pub use options::{Options, TopBitTtl};
 pub use resolver::{Resolver, Time};
+pub use trace::Note;

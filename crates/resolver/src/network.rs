@@ -11,7 +11,7 @@ use zonecut_wire::{
     Class, Flags, Header, Message, MessageBuilder, NameBuf, Opcode, Opt, Question, Rcode, Rtype,
 };
 
-use crate::{Resolver, Time};
+use crate::{Note, Resolver, Time};
 
 const UDP_SIZE: u16 = 1232;
 const TCP_TIMEOUT: u64 = 3000;
@@ -82,6 +82,7 @@ pub struct Network {
     resolver: Arc<Resolver>,
     pub now: Time,
     pub events: VecDeque<Event<std::convert::Infallible>>,
+    pub trace: Option<Vec<Note>>,
     last_id: u64,
     flights: HashMap<QueryId, Flight>,
     by_subject: HashMap<Subject, Vec<QueryId>>,
@@ -95,6 +96,7 @@ impl Network {
             resolver,
             now,
             events: VecDeque::new(),
+            trace: None,
             last_id: 0,
             flights,
             by_subject,

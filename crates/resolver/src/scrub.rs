@@ -116,6 +116,20 @@ pub struct Scrubbed {
     pub additional: Vec<Rrset>,
 }
 
+/// Why a record from a server of `zone` is dropped.
+#[inline]
+pub fn objection(record: &MessageRecord, zone: Name<'_>) -> Option<&'static str> {
+    Some(match () {
+        () if !record.rtype.is_data() => "it is not data",
+        () if record.class != Class::IN => "it has another class",
+        () if !record.owner.name().is_within(zone) => {
+            "it is outside the zone of the server that was asked"
+        }
+        () if !rdata::has_layout(record.rtype, &record.data) => "its data is malformed",
+        () => return None,
+    })
+}
+
 impl Scrubbed {
     /// RFC 5452 section 6.
     pub fn new(
@@ -128,12 +142,7 @@ impl Scrubbed {
             TopBitTtl::Zero => Ttl::new(Ttl::new(ttl).seconds().min(options.max_ttl)),
             TopBitTtl::Cap => Ttl::new(ttl.min(options.max_ttl)),
         };
-        let is_sound = |record: &&MessageRecord| {
-            record.class == Class::IN
-                && record.rtype.is_data()
-                && record.owner.name().is_within(zone)
-                && rdata::has_layout(record.rtype, &record.data)
-        };
+        let is_sound = |record: &&MessageRecord| objection(record, zone).is_none();
         let sets = |records: &[MessageRecord]| {
             let records = records.iter().filter(is_sound);
             Rrset::group(records.map(|r| Record {

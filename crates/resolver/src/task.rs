@@ -54,6 +54,16 @@ pub enum Purpose {
     Address,
 }
 
+impl Purpose {
+    fn reason(self) -> &'static str {
+        match self {
+            Purpose::Client => "",
+            Purpose::Keys => ", for the chain of trust",
+            Purpose::Address => ", to reach a name server",
+        }
+    }
+}
+
 /// The last reply in a chain, which may answer for the next name too.
 pub type Carry = Option<Rc<Scrubbed>>;
 
@@ -65,7 +75,7 @@ pub struct Task {
     deadline: u64,
     used: [Cell<u32>; BUDGET.len()],
     /// The look-ups that wait for the current one.
-    stack: RefCell<Vec<(NameBuf, Rtype, Purpose)>>,
+    pub stack: RefCell<Vec<(NameBuf, Rtype, Purpose)>>,
 }
 
 impl Task {
@@ -95,13 +105,19 @@ impl Task {
         );
         let known = self.resolver.cache.failure(&key, self.now());
         let is_known = known.is_some();
-        let result = match known {
+        if let Some(Failure { text, .. }) = &known {
+            self.blame("RFC 9520 section 3", || {
+                format!("For now clients get a cached failure, and this tries again: {text}")
+            });
+        }
+        let result = match known.filter(|_| !self.is_traced()) {
             Some(failure) => Err(failure),
             None => {
                 self.chain(self.ask.name.name(), self.ask.qtype, Purpose::Client)
                     .await
             }
         };
+        self.note_trust(&result);
         let resolution = result.map_or_else(Resolution::failed, Resolution::of);
         let Some(failure) = resolution.failure(self.ask.checking_disabled) else {
             return resolution;
@@ -176,8 +192,12 @@ impl Task {
                     format!("{name} {qtype} depends on itself"),
                 ));
             }
+            self.note("RFC 1034 section 5.3.3", || {
+                format!("Look up {name} {qtype}{}", purpose.reason())
+            });
             self.stack.borrow_mut().push(frame);
             let result = self.find(name.name(), qtype, purpose, carry).await;
+            self.note_result(&result);
             self.stack.borrow_mut().pop();
             result
         })
@@ -232,6 +252,9 @@ impl Task {
     ) -> Attempt<Arc<Entry>> {
         let start = match self.local(name, qtype)? {
             Local::Answer(mut draft, zone) => {
+                self.note("RFC 6672 section 3.2", || {
+                    format!("the zone {zone} is served here")
+                });
                 // A signed zone that is served here can be a link in the chain of trust.
                 if purpose == Purpose::Keys
                     && draft
@@ -253,6 +276,7 @@ impl Task {
             purpose,
             start.as_ref().map(|entry| entry.name()),
         )? {
+            self.note_cached(&entry);
             return Ok(entry);
         }
         let is_near = |reply: &Rc<Scrubbed>| {
@@ -271,6 +295,9 @@ impl Task {
         if let Some(reply) = carry.take().filter(is_near)
             && let Reading::Step(mut draft) = reply.read(name, qtype, false)
         {
+            self.note("RFC 1034 section 5.3.3", || {
+                "the last reply has it too".into()
+            });
             let checked = self
                 .check(&mut draft, name, qtype, reply.zone.name(), purpose)
                 .await;

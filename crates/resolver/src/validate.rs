@@ -264,6 +264,9 @@ impl Task {
             for (&key, octets) in keys.zip(octets.iter().cycle()) {
                 self.spend(Resource::Signatures, 1, zone)?;
                 if signature.verifies(key, octets) {
+                    self.note("RFC 4035 section 5.3", || {
+                        format!("{owner} {rtype} is signed by {zone} key {}", signature.tag)
+                    });
                     // RFC 4035 section 5.3.3.
                     set.ttl = set
                         .ttl

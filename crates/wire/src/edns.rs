@@ -41,6 +41,17 @@ impl Edns {
         value.try_into().ok().map(u32::from_be_bytes)
     }
 
+    pub(crate) fn errors_in(options: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
+        let errors = crate::svcb::params(options).filter(|&(code, _)| code == EXTENDED_ERROR);
+        errors.filter_map(|(_, value)| {
+            let (&code, text) = value.split_first_chunk()?;
+            Some((
+                u16::from_be_bytes(code),
+                text.strip_suffix(&[0]).unwrap_or(text),
+            ))
+        })
+    }
+
     /// Notes the known options and ignores the others. Returns `None` if one is cut short.
     #[inline]
     pub(crate) fn read_options(&mut self, mut data: &[u8]) -> Option<()> {

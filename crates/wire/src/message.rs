@@ -65,6 +65,13 @@ impl Message {
         Edns::expire_in(&self.opt()?.data)
     }
 
+    /// The code and the text of each extended error (RFC 8914).
+    pub fn extended_errors(&self) -> impl Iterator<Item = (u16, &[u8])> {
+        self.opt()
+            .into_iter()
+            .flat_map(|opt| Edns::errors_in(&opt.data))
+    }
+
     /// The response code, with its upper bits from the OPT record.
     pub fn rcode(&self) -> Rcode {
         let upper = self.opt().map_or(0, |opt| (opt.ttl >> 24) as u16);

@@ -131,6 +131,7 @@ impl Builder {
                     let help = "remove the record, or check the name and its final dot";
                     Problem::new(code, cause, help)
                         .at(Span::line(at))
+                        .example(owner, rtype, "is not answered from this zone")
                         .rfc("RFC 1035 section 5.2")
                 });
             }

@@ -27,7 +27,14 @@ impl HostNames {
             let problem = |code| {
                 let help = "use letters, digits and inner hyphens, or turn `check-names` off";
                 let problem = Problem::new(code, format!("`{name}` is not a host name"), help);
-                problem.at(Span::line(at)).rfc("RFC 1123 section 2.1")
+                problem
+                    .at(Span::line(at))
+                    .example(
+                        record.owner,
+                        record.rtype,
+                        "has a name that some clients reject",
+                    )
+                    .rfc("RFC 1123 section 2.1")
             };
             match self {
                 HostNames::Refuse => problems.error(problem("host-name")),

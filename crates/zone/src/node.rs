@@ -125,7 +125,7 @@ impl<'z> Node<'z> {
     /// Whether queries find the name. They do not find the owner of a mere NSEC3 record
     /// (RFC 5155 section 7.2.8), and do find an empty non-terminal (RFC 8020).
     #[inline]
-    pub(crate) fn exists(self) -> bool {
+    pub fn exists(self) -> bool {
         self.has(flag::DATA) || self.children() > 0
     }
 

@@ -90,7 +90,14 @@ pub fn inspect(
                 item.rtype
             );
             let help = "give each name that needs one its own record";
-            Problem::new(code, cause, help).at(line(item)).rfc(rfc)
+            Problem::new(code, cause, help)
+                .at(line(item))
+                .example(
+                    owner,
+                    item.rtype,
+                    "gets it, but resolvers differ on the names that it stands for",
+                )
+                .rfc(rfc)
         });
     }
     if is_apex && let Some(ds) = find(items, Rtype::DS) {
@@ -99,6 +106,7 @@ pub fn inspect(
             let help = "put it in the parent zone, or publish it here as CDS";
             Problem::new(code, cause, help)
                 .at(line(ds))
+                .example(owner, Rtype::DS, "does not get it")
                 .rfc("RFC 4035 section 2.4")
         });
     }
@@ -118,6 +126,7 @@ fn unify_ttl(owner: Name<'_>, set: &mut [Item<'_>], problems: &mut Problems) {
         Problem::new(code, cause, "give them all the same TTL")
             .at(line(other))
             .remark(line(&lowest), "the lowest")
+            .example(owner, rtype, "has the lowest TTL on every record")
             .rfc("RFC 2181 section 5.2")
     });
     set.iter_mut().for_each(|item| item.ttl = lowest.ttl);
@@ -236,6 +245,7 @@ fn warn_occluded(
         Problem::new(code, cause, help)
             .at(line(item))
             .remark(Span::line(at), "hides it")
+            .example(owner, item.rtype, "does not get it")
             .rfc(rfc)
     });
 }
@@ -249,6 +259,7 @@ fn warn_signature_ttl(owner: Name<'_>, items: &[Item<'_>], problems: &mut Proble
                 Problem::new(code, cause, "give it the TTL of the records that it covers")
                     .at(line(signature))
                     .remark(line(covered), "what it covers")
+                    .example(owner, Rtype::RRSIG, "has another TTL than the file")
                     .rfc("RFC 4034 section 3")
             });
         }

@@ -107,7 +107,7 @@ impl Zone {
     }
 
     /// The node of a name in lower case, and those below it.
-    pub(crate) fn nodes_within<'z>(&'z self, folded: Name<'z>) -> impl Iterator<Item = Node<'z>> {
+    pub fn nodes_within<'z>(&'z self, folded: Name<'z>) -> impl Iterator<Item = Node<'z>> {
         let stored = self
             .store
             .get(folded)

@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicU64;
 
 use zonecut_dnssec::{Algorithm, KeyRing};
 use zonecut_wire::{NameBuf, RecordBuf, Rtype};
-use zonecut_zone::{ChainKind, ChangeSet, HostNames, Signer, Zone, load, load_and_audit};
+use zonecut_zone::{ChainKind, ChangeSet, HostNames, Signer, Zone, audit, load};
 use zonecut_zonefile::{Presentation, ZoneFile};
 
 const NOW: u64 = 1_800_000_000;
@@ -45,13 +45,10 @@ fn text(zone: &Zone) -> String {
 }
 
 fn faults(text: &str, now: u64) -> Vec<&'static str> {
-    let report = load_and_audit(file(text), origin().name(), HostNames::Ignore, now).1;
-    let mut codes: Vec<_> = report
-        .diagnostics
-        .iter()
-        .map(|found| found.code)
-        .filter(|&code| code != "occluded-data" && !code.starts_with("wildcard"))
-        .collect();
+    let zone = load(file(text), origin().name(), HostNames::Ignore)
+        .0
+        .unwrap();
+    let mut codes: Vec<_> = audit(&zone, now).iter().map(|fault| fault.code).collect();
     codes.sort();
     codes.dedup();
     codes

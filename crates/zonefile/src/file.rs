@@ -1,15 +1,16 @@
 //! The entry point: one zone's master file, from opening it to the report.
 
+use std::collections::{HashMap, HashSet};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use zonecut_wire::{Name, NameBuf, Record, Ttl};
+use zonecut_wire::{Name, NameBuf, Record, Rtype, Ttl, rdata};
 
 use crate::reader::Reader;
 use crate::source::Sources;
-use crate::{Problem, Problems, Report, printable};
+use crate::{Inputs, Place, Problem, Problems, Report, Sieve, Span, printable};
 
 /// A master file that has been opened. Whatever goes wrong is kept for [`ZoneFile::finish`].
 #[derive(Debug)]
@@ -20,6 +21,34 @@ pub struct ZoneFile {
     pub(crate) problems: Problems,
     pub(crate) progress: Option<Arc<AtomicU64>>,
     pub(crate) default_ttl: Option<Ttl>,
+}
+
+/// Names a record, or the first of an RRset, whose line is wanted.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Sought {
+    owner: NameBuf,
+    rtype: Rtype,
+    data: Option<Box<[u8]>>,
+}
+
+impl Sought {
+    /// The first record of this owner and type.
+    pub fn set(owner: Name<'_>, rtype: Rtype) -> Sought {
+        Sought {
+            owner: owner.to_buf(),
+            rtype,
+            data: None,
+        }
+    }
+
+    /// This record, with any TTL.
+    pub fn record(record: Record<'_>) -> Sought {
+        let data = Some(rdata::canonical(record.rtype, record.data).into());
+        Sought {
+            data,
+            ..Sought::set(record.owner, record.rtype)
+        }
+    }
 }
 
 impl ZoneFile {
@@ -62,18 +91,17 @@ impl ZoneFile {
         self
     }
 
+    /// Sets which warnings are reported.
+    #[must_use]
+    pub fn with_sieve(mut self, sieve: Sieve) -> ZoneFile {
+        self.problems.sieve = sieve;
+        self
+    }
+
     /// The zone's name as the file states it: the owner of the first SOA record, or else the
     /// first `$ORIGIN`. If it states none, that is noted as an error.
     pub fn find_origin(&mut self) -> Option<NameBuf> {
-        let mut trial = ZoneFile {
-            path: self.path.clone(),
-            directory: self.directory.clone(),
-            sources: self.sources.clone(),
-            problems: Problems::default(),
-            progress: None,
-            default_ttl: None,
-        };
-        let origin = Reader::new(&mut trial, None, |_, _, _| {}).run();
+        let origin = self.stated_origin();
         if origin.is_none() && !self.problems.has_errors() {
             self.problems.error(Problem::new(
                 "no-origin",
@@ -82,6 +110,42 @@ impl ZoneFile {
             ));
         }
         origin
+    }
+
+    /// As [`ZoneFile::find_origin`], but it is no error if there is none.
+    pub fn stated_origin(&self) -> Option<NameBuf> {
+        Reader::new(&mut self.trial(), None, |_, _, _| {}).run()
+    }
+
+    /// Reads the file once more, for the lines of some records.
+    pub fn find<'s>(
+        &self,
+        origin: Name<'_>,
+        sought: impl IntoIterator<Item = &'s Sought>,
+    ) -> HashMap<&'s Sought, Place> {
+        let mut found: HashMap<_, _> = sought.into_iter().map(|one| (one, None)).collect();
+        let owners: HashSet<_> = found.keys().map(|&one| one.owner.name()).collect();
+        let mut trial = self.trial();
+        if !owners.is_empty() {
+            trial.read(origin, |record, at, _| {
+                if owners.contains(&record.owner) {
+                    for key in [
+                        Sought::set(record.owner, record.rtype),
+                        Sought::record(record),
+                    ] {
+                        found.get_mut(&key).map(|line| line.get_or_insert(at));
+                    }
+                }
+            });
+        }
+        let place =
+            |(one, at): (_, Option<usize>)| Some((one, trial.sources.place(Span::line(at?))?));
+        found.into_iter().filter_map(place).collect()
+    }
+
+    /// The files that have been read so far.
+    pub fn inputs(&self) -> &Inputs {
+        &self.sources.inputs
     }
 
     /// Hands each record to `sink`, with the position where it starts, for use in a
@@ -99,6 +163,18 @@ impl ZoneFile {
     pub fn finish(self) -> Report {
         let file = printable(self.path.as_os_str().as_encoded_bytes());
         self.problems.into_report(file, self.sources)
+    }
+
+    /// A copy whose problems and progress are nobody's concern.
+    fn trial(&self) -> ZoneFile {
+        ZoneFile {
+            path: self.path.clone(),
+            directory: self.directory.clone(),
+            sources: self.sources.clone(),
+            problems: Problems::default(),
+            progress: None,
+            default_ttl: self.default_ttl,
+        }
     }
 
     fn new(path: &Path, load: impl FnOnce(&mut Sources) -> io::Result<()>) -> ZoneFile {

@@ -26,8 +26,8 @@ mod source;
 mod text;
 
 pub use encoding::decode_text;
-pub use file::ZoneFile;
+pub use file::{Sought, ZoneFile};
 pub use place::{Place, printable};
-pub use problem::{Diagnostic, Problem, Problems, Report, Severity};
+pub use problem::{Diagnostic, Example, Problem, Problems, Report, Severity, Sieve};
 pub use source::{Inputs, Span};
 pub use text::Presentation;

@@ -24,8 +24,12 @@ pub struct Place {
 impl Place {
     /// The place of `range` in a file's `content`. Only its first line is kept.
     pub fn new(file: &Path, content: &[u8], range: Range<usize>) -> Place {
+        let line = memchr::memchr_iter(b'\n', &content[..range.start.min(content.len())]).count();
+        Place::on_line(file, content, range, line + 1)
+    }
+
+    pub(crate) fn on_line(file: &Path, content: &[u8], range: Range<usize>, line: usize) -> Place {
         let (before, rest) = content.split_at(range.start.min(content.len()));
-        let line = memchr::memchr_iter(b'\n', before).count() + 1;
         let before = &before[memchr::memrchr(b'\n', before).map_or(0, |at| at + 1)..];
         let rest = rest[..memchr::memchr(b'\n', rest).unwrap_or(rest.len())].trim_ascii_end();
         let (marked, after) = rest.split_at(range.len().min(rest.len()));

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use zonecut_wire::{Name, Rtype};
+
 use crate::source::Sources;
 use crate::{Inputs, Place, Span, limits};
 
@@ -39,6 +41,18 @@ pub struct Problem<At = Span> {
     pub rfc: Option<&'static str>,
     /// Where it is, each place with a remark that may be empty. The main place comes first.
     pub places: Vec<(At, &'static str)>,
+    /// A query that shows the harm.
+    pub example: Option<Box<Example>>,
+}
+
+/// A query, and what goes wrong with it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Example {
+    /// Its name and type, safe to show.
+    pub query: String,
+    /// The rest of a sentence that starts with the query.
+    pub harm: &'static str,
 }
 
 /// A problem whose places have been looked up.
@@ -54,6 +68,7 @@ impl<At> Problem<At> {
             help: help.into(),
             rfc: None,
             places: Vec::new(),
+            example: None,
         }
     }
 
@@ -70,11 +85,53 @@ impl<At> Problem<At> {
         self
     }
 
+    /// Adds a query that shows the harm.
+    #[must_use]
+    pub fn example(mut self, name: Name<'_>, rtype: Rtype, harm: &'static str) -> Self {
+        let query = format!("{name} {rtype}");
+        self.example = Some(Example { query, harm }.into());
+        self
+    }
+
+    /// The same problem with its places looked up. Those that are not found are dropped.
+    pub fn locate<To>(self, mut find: impl FnMut(At) -> Option<To>) -> Problem<To> {
+        let places = self.places.into_iter();
+        Problem {
+            places: places
+                .filter_map(|(at, remark)| Some((find(at)?, remark)))
+                .collect(),
+            severity: self.severity,
+            code: self.code,
+            message: self.message,
+            help: self.help,
+            rfc: self.rfc,
+            example: self.example,
+        }
+    }
+
     /// Names the rule.
     #[must_use]
     pub fn rfc(mut self, section: &'static str) -> Self {
         self.rfc = Some(section);
         self
+    }
+}
+
+/// Which warnings are wanted.
+#[derive(Clone, Debug)]
+pub struct Sieve {
+    /// How many of each kind are kept. The rest are counted.
+    pub limit: usize,
+    /// The codes of those that are neither kept nor counted.
+    pub allowed: Vec<&'static str>,
+}
+
+impl Default for Sieve {
+    fn default() -> Sieve {
+        Sieve {
+            limit: limits::WARNINGS,
+            allowed: Vec::new(),
+        }
     }
 }
 
@@ -84,6 +141,7 @@ pub struct Problems {
     kept: Vec<Problem>,
     errors: usize,
     warnings: Vec<(&'static str, usize)>,
+    pub(crate) sieve: Sieve,
 }
 
 impl Problems {
@@ -97,19 +155,27 @@ impl Problems {
 
     /// Notes a warning. Past the cap it is only counted, and `make` is not called.
     pub fn warn(&mut self, code: &'static str, make: impl FnOnce(&'static str) -> Problem) {
-        let known = self.warnings.iter().position(|&(kind, _)| kind == code);
-        let index = known.unwrap_or_else(|| {
-            self.warnings.push((code, 0));
-            self.warnings.len() - 1
-        });
-        self.warnings[index].1 += 1;
-        if self.warnings[index].1 <= limits::WARNINGS {
+        if self.admit(code) {
             let severity = Severity::Warning;
             self.kept.push(Problem {
                 severity,
                 ..make(code)
             });
         }
+    }
+
+    /// Counts a warning that the caller keeps, and says whether it is to be shown.
+    pub fn admit(&mut self, code: &'static str) -> bool {
+        if self.sieve.allowed.contains(&code) {
+            return false;
+        }
+        let known = self.warnings.iter().position(|&(kind, _)| kind == code);
+        let index = known.unwrap_or_else(|| {
+            self.warnings.push((code, 0));
+            self.warnings.len() - 1
+        });
+        self.warnings[index].1 += 1;
+        self.warnings[index].1 <= self.sieve.limit
     }
 
     /// Whether there has been an error.
@@ -138,24 +204,25 @@ impl Problems {
         }
     }
 
+    /// Gives the problems that were noted since `mark` the query for the record that they are in.
+    #[inline]
+    pub(crate) fn illustrate_since(&mut self, mark: usize, owner: Name<'_>, rtype: Rtype) {
+        for problem in &mut self.kept[mark..] {
+            let harm = "is the query that gets this record, as it was read";
+            *problem = problem.clone().example(owner, rtype, harm);
+        }
+    }
+
     pub(crate) fn into_report(mut self, file: String, sources: Sources) -> Report {
         self.kept
             .sort_by_key(|problem| problem.places.first().map_or(usize::MAX, |p| p.0.start));
-        let locate = |&(span, remark): &(Span, _)| Some((sources.place(span)?, remark));
-        let over = |&(_, count): &(_, usize)| count.saturating_sub(limits::WARNINGS);
+        let over = |&(_, count): &(_, usize)| count.saturating_sub(self.sieve.limit);
         Report {
             file,
             omitted_warnings: self.warnings.iter().map(over).sum(),
             stopped_early: self.is_full(),
             diagnostics: (self.kept.into_iter())
-                .map(|problem| Problem {
-                    places: problem.places.iter().filter_map(locate).collect(),
-                    severity: problem.severity,
-                    code: problem.code,
-                    message: problem.message,
-                    help: problem.help,
-                    rfc: problem.rfc,
-                })
+                .map(|problem| problem.locate(|span| sources.place(span)))
                 .collect(),
             inputs: sources.inputs,
         }

@@ -202,6 +202,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
 
     /// Reads `[OWNER] [TTL] [CLASS] TYPE DATA`. `at` is the position that the sink is told.
     pub fn record(&mut self, entry: Entry, tokens: &[Token<'_>], at: usize) -> Outcome {
+        let mark = self.file.problems.mark();
         let (owner, rest) = match entry.indented {
             true => (None, tokens),
             false => (Some(&tokens[0]), &tokens[1..]),
@@ -287,6 +288,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
                 rtype,
                 data: &self.data,
             };
+            self.file.problems.illustrate_since(mark, owner, rtype);
             (self.sink)(record, at, &mut self.file.problems);
         }
         Ok(())

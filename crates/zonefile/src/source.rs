@@ -3,13 +3,16 @@
 use std::fs::{File, Metadata};
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, SystemTime};
 
 use crate::{Place, encoding, limits};
 
 /// A file changed twice within one tick of its file system's clock shows one time for both.
 const CLOCK_TICK: Duration = Duration::from_secs(2);
+
+/// A line's number is counted from the start of a block of this size.
+const BLOCK: usize = 4096;
 
 /// Some text in one of a zone's files. All of the files share one range of positions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -33,6 +36,11 @@ impl Span {
 pub struct Inputs(Vec<(PathBuf, Option<Stamp>)>);
 
 impl Inputs {
+    /// Their paths, the main file first.
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        self.0.iter().map(|(path, _)| path.as_path())
+    }
+
     /// Whether reading the files again is sure to give the same text.
     pub fn unchanged(&self) -> bool {
         let now = |path: &Path| path.metadata().ok().and_then(|meta| Stamp::new(&meta));
@@ -86,6 +94,23 @@ pub(crate) struct Source {
     pub text: Vec<u8>,
     /// The position of the first octet.
     pub base: usize,
+    /// The number of lines before each block.
+    lines: OnceLock<Vec<usize>>,
+}
+
+impl Source {
+    fn line_of(&self, at: usize) -> usize {
+        let count = |text: &[u8]| memchr::memchr_iter(b'\n', text).count();
+        let lines = self.lines.get_or_init(|| {
+            let sums = self.text.chunks(BLOCK).scan(0, |sum, block| {
+                *sum += count(block);
+                Some(*sum)
+            });
+            [0].into_iter().chain(sums).collect()
+        });
+        let at = at.min(self.text.len());
+        lines[at / BLOCK] + count(&self.text[at - at % BLOCK..at]) + 1
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -131,6 +156,7 @@ impl Sources {
             path: path.into(),
             text,
             base,
+            lines: OnceLock::new(),
         });
         self.files.push(source.clone());
         Ok(source)
@@ -140,10 +166,12 @@ impl Sources {
         let after = self.files.partition_point(|file| file.base <= span.start);
         let file = &self.files[after.checked_sub(1)?];
         let start = span.start - file.base;
-        Some(Place::new(
+        let range = start..start.saturating_add(span.len);
+        Some(Place::on_line(
             &file.path,
             &file.text,
-            start..start.saturating_add(span.len),
+            range,
+            file.line_of(start),
         ))
     }
 }

@@ -7,6 +7,7 @@ mod iteration;
 mod rollovers;
 mod safety;
 mod signer;
+mod tracing;
 mod tree;
 mod validation;
 mod world;

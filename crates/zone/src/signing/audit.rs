@@ -20,14 +20,20 @@ const TRIES: usize = 8;
 const MAX_KEYS: usize = 256;
 
 /// Something that a validator would object to.
+#[derive(Debug)]
+#[non_exhaustive]
 pub struct Fault {
+    /// A stable name for this kind of fault.
     pub code: &'static str,
+    /// The owner of the set that it is best shown at.
     pub owner: NameBuf,
-    /// The set that it is best shown at.
+    /// The type of that set.
     pub rtype: Rtype,
+    /// What is wrong, safe to show.
     pub cause: String,
 }
 
+/// The faults in a signed zone's signatures and chain, at `now` in seconds since 1970.
 pub fn audit(zone: &Zone, now: u64) -> Vec<Fault> {
     let all = zone
         .apex()

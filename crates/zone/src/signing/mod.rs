@@ -13,7 +13,7 @@ use zonecut_wire::rdata::serial_after;
 use zonecut_wire::{Name, NameBuf, Record, RecordBuf, Rtype, Ttl};
 use zonecut_zonefile::Problem;
 
-pub(crate) use self::audit::audit;
+pub use self::audit::{Fault, audit};
 pub use self::links::ChainKind;
 use self::links::Standing;
 pub(crate) use self::whole::build;

@@ -28,6 +28,12 @@ impl<'a> Presentation<'a> {
         }
     }
 
+    /// Only its type and data.
+    pub fn brief(self) -> String {
+        let line = self.to_string();
+        line.splitn(4, ' ').last().unwrap_or_default().into()
+    }
+
     /// In the form of RFC 3597 section 5, whatever the type.
     pub fn generic(record: Record<'a>) -> Self {
         Presentation {

@@ -1,16 +1,21 @@
 //! The command line.
 
+mod examine;
+mod query;
+mod remote;
+
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use clap::builder::RangedU64ValueParser;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
-use serde::{Deserialize, Serialize};
 use zonecut_dnssec::{Algorithm, TsigAlgorithm};
 use zonecut_wire::NameBuf;
-use zonecut_zone::HostNames;
 
-use crate::config::{self, MAX_THREADS};
+pub use self::examine::{Check, Diff, Explain, Question, Zones};
+pub use self::query::{Query, any_name, any_type};
+pub use self::remote::{CacheAction, DnssecAction, Remote, Target, ZoneAction};
+use crate::config::MAX_THREADS;
 
 /// An authoritative DNS server and validating resolver, exactly by the RFCs
 #[derive(Debug, Parser)]
@@ -24,9 +29,17 @@ pub struct Cli {
 pub enum Command {
     /// Answer queries, in the foreground, until SIGTERM
     Serve(Serve),
-    /// Report what is wrong with zone files or a configuration
-    #[command(after_help = "Exit status: 0 if all would load, 1 if not, 2 for a wrong call.")]
+    /// Report what is wrong with zones, each alone and all together
+    #[command(
+        after_help = "Exit status: 0 if all would load, 1 if not or if a warning is denied, 2 for a wrong call."
+    )]
     Check(Check),
+    /// Show the reply to a query, and each step that leads to it
+    Explain(Explain),
+    /// Show what the change from one zone file to another does to answers
+    Diff(Diff),
+    /// Ask a server, and print its reply
+    Query(Query),
     /// Print a zone as it is loaded: one record a line, in canonical order
     Dump(Dump),
     /// Make the running server read its files again, and report each zone's result
@@ -84,30 +97,6 @@ pub struct Serve {
 }
 
 #[derive(Debug, Args)]
-#[command(group(ArgGroup::new("what").required(true)))]
-pub struct Check {
-    /// Zone files; `-` is standard input
-    #[arg(value_name = "FILE", group = "what")]
-    pub files: Vec<PathBuf>,
-
-    /// The zone's name, for files that do not state it
-    #[arg(long, value_name = "NAME", conflicts_with = "config")]
-    pub origin: Option<NameBuf>,
-
-    /// What to do about hosts whose names are not host names: ignore, warn or refuse
-    #[arg(long, value_name = "ACTION", value_parser = host_names, conflicts_with = "config")]
-    pub check_names: Option<HostNames>,
-
-    /// Check this configuration and all of its zones
-    #[arg(long, short, value_name = "FILE", group = "what")]
-    pub config: Option<PathBuf>,
-
-    /// Print the findings as one JSON array
-    #[arg(long)]
-    pub json: bool,
-}
-
-#[derive(Debug, Args)]
 pub struct Dump {
     /// The zone file; `-` is standard input
     pub file: PathBuf,
@@ -119,96 +108,6 @@ pub struct Dump {
     /// Print every record in the form of RFC 3597
     #[arg(long)]
     pub generic: bool,
-}
-
-#[derive(Clone, Debug, Default, Args)]
-pub struct Remote {
-    /// The configuration that the server was started with
-    #[arg(long, short, value_name = "FILE")]
-    pub config: PathBuf,
-}
-
-#[derive(Debug, Subcommand, Serialize, Deserialize)]
-pub enum ZoneAction {
-    /// Print the zone as it is served, as a zone file
-    Export {
-        #[command(flatten)]
-        target: Target,
-        /// Print this earlier version
-        #[arg(long)]
-        serial: Option<u32>,
-    },
-    /// List the recent changes, the oldest first
-    History {
-        #[command(flatten)]
-        target: Target,
-    },
-    /// Show what differs between two serials, or between the zone's file and the live zone
-    Diff {
-        #[command(flatten)]
-        target: Target,
-        /// The earlier serial [default: the file]
-        from: Option<u32>,
-        /// The later serial [default: the current one]
-        to: Option<u32>,
-    },
-    /// Bring back the records of an earlier version, under a new serial
-    Rollback {
-        #[command(flatten)]
-        target: Target,
-        /// The version to return to
-        serial: u32,
-    },
-    /// Delete the stored updates of a zone that is no longer configured
-    Purge {
-        #[command(flatten)]
-        target: Target,
-    },
-}
-
-#[derive(Debug, Args, Serialize, Deserialize)]
-pub struct Target {
-    /// The zone's name
-    #[arg(value_parser = name_text)]
-    pub zone: String,
-
-    #[command(flatten)]
-    #[serde(skip)]
-    pub remote: Remote,
-}
-
-#[derive(Debug, Subcommand, Serialize, Deserialize)]
-pub enum DnssecAction {
-    /// Show each key, its state and its next event, and the DS for the registrar
-    Status {
-        /// The zone's name [default: every signed zone]
-        #[arg(value_parser = name_text)]
-        zone: Option<String>,
-        #[command(flatten)]
-        #[serde(skip)]
-        remote: Remote,
-        /// Print one JSON array
-        #[arg(long)]
-        json: bool,
-    },
-    /// Start a roll-over of the KSK
-    Roll {
-        #[command(flatten)]
-        target: Target,
-    },
-    /// Say that the parent has the DS which `status` shows
-    Confirm {
-        #[command(flatten)]
-        target: Target,
-    },
-    /// Take over the keys that a zone is signed with
-    Import {
-        #[command(flatten)]
-        target: Target,
-        /// BIND's key files; either of a `.key` and `.private` pair will do
-        #[arg(value_name = "KEYFILE", required = true)]
-        files: Vec<PathBuf>,
-    },
 }
 
 #[derive(Debug, Args)]
@@ -249,34 +148,6 @@ pub struct Sign {
     pub days: u32,
 }
 
-#[derive(Debug, Subcommand, Serialize, Deserialize)]
-pub enum CacheAction {
-    /// Print each cached RRset and denial with its rank, its security and its origin
-    Show {
-        #[command(flatten)]
-        tree: Tree,
-        /// Print one JSON array
-        #[arg(long)]
-        json: bool,
-    },
-    /// Forget what is cached
-    Flush {
-        #[command(flatten)]
-        tree: Tree,
-    },
-}
-
-#[derive(Debug, Args, Serialize, Deserialize)]
-pub struct Tree {
-    /// Only this name and those below it
-    #[arg(default_value = ".", value_parser = name_text)]
-    pub name: String,
-
-    #[command(flatten)]
-    #[serde(skip)]
-    pub remote: Remote,
-}
-
 #[derive(Debug, Args)]
 pub struct Keygen {
     /// The key's name, which must be the same on both servers
@@ -301,39 +172,6 @@ pub enum KeyFormat {
     Bind,
 }
 
-impl ZoneAction {
-    pub fn target(&self) -> &Target {
-        use ZoneAction::*;
-        let (Export { target, .. }
-        | History { target }
-        | Diff { target, .. }
-        | Rollback { target, .. }
-        | Purge { target }) = self;
-        target
-    }
-}
-
-impl DnssecAction {
-    pub fn remote(&self) -> &Remote {
-        use DnssecAction::*;
-        match self {
-            Status { remote, .. } => remote,
-            Roll { target } | Confirm { target } | Import { target, .. } => &target.remote,
-        }
-    }
-}
-
-impl CacheAction {
-    pub fn tree(&self) -> &Tree {
-        let (CacheAction::Show { tree, .. } | CacheAction::Flush { tree }) = self;
-        tree
-    }
-}
-
-fn name_text(text: &str) -> Result<String, <NameBuf as std::str::FromStr>::Err> {
-    text.parse::<NameBuf>().map(|name| name.to_string())
-}
-
 /// These need no quoting in any of the forms.
 fn key_name(text: &str) -> Result<String, &'static str> {
     let is_plain = text
@@ -353,8 +191,4 @@ fn named_file(text: &str) -> Result<(NameBuf, PathBuf), String> {
         .parse()
         .map_err(|error| format!("the zone's name is not valid: {error}"))?;
     Ok((name, file.into()))
-}
-
-fn host_names(text: &str) -> Result<HostNames, &'static str> {
-    config::host_names(text).ok_or("write ignore, warn or refuse")
 }

@@ -1,4 +1,4 @@
-"""Signing a registry's zone from file to file, with ECDSA P-256 and NSEC3, on all usable cores."""
+"""Commands that take a registry's zone from its file, on all usable cores."""
 
 import os
 import statistics
@@ -10,7 +10,17 @@ from pathlib import Path
 from workloads import Workload
 
 
-def commands(binary: str, zone: Path, work: Path) -> dict[str, list[str]]:
+def checkers(binary: str, zone: Path, _: Path) -> dict[str, list[str]]:
+    return {
+        "zonecut": [binary, "check", str(zone)],
+        "knot": ["kzonecheck", "-o", "test", str(zone)],
+        "nsd": ["nsd-checkzone", "test", str(zone)],
+    }
+
+
+def signers(binary: str, zone: Path, work: Path) -> dict[str, list[str]]:
+    """With ECDSA P-256 and NSEC3."""
+
     def keygen(*flags: str) -> str:
         command = ["dnssec-keygen", "-q", "-a", "13", *flags, "test"]
         return subprocess.check_output(command, cwd=work, text=True).strip()
@@ -30,16 +40,20 @@ def commands(binary: str, zone: Path, work: Path) -> dict[str, list[str]]:
     }
 
 
+JOBS = {"signing": signers, "checking": checkers}
+
+
 def compare(
-    names: list[str], binary: str, workload: Workload, rounds: int
+    job: str, names: str | None, binary: str, workload: Workload, rounds: int
 ) -> dict[str, dict[str, float]]:
     with tempfile.TemporaryDirectory() as folder:
-        signers = commands(binary, workload.zones["test"], Path(folder))
+        commands = JOBS[job](binary, workload.zones["test"], Path(folder))
+        chosen = names.split(",") if names else list(commands)
 
         def seconds(name: str) -> float:
             began = time.monotonic()
-            subprocess.run(signers[name], cwd=folder, check=True, capture_output=True)
+            subprocess.run(commands[name], cwd=folder, check=True, capture_output=True)
             return time.monotonic() - began
 
-        runs = [{name: seconds(name) for name in names} for _ in range(rounds)]
-    return {name: {"sign_s": statistics.median(run[name] for run in runs)} for name in names}
+        runs = [{name: seconds(name) for name in chosen} for _ in range(rounds)]
+    return {name: {"seconds": statistics.median(run[name] for run in runs)} for name in chosen}

@@ -1,0 +1,20 @@
+//! What is wrong with a set of zones, why a query gets its reply, and what a change does to replies.
+//!
+//! Every reply that is spoken of here is made by the server's own [`zonecut_authority::Authority`].
+
+mod aliases;
+mod ask;
+mod cycles;
+mod delegations;
+mod diff;
+mod explain;
+mod finding;
+mod judge;
+mod space;
+mod targets;
+
+pub use ask::Asking;
+pub use diff::{Answers, Effect, Side, diff};
+pub use explain::{Explanation, Reason, explain};
+pub use finding::WARNINGS;
+pub use judge::{Keys, Subject, judge};

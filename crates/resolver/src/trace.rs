@@ -1,0 +1,301 @@
+//! The story of one question, for whoever asks why it got its answer.
+
+use std::sync::Arc;
+
+use zonecut_dnssec::{Dnskey, Ds};
+use zonecut_wire::{Flags, Message, Name, Rtype};
+
+use crate::entry::Use;
+use crate::failure::Attempt;
+use crate::network::{Route, Subject};
+use crate::reading::Reading;
+use crate::scrub::{Scrubbed, objection};
+use crate::task::Task;
+use crate::{Entry, Outcome, Security, Time};
+
+/// How many notes are kept, and how many of them for the records that one reply loses.
+const MAX_NOTES: usize = 10_000;
+const MAX_DROPPED: usize = 16;
+
+/// One thing that the resolver did or found. Its text is safe to show.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Note {
+    /// It is a part of the last note with a lower depth.
+    pub depth: usize,
+    /// What happened.
+    pub text: String,
+    /// The rule behind it.
+    pub rfc: &'static str,
+    /// Whether something went wrong.
+    pub is_fault: bool,
+}
+
+impl Task {
+    #[inline]
+    pub fn is_traced(&self) -> bool {
+        self.network.borrow().trace.is_some()
+    }
+
+    #[inline]
+    pub fn note(&self, rfc: &'static str, text: impl FnOnce() -> String) {
+        if self.is_traced() {
+            self.push_note(0, false, rfc, text());
+        }
+    }
+
+    #[inline]
+    pub fn blame(&self, rfc: &'static str, text: impl FnOnce() -> String) {
+        if self.is_traced() {
+            self.push_note(0, true, rfc, text());
+        }
+    }
+
+    pub fn note_cached(&self, entry: &Entry) {
+        self.note("RFC 2181 section 5.4.1", || {
+            let from = entry
+                .origin
+                .map(|origin| format!(", from {origin}"))
+                .unwrap_or_default();
+            format!(
+                "known: {}, rank {}, TTL {}{from}",
+                summary(entry),
+                entry.rank,
+                entry.remaining(self.now())
+            )
+        });
+    }
+
+    pub fn note_result(&self, result: &Attempt<Arc<Entry>>) {
+        const RFC: &str = "RFC 4035 section 4.3";
+        match result.as_deref().map(|entry| (entry, entry.reason())) {
+            Ok((entry, None)) => self.note(RFC, || {
+                format!("result: {}, {}", summary(entry), entry.security)
+            }),
+            Ok((entry, Some(reason))) => self.blame(RFC, || {
+                format!("result: {}, bogus: {reason}", summary(entry))
+            }),
+            Err(failure) => {
+                self.blame("RFC 8914 section 2", || format!("failed: {}", failure.text))
+            }
+        }
+    }
+
+    pub fn note_exchange(
+        &self,
+        subject: &Subject,
+        route: Route,
+        began: Time,
+        result: Result<&Message, &str>,
+    ) {
+        if !self.is_traced() {
+            return;
+        }
+        let Subject { zone, name, qtype } = subject;
+        let how = [(route.tcp, " over TCP"), (!route.edns, " without EDNS")]
+            .map(|(is, text)| if is { text } else { "" });
+        let outcome = match result {
+            Ok(message) if message.header.flags.has(Flags::TC) => "truncated, and dropped".into(),
+            Ok(message) => message.rcode().to_string(),
+            Err(cause) => format!("it {cause}"),
+        };
+        let (server, millis) = (route.server.ip(), self.now().millis - began.millis);
+        let text = format!(
+            "ask {server} (for {zone}) about {name} {qtype}{}: {outcome}, {millis} ms",
+            how.concat()
+        );
+        self.push_note(0, result.is_err(), "RFC 1034 section 5.3.3", text);
+        let records = result
+            .into_iter()
+            .flat_map(|message| [&message.answer, &message.authority, &message.additional]);
+        let records = records
+            .flatten()
+            .filter(|record| record.rtype != Rtype::OPT);
+        for (record, why) in records
+            .filter_map(|r| Some((r, objection(r, zone.name())?)))
+            .take(MAX_DROPPED)
+        {
+            self.push_note(
+                1,
+                false,
+                "RFC 5452 section 6",
+                format!("scrubbed {} {}: {why}", record.owner, record.rtype),
+            );
+        }
+    }
+
+    pub fn note_reading(&self, reply: &Scrubbed, reading: &Reading) {
+        if !self.is_traced() {
+            return;
+        }
+        let (rfc, text) = match reading {
+            Reading::Useless(cause) => {
+                return self.push_note(1, true, "RFC 1034 section 5.3.3", format!("it {cause}"));
+            }
+            Reading::Step(_) if !reply.is_authoritative && !reply.is_forwarded => {
+                ("RFC 2181 section 5.4.1", "it is not authoritative".into())
+            }
+            Reading::Step(draft)
+                if draft
+                    .answer
+                    .first()
+                    .is_some_and(|set| set.rtype == Rtype::DNAME)
+                    && draft.rtype != Rtype::DNAME =>
+            {
+                let text = format!(
+                    "the DNAME at {} is applied here, and any CNAME that came with it is ignored",
+                    draft.answer[0].owner
+                );
+                ("RFC 6672 section 3.4.1", text)
+            }
+            Reading::Step(draft) if draft.answer.iter().any(|set| set.is_mixed) => (
+                "RFC 2181 section 5.2",
+                "the TTLs differ, and the lowest is taken".into(),
+            ),
+            Reading::Step(_) => return,
+            Reading::Referral(cut, draft) => {
+                let glue = draft
+                    .support
+                    .iter()
+                    .filter(|set| matches!(set.rtype, Rtype::A | Rtype::AAAA));
+                let (servers, glue) = (
+                    draft.answer[0].data.len(),
+                    glue.map(|set| set.data.len()).sum::<usize>(),
+                );
+                (
+                    "RFC 9471 section 2",
+                    format!("referred to {cut} (servers: {servers}, glue addresses: {glue})"),
+                )
+            }
+        };
+        self.push_note(1, false, rfc, text);
+    }
+
+    /// Ends the story with each link from a trust anchor down to the answer, as the cache has it.
+    pub fn note_trust(&self, result: &Attempt<Vec<Arc<Entry>>>) {
+        let Some(steps) = result.as_ref().ok().filter(|_| self.is_traced()) else {
+            return;
+        };
+        for step in steps {
+            let Some(anchor) = self.anchor_for(step.name(), step.rtype()) else {
+                continue;
+            };
+            self.push_note(
+                0,
+                false,
+                "RFC 4035 section 5",
+                format!("The chain of trust for {}", step.name()),
+            );
+            let zones = Vec::from_iter(
+                step.name()
+                    .ancestry()
+                    .take_while(|zone| zone.is_within(anchor.name())),
+            );
+            if zones
+                .iter()
+                .rev()
+                .all(|&zone| self.note_link(zone, zone == anchor.name()))
+            {
+                self.note_end(step, summary(step));
+            }
+        }
+    }
+
+    /// Returns whether the chain goes on.
+    fn note_link(&self, zone: Name<'_>, is_anchor: bool) -> bool {
+        let (cache, now) = (&self.resolver.cache, self.now());
+        let tags = |tags: Vec<u16>| Vec::from_iter(tags.iter().map(u16::to_string)).join(", ");
+        if is_anchor {
+            let digests = self.resolver.anchors.digests(zone);
+            let keys = tags(
+                digests
+                    .iter()
+                    .filter_map(|data| Ds::parse(data))
+                    .map(Ds::tag)
+                    .collect(),
+            );
+            self.push_note(
+                1,
+                false,
+                "RFC 4035 section 4.4",
+                format!("{zone} has a trust anchor for key {keys}"),
+            );
+        }
+        let ds = cache
+            .get(zone, Rtype::DS, Use::Trust, now)
+            .filter(|_| !is_anchor);
+        let ds = ds.filter(|ds| ds.outcome == Outcome::Data || ds.security != Security::Secure);
+        let goes_on = ds.is_none_or(|ds| {
+            let keys = tags(
+                ds.data(Rtype::DS)
+                    .filter_map(Ds::parse)
+                    .map(Ds::tag)
+                    .collect(),
+            );
+            match ds.outcome {
+                Outcome::Data => self.note_end(&ds, format!("{zone} has a DS for key {keys}")),
+                _ => self.note_end(&ds, format!("{zone} has no DS")),
+            }
+        });
+        let keys = cache
+            .get(zone, Rtype::DNSKEY, Use::Answer, now)
+            .filter(|keys| keys.outcome == Outcome::Data);
+        goes_on
+            && keys.is_none_or(|keys| {
+                let all = keys
+                    .data(Rtype::DNSKEY)
+                    .filter_map(Dnskey::parse)
+                    .map(Dnskey::tag);
+                self.note_end(
+                    &keys,
+                    format!("{zone} has the keys {}", tags(all.collect())),
+                )
+            })
+    }
+
+    fn note_end(&self, entry: &Entry, what: String) -> bool {
+        let text = match (entry.security, entry.reason()) {
+            (_, Some(reason)) => format!("{what}: bogus, and the chain breaks here: {reason}"),
+            (Security::Secure, _) => format!("{what}: secure"),
+            (security, _) => format!("{what}: {security}, and the chain ends here"),
+        };
+        self.push_note(
+            1,
+            entry.security == Security::Bogus,
+            "RFC 4035 section 5.2",
+            text,
+        );
+        entry.security == Security::Secure
+    }
+
+    #[cold]
+    fn push_note(&self, deeper: usize, is_fault: bool, rfc: &'static str, text: String) {
+        let depth = self.stack.borrow().len() + deeper;
+        if let Some(notes) = self
+            .network
+            .borrow_mut()
+            .trace
+            .as_mut()
+            .filter(|notes| notes.len() < MAX_NOTES)
+        {
+            notes.push(Note {
+                depth,
+                text,
+                rfc,
+                is_fault,
+            });
+        }
+    }
+}
+
+fn summary(entry: &Entry) -> String {
+    let (name, rtype) = (entry.name(), entry.rtype());
+    match (entry.outcome, entry.data(Rtype::CNAME).next()) {
+        (Outcome::NameError, _) => format!("{name} does not exist"),
+        (Outcome::NoData, _) => format!("{name} has no {rtype}"),
+        (Outcome::Overflow, _) => format!("a DNAME makes {name} too long"),
+        _ if entry.is_referral() => format!("the servers of {name}"),
+        (_, Some(target)) => format!("{name} is an alias of {}", Name::from_checked(target)),
+        _ => format!("{name} {rtype}"),
+    }
+}
