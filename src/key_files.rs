@@ -1,7 +1,7 @@
 //! The files that hold a zone's private keys: ours, and BIND's.
 
 use std::fs::{self, DirBuilder, File, OpenOptions};
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 
@@ -11,9 +11,8 @@ use zonecut_dnssec::{Hash, KeyRing, SigningKey, Stage};
 use zonecut_wire::{FoldedName, Name, Rtype, Ttl};
 use zonecut_zonefile::ZoneFile;
 
+use crate::config::read_small;
 use crate::render;
-
-const MAX_SIZE: u64 = 1 << 20;
 
 /// Where a server keeps the keys of a zone.
 pub fn path(state_dir: &Path, zone: Name<'_>) -> PathBuf {
@@ -167,11 +166,5 @@ fn read_pair(stem: &str, zone: Name<'_>, now: u64) -> anyhow::Result<Option<(Sig
 }
 
 fn text(path: &Path) -> io::Result<String> {
-    if !path.metadata()?.is_file() {
-        return Err(io::Error::other("it is not a regular file"));
-    }
-    let mut octets = Vec::new();
-    File::open(path)?.take(MAX_SIZE).read_to_end(&mut octets)?;
-    let octets = zonecut_zonefile::decode_text(octets).map_err(io::Error::other)?;
-    Ok(String::from_utf8_lossy(&octets).into())
+    Ok(String::from_utf8_lossy(&read_small(path)?).into())
 }

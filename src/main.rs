@@ -1,13 +1,14 @@
 //! The `zonecut` program: the command line, the configuration, and the wiring of the server.
 
 mod cli;
-mod client;
 mod commands;
 mod config;
 mod control;
 mod explanation;
 mod key_files;
 mod loader;
+mod log;
+mod metrics;
 mod progress;
 mod recursion;
 mod render;
@@ -16,7 +17,6 @@ mod server;
 mod state_dir;
 mod zones;
 
-use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -50,7 +50,7 @@ fn main() -> ExitCode {
         }
     };
     result.unwrap_or_else(|error| {
-        _ = writeln!(io::stderr(), "error: {error:#}");
+        log::fatal(&error);
         ExitCode::FAILURE
     })
 }

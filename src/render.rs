@@ -17,7 +17,7 @@ pub const GOOD: Style = AnsiColor::Green.on_default();
 
 /// Writes a report to standard error, in colour if that is a terminal that wants it.
 pub fn print(report: &Report) {
-    if !report.diagnostics.is_empty() {
+    if !report.diagnostics.is_empty() && !crate::log::report(report) {
         print_styled(&styled(report));
     }
 }

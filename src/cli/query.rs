@@ -1,6 +1,7 @@
 //! The arguments of `query`, and names and types as people write them.
 
 use std::net::IpAddr;
+use std::path::PathBuf;
 
 use clap::Args;
 use zonecut_wire::{NameBuf, Rtype};
@@ -24,6 +25,30 @@ pub struct Query {
     /// Ask over TCP from the start
     #[arg(long, group = "transport")]
     pub tcp: bool,
+
+    /// Ask over TLS, on port 853
+    #[arg(long, groups = ["transport", "encrypted"])]
+    pub tls: bool,
+
+    /// Ask over HTTPS, on port 443
+    #[arg(long, groups = ["transport", "encrypted"])]
+    pub https: bool,
+
+    /// Ask over QUIC, on port 853
+    #[arg(long, groups = ["transport", "encrypted"])]
+    pub quic: bool,
+
+    /// The name that the server's certificate must have [default: SERVER]
+    #[arg(long, value_name = "NAME", requires = "encrypted")]
+    pub tls_name: Option<String>,
+
+    /// Trust the certificates in this PEM file, and not the system's
+    #[arg(long, value_name = "FILE", requires = "encrypted")]
+    pub tls_ca: Option<PathBuf>,
+
+    /// The path for HTTPS [default: /dns-query]
+    #[arg(long, requires = "https")]
+    pub path: Option<String>,
 
     /// Ask for signatures and proofs
     #[arg(long)]

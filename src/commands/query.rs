@@ -8,12 +8,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow, bail, ensure};
 use serde::Serialize;
 use zonecut_check::Asking;
+use zonecut_net::client::{self, Stream};
+use zonecut_net::{Protocol, Trust};
 use zonecut_wire::{Class, Flags, Header, Message, NameBuf, Rcode, Rtype};
 use zonecut_zonefile::printable;
 
 use super::print;
 use crate::cli::{Query, any_name, any_type};
-use crate::client::{self, Stream};
+use crate::config::read_small;
 use crate::render::{self, FAINT};
 use crate::reply::{self, Shown};
 
@@ -54,14 +56,27 @@ pub fn query(args: &Query) -> anyhow::Result<ExitCode> {
         .into_iter()
         .filter(|flag| flag.0);
     asking.flags = flags.fold(Flags::AD, |flags, flag| flags | flag.1);
+    asking.padding = args.tls || args.https || args.quic;
     let mut wire = asking.query(wish.name.name(), wish.qtype);
-    wire[..2].copy_from_slice(&zonecut_dnssec::random::<2>());
+    // HTTPS and QUIC match replies by their streams, and want an ID of 0.
+    if !args.https && !args.quic {
+        wire[..2].copy_from_slice(&zonecut_dnssec::random::<2>());
+    }
 
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;
     let mut result = Err(anyhow!("the server has no address"));
-    for server in wish.addresses(args.port)? {
+    for server in wish.addresses(
+        args.port,
+        if args.https {
+            443
+        } else if asking.padding {
+            853
+        } else {
+            53
+        },
+    )? {
         result = runtime
             .block_on(ask(args, &wish, server, &wire))
             .with_context(|| format!("no reply from {server}"));
@@ -81,16 +96,43 @@ async fn ask(
     query: &[u8],
 ) -> anyhow::Result<Outcome> {
     let (began, patience) = (Instant::now(), Duration::from_secs(args.timeout));
+    let trust = (args.tls || args.https || args.quic)
+        .then(|| trust(args, wish, server))
+        .transpose()?;
     let first = async {
-        if !args.tcp && wish.qtype != Rtype::AXFR {
-            let reply = client::over_udp(server, query).await?;
-            if !Header::parse(&reply).is_some_and(|header| header.flags.has(Flags::TC)) {
-                return Ok(("udp", reply, None));
+        let (protocol, mut stream) = match &trust {
+            Some(trust) if args.https => {
+                return Ok((
+                    Protocol::Https,
+                    client::over_https(server, trust, args.path.as_deref(), query).await?,
+                    None,
+                ));
             }
-        }
-        let mut stream = client::over_tcp(server, query).await?;
+            Some(trust) if args.quic => (
+                Protocol::Quic,
+                client::over_quic(server, trust, query).await?,
+            ),
+            _ => {
+                if trust.is_none() && !args.tcp && wish.qtype != Rtype::AXFR {
+                    let reply = client::over_udp(server, query).await?;
+                    if !Header::parse(&reply).is_some_and(|header| header.flags.has(Flags::TC)) {
+                        return Ok((Protocol::Udp, reply, None));
+                    }
+                }
+                let mut stream = client::connect(server, trust.as_ref()).await?;
+                client::write_message(&mut stream, query).await?;
+                (
+                    if args.tls {
+                        Protocol::Tls
+                    } else {
+                        Protocol::Tcp
+                    },
+                    stream,
+                )
+            }
+        };
         Ok((
-            "tcp",
+            protocol,
             client::read_message(&mut stream).await?,
             Some(stream),
         ))
@@ -112,10 +154,25 @@ async fn ask(
         name,
         r#type,
         server,
-        transport,
+        transport: transport.name(),
         milliseconds: began.elapsed().as_millis(),
         reply,
     })
+}
+
+fn trust(args: &Query, wish: &Wish, server: SocketAddr) -> anyhow::Result<Trust> {
+    let host = wish.server.as_ref().map_or_else(
+        || server.ip().to_string(),
+        |server| split_port(server).0.into(),
+    );
+    let read =
+        |path| read_small(path).with_context(|| format!("cannot read `{}`", render::path(path)));
+    let authorities = args.tls_ca.as_deref().map(read).transpose()?;
+    Trust::new(
+        args.tls_name.as_ref().unwrap_or(&host),
+        authorities.as_deref(),
+    )
+    .map_err(|cause| anyhow!("check `--tls-name` and `--tls-ca`: {cause}"))
 }
 
 /// Reads on until the second SOA record (RFC 5936 section 2.2).
@@ -171,7 +228,19 @@ async fn within<T>(
         Ok(Err(error)) if error.kind() == io::ErrorKind::ConnectionRefused => {
             bail!("nothing listens there; check the address and the port")
         }
-        Ok(result) => Ok(result?),
+        // A server's reason for closing is its own text.
+        Ok(Err(error)) => {
+            let cause = printable(error.to_string().as_bytes());
+            bail!(
+                "{cause}{}",
+                if cause.contains("certificate") {
+                    "; see `--tls-name` and `--tls-ca`"
+                } else {
+                    ""
+                }
+            )
+        }
+        Ok(Ok(value)) => Ok(value),
     }
 }
 
@@ -226,7 +295,7 @@ impl Wish {
         })
     }
 
-    fn addresses(&self, port: Option<u16>) -> anyhow::Result<Vec<SocketAddr>> {
+    fn addresses(&self, port: Option<u16>, usual: u16) -> anyhow::Result<Vec<SocketAddr>> {
         let Some(server) = &self.server else {
             let text = std::fs::read_to_string("/etc/resolv.conf").unwrap_or_default();
             let servers = text.lines().filter_map(|line| {
@@ -237,7 +306,7 @@ impl Wish {
                     .ok()
             });
             let servers: Vec<_> = servers
-                .map(|address| SocketAddr::new(address, port.unwrap_or(53)))
+                .map(|address| SocketAddr::new(address, port.unwrap_or(usual)))
                 .collect();
             ensure!(
                 !servers.is_empty(),
@@ -246,7 +315,7 @@ impl Wish {
             return Ok(servers);
         };
         let (host, own) = split_port(server);
-        let found = (host, port.or(own).unwrap_or(53)).to_socket_addrs();
+        let found = (host, port.or(own).unwrap_or(usual)).to_socket_addrs();
         Ok(found
             .with_context(|| format!("cannot find the server `{}`", printable(host.as_bytes())))?
             .collect())

@@ -1,17 +1,12 @@
 //! The `[[key]]` tables, and keeping their secrets out of messages.
 
-use std::fs;
-use std::io::Read;
-
 use data_encoding::BASE64;
 use zonecut_dnssec::{TsigAlgorithm, TsigKey};
 use zonecut_wire::NameBuf;
-use zonecut_zonefile::decode_text;
 
-use super::domain_name;
 use super::table::Table;
+use super::{domain_name, tls};
 
-const MAX_FILE: u64 = 4096;
 const SECRET: &str = "the secret in base 64, as `zonecut keygen` prints it";
 
 /// The key's name, and the key unless it has a mistake.
@@ -76,21 +71,13 @@ fn secret(table: &mut Table<'_>) -> Option<Vec<u8>> {
 }
 
 fn secret_file(table: &mut Table<'_>) -> Option<Vec<u8>> {
-    let (path, mut text) = (table.path("secret-file")?, Vec::new());
-    let read = fs::File::open(path).and_then(|file| file.take(MAX_FILE).read_to_end(&mut text));
-    let secret = decode_text(text).ok().and_then(|text| decode(&text));
-    match (read, &secret) {
-        (Err(error), _) => table.refuse(
-            "secret-file",
-            &format!("cannot read this file: {error}"),
-            "correct the path or its rights",
-        ),
-        (_, None) => table.refuse(
+    let secret = decode(&tls::file(table, "secret-file")?);
+    if secret.is_none() {
+        table.refuse(
             "secret-file",
             "this file is not a secret",
             &format!("put only {SECRET} in it"),
-        ),
-        _ => {}
+        );
     }
     secret
 }

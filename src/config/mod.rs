@@ -2,47 +2,38 @@
 
 mod keys;
 mod resolver;
+mod server;
 mod table;
+mod tls;
 mod zone;
 
 use std::collections::HashMap;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::net::{IpAddr, SocketAddr};
+use std::path::Path;
 
 use zonecut_authority::Settings;
-use zonecut_net::{MAX_DATAGRAM, TcpLimits};
-use zonecut_wire::{MIN_UDP_SIZE, NameBuf};
+use zonecut_net::Certificate;
+use zonecut_net::client::any_address;
+use zonecut_wire::NameBuf;
 use zonecut_zonefile::Report;
 
-pub use self::resolver::ResolverConfig;
-use self::table::{Document, Table};
+pub use self::resolver::{Forwarders, ResolverConfig};
+pub use self::server::{Process, TapConfig};
+use self::table::Document;
+pub use self::tls::read_small;
 pub use self::zone::{FileConfig, Source, Upstream, ZoneConfig, host_names};
 
 pub const MAX_THREADS: u64 = 1024;
-
-/// Leaves a 512-octet reply room for the longest question beside it.
-const MAX_TEXT: usize = 200;
 
 #[derive(Clone, Debug, Default)]
 pub struct Config {
     pub process: Process,
     pub settings: Settings,
     pub sources: Sources,
+    pub certificate: Option<Certificate>,
     pub zones: Vec<ZoneConfig>,
     /// Without one, there is no recursion.
     pub resolver: Option<ResolverConfig>,
-}
-
-/// What is fixed when the server starts.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Process {
-    /// If this is empty, the default addresses are used.
-    pub listen: Vec<SocketAddr>,
-    pub threads: Option<usize>,
-    /// Without a configuration file there is none.
-    pub state_dir: Option<PathBuf>,
-    pub tcp: TcpLimits,
 }
 
 /// The addresses that our own requests come from.
@@ -83,87 +74,6 @@ impl Config {
             config
         })
     }
-
-    /// The defaults, with no zones.
-    pub fn bare() -> Config {
-        let mut config = Config::default();
-        config.settings.version = "zonecut".into();
-        let host = zonecut_net::host_name().filter(|name| name.len() <= MAX_TEXT);
-        config.settings.identity = host.unwrap_or_default();
-        config
-    }
-
-    fn read_server(&mut self, table: &mut Table<'_>) {
-        let Config {
-            process,
-            settings,
-            sources,
-            ..
-        } = self;
-        let address = "an address with its port, such as \"192.0.2.1:53\" or \"[::]:53\"";
-        if let Some(listen) = table.list("listen", address, |text| text.parse().ok()) {
-            if listen.is_empty() {
-                table.refuse(
-                    "listen",
-                    "`listen` is empty",
-                    "give an address, or remove the key",
-                );
-            }
-            process.listen = listen;
-        }
-        process.threads = table.number("threads", 1..=MAX_THREADS);
-        process.state_dir = table.path("state-dir").or(process.state_dir.take());
-        set(
-            &mut process.tcp.connections,
-            table.number("tcp-connections", 1..=100_000),
-        );
-        let seconds = table.number("tcp-idle-timeout", 1..=3600);
-        set(
-            &mut process.tcp.idle_timeout,
-            seconds.map(Duration::from_secs),
-        );
-
-        let own = "an address of this machine, without a port";
-        set(
-            &mut sources.notify,
-            table.list("notify-source", own, |text| text.parse().ok()),
-        );
-        set(
-            &mut sources.transfer,
-            table.list("transfer-source", own, |text| text.parse().ok()),
-        );
-
-        let sizes = MIN_UDP_SIZE.into()..=MAX_DATAGRAM as u64;
-        set(
-            &mut settings.max_udp_size,
-            table.number("max-udp-size", sizes),
-        );
-        let expected = format!("a string of at most {MAX_TEXT} octets");
-        let short = |text: &str| (text.len() <= MAX_TEXT).then(|| text.to_owned());
-        set(
-            &mut settings.identity,
-            table.string("identity", &expected, short),
-        );
-        set(
-            &mut settings.version,
-            table.string("version", &expected, short),
-        );
-    }
-}
-
-impl Default for Process {
-    fn default() -> Process {
-        let tcp = TcpLimits {
-            connections: 1000,
-            idle_timeout: Duration::from_secs(10),
-        };
-        Process {
-            listen: Vec::new(),
-            threads: None,
-            state_dir: None,
-            tcp,
-        }
-    }
 }
 
 impl Sources {
@@ -184,15 +94,10 @@ impl Sources {
 
 /// The first address of the peer's family, or the one that lets the system choose.
 fn first_for(peer: SocketAddr, mut addresses: impl Iterator<Item = IpAddr>) -> SocketAddr {
-    let any: IpAddr = if peer.is_ipv4() {
-        Ipv4Addr::UNSPECIFIED.into()
-    } else {
-        Ipv6Addr::UNSPECIFIED.into()
-    };
     (
         addresses
             .find(|own| own.is_ipv4() == peer.is_ipv4())
-            .unwrap_or(any),
+            .unwrap_or(any_address(peer)),
         0,
     )
         .into()
@@ -206,9 +111,16 @@ fn domain_name(text: &str) -> Option<NameBuf> {
 }
 
 fn peer_address(text: &str) -> Option<SocketAddr> {
-    text.parse()
-        .ok()
-        .or_else(|| Some((text.parse::<IpAddr>().ok()?, 53).into()))
+    address_with(53)(text)
+}
+
+/// Reads an address whose port may be left out.
+fn address_with(port: u16) -> impl Fn(&str) -> Option<SocketAddr> {
+    move |text| {
+        text.parse()
+            .ok()
+            .or_else(|| Some((text.parse::<IpAddr>().ok()?, port).into()))
+    }
 }
 
 fn set<T>(setting: &mut T, value: Option<T>) {

@@ -1,17 +1,18 @@
 //! The `[resolver]` table, and the files of hints and trust anchors that it names.
 
 use std::collections::HashMap;
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
 use ipnet::IpNet;
 use zonecut_dnssec::{Dnskey, Ds};
+use zonecut_net::Trust;
 use zonecut_resolver::{Options, TopBitTtl};
 use zonecut_wire::{Name, Record, RecordBuf, Rtype, Ttl};
 use zonecut_zonefile::{Problem, Span, ZoneFile};
 
 use super::table::Table;
 use super::zone::network;
-use super::{domain_name, peer_address, set};
+use super::{address_with, domain_name, set, tls};
 
 const MIN_CACHE: u64 = 1 << 20;
 const MAX_CACHE: u64 = 1 << 40;
@@ -23,7 +24,11 @@ const MAX_RECORDS: usize = 1000;
 pub struct ResolverConfig {
     pub allow: Vec<IpNet>,
     pub options: Options,
+    pub forwarders: Forwarders,
 }
+
+/// Each forwarder, and what it must prove if it is asked over TLS.
+pub type Forwarders = HashMap<SocketAddr, Option<Trust>>;
 
 impl Default for ResolverConfig {
     fn default() -> Self {
@@ -34,6 +39,7 @@ impl Default for ResolverConfig {
         ResolverConfig {
             allow: loopback.into(),
             options: Options::default(),
+            forwarders: Forwarders::new(),
         }
     }
 }
@@ -105,22 +111,36 @@ impl ResolverConfig {
         }
         let mut seen = HashMap::new();
         table.tables("forward", |table| {
-            read_forward(table, options);
+            read_forward(table, options, &mut config.forwarders);
             table.unique("name", &mut seen, domain_name);
         });
         config
     }
 }
 
-fn read_forward(table: &mut Table<'_>, options: &mut Options) {
+fn read_forward(table: &mut Table<'_>, options: &mut Options, forwarders: &mut Forwarders) {
     table.require("name", "name = \"corp.example\"");
     table.require("servers", "servers = [\"192.0.2.1\"]");
     let name = table.string("name", "a domain name, or \".\" for all", domain_name);
+    let (trust, port) = (
+        tls::trust(table),
+        if table.has("tls-name") { 853 } else { 53 },
+    );
     let mut servers = table.list(
         "servers",
-        "an address, with a port unless that is 53",
-        peer_address,
+        &format!("an address, with a port unless that is {port}"),
+        address_with(port),
     );
+    for &server in servers.iter().flatten() {
+        if *forwarders.entry(server).or_insert_with(|| trust.clone()) != trust {
+            table.refuse(
+                "servers",
+                &format!("another forward zone has other TLS settings for {server}"),
+                "give both the same `tls-name` and `tls-ca`",
+            );
+        }
+        options.stream_only.extend(trust.as_ref().map(|_| server));
+    }
     if let Some(servers) = &mut servers {
         servers.retain(|server| {
             if server.is_ipv4() {

@@ -310,6 +310,30 @@ impl<'d> Table<'d> {
         }
     }
 
+    /// Refuses each of `others` unless the table has `key`.
+    pub fn only_with(&self, key: &str, others: &[&str]) {
+        for other in others
+            .iter()
+            .filter(|other| self.has(other) && !self.has(key))
+        {
+            self.refuse(
+                other,
+                &format!("`{other}` has no effect without `{key}`"),
+                "add that, or remove this key",
+            );
+        }
+    }
+
+    pub fn not_both(&self, key: &str, other: &str) {
+        if self.has(key) && self.has(other) {
+            self.refuse(
+                other,
+                &format!("`{other}` cannot be used together with `{key}`"),
+                "remove one of the two",
+            );
+        }
+    }
+
     /// Notes an error at a key's value, or at the table if it lacks the key.
     pub fn refuse(&self, key: &str, cause: &str, help: &str) {
         let span = self

@@ -9,11 +9,12 @@ use std::time::Duration;
 use ipnet::IpNet;
 use zonecut_authority::{Access, Acl, Grant, Names};
 use zonecut_dnssec::{Algorithm, TsigKey};
+use zonecut_net::Trust;
 use zonecut_wire::{Name, NameBuf, Rtype};
 use zonecut_zone::{ChainKind, HostNames};
 
 use super::table::Table;
-use super::{domain_name, peer_address};
+use super::{address_with, domain_name, peer_address, tls};
 
 const HISTORY_SIZE: u64 = 8 << 20;
 const TRANSFER_SIZE: u64 = 2 << 30;
@@ -73,6 +74,8 @@ pub struct FileConfig {
 pub struct Upstream {
     pub primaries: Vec<SocketAddr>,
     pub key: Option<TsigKey>,
+    /// With this, they are asked over TLS alone.
+    pub trust: Option<Trust>,
     pub max_size: u64,
     pub max_time: Duration,
     /// Whether the zones that it lists become secondaries too.
@@ -262,7 +265,8 @@ impl SignConfig {
 
 impl Upstream {
     fn read(table: &mut Table<'_>, keys: &Keys) -> Upstream {
-        let primaries = table.list("primaries", PEER, peer_address);
+        let port = if table.has("tls-name") { 853 } else { 53 };
+        let primaries = table.list("primaries", PEER, address_with(port));
         if primaries.as_ref().is_some_and(Vec::is_empty) {
             table.refuse(
                 "primaries",
@@ -274,6 +278,7 @@ impl Upstream {
         Upstream {
             primaries: primaries.unwrap_or_default(),
             key: key(table, "key", keys),
+            trust: tls::trust(table),
             max_size: table.size("max-transfer-size").unwrap_or(TRANSFER_SIZE),
             max_time: Duration::from_secs(
                 table
@@ -305,9 +310,24 @@ fn key(table: &mut Table<'_>, word: &'static str, keys: &Keys) -> Option<TsigKey
 }
 
 fn grants(table: &mut Table<'_>, word: &'static str, keys: &Keys) -> Vec<Grant> {
-    table
-        .list(word, GRANT, |text| grant(text, keys))
-        .unwrap_or_default()
+    table.mixed_list(
+        word,
+        GRANT,
+        |text| grant(text, keys),
+        |table| conditions(table, keys),
+    )
+}
+
+/// A grant whose conditions must all hold.
+fn conditions(table: &mut Table<'_>, keys: &Keys) -> Grant {
+    if !table.has("from") {
+        table.require("key", "key = \"NAME\"`, or `from = \"ADDRESS\"");
+    }
+    let mut grant = Grant::default();
+    grant.key = table.string("key", KEY, |text| key_name(text, keys));
+    grant.network = table.string("from", "an address or a network", network);
+    grant.encrypted = table.flag("encrypted").unwrap_or(false);
+    grant
 }
 
 fn grant(text: &str, keys: &Keys) -> Option<Grant> {
@@ -319,12 +339,7 @@ fn grant(text: &str, keys: &Keys) -> Option<Grant> {
 
 fn update_grants(table: &mut Table<'_>, keys: &Keys, zone: Option<&NameBuf>) -> Acl {
     let confined = |table: &mut Table<'_>| {
-        if !table.has("from") {
-            table.require("key", "key = \"NAME\"`, or `from = \"ADDRESS\"");
-        }
-        let mut grant = Grant::default();
-        grant.key = table.string("key", KEY, |text| key_name(text, keys));
-        grant.network = table.string("from", "an address or a network", network);
+        let mut grant = conditions(table, keys);
         let expected = "a whole name within the zone, \"*.NAME\" for all below it, or \"LABEL.*\"";
         grant.names = table.list("names", expected, |text| {
             names(text, zone.map_or(Name::ROOT, NameBuf::name))

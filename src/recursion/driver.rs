@@ -15,7 +15,9 @@ use zonecut_resolver::{Ask, Engine, Event, Finished, Note, QueryId, Resolution, 
 use zonecut_wire::MAX_MESSAGE;
 
 use super::anchor_file::AnchorFile;
-use super::{time, upstream};
+use super::{pipeline, time, upstream};
+use crate::config::Forwarders;
+use crate::metrics::counters;
 use crate::zones::Hub;
 
 const ANCHOR_CHECK: Duration = Duration::from_secs(3600);
@@ -42,6 +44,7 @@ pub struct Driver {
     pub resolver: Arc<Resolver>,
     pub hub: Arc<Hub>,
     pub anchor_file: Option<Arc<AnchorFile>>,
+    pub forwarders: Forwarders,
 }
 
 impl Driver {
@@ -64,7 +67,15 @@ impl Driver {
     async fn run(self, mut jobs: mpsc::Receiver<Job>, limit: usize, minds_anchors: bool) {
         let mut engine = Engine::new(self.resolver.clone(), limit, time());
         let (arrive, mut arrivals) = mpsc::channel::<upstream::Arrival>(ARRIVALS);
-        let mut queries = HashMap::<QueryId, AbortHandle>::new();
+        // Each has the time that it was sent until it gets a reply.
+        let mut queries = HashMap::<QueryId, (Option<AbortHandle>, Option<Instant>)>::new();
+        let secured = self
+            .forwarders
+            .iter()
+            .filter_map(|(&server, trust)| Some((server, trust.clone()?)));
+        let pipelines: HashMap<_, _> = secured
+            .map(|(server, trust)| (server, pipeline::start(server, trust, arrive.clone())))
+            .collect();
         let mut anchor_check = interval_at(Instant::now() + ANCHOR_CHECK, ANCHOR_CHECK);
         anchor_check.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let (mut alarm, mut alarm_at) = (pin!(sleep(Duration::ZERO)), None);
@@ -74,7 +85,12 @@ impl Driver {
                 // Work that has begun goes before new work.
                 biased;
                 Some((id, arrival)) = arrivals.recv() => match arrival {
-                    Some(wire) => engine.handle_reply(id, &wire, time()),
+                    Some(wire) => {
+                        if let Some(sent) = queries.get_mut(&id).and_then(|query| query.1.take()) {
+                            counters().upstream(sent.elapsed());
+                        }
+                        engine.handle_reply(id, &wire, time());
+                    }
                     None => engine.handle_error(id, time()),
                 },
                 () = &mut alarm, if alarm_at.is_some() => {
@@ -103,10 +119,20 @@ impl Driver {
                         tcp,
                         wire,
                     } => {
-                        let query = upstream::ask(id, server, tcp, wire, arrive.clone());
-                        queries.insert(id, tokio::spawn(query).abort_handle());
+                        let task = match pipelines.get(&server) {
+                            Some(pipeline) => pipeline.try_send((id, wire)).ok().and(None),
+                            None => Some(
+                                tokio::spawn(upstream::ask(id, server, tcp, wire, arrive.clone()))
+                                    .abort_handle(),
+                            ),
+                        };
+                        queries.insert(id, (task, Some(Instant::now())));
                     }
-                    Event::Close(id) => queries.remove(&id).iter().for_each(AbortHandle::abort),
+                    Event::Close(id) => {
+                        let (task, unanswered) = queries.remove(&id).unwrap_or_default();
+                        task.inspect(AbortHandle::abort);
+                        unanswered.inspect(|_| counters().upstream_failures.add(1));
+                    }
                     Event::Answer(Waiter::Tracer(tracer), resolution) => {
                         _ = tracer.send((resolution, engine.take_trace()))
                     }

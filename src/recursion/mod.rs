@@ -3,6 +3,7 @@
 mod anchor_file;
 mod driver;
 mod inspect;
+mod pipeline;
 mod upstream;
 
 use std::hash::{BuildHasher, RandomState};
@@ -22,7 +23,7 @@ use zonecut_resolver::{Ask, Note, Options, Resolution, Resolver, Time};
 
 use self::anchor_file::AnchorFile;
 use self::driver::{Driver, Job, Waiter};
-use crate::config::ResolverConfig;
+use crate::config::{Forwarders, ResolverConfig};
 use crate::zones::{Hub, now};
 
 /// How many engines there are at most, and how many questions each works on at once.
@@ -46,6 +47,7 @@ pub struct Recursion {
 pub struct Running {
     pub resolver: Arc<Resolver>,
     allow: Vec<IpNet>,
+    forwarders: Forwarders,
     engines: Vec<mpsc::Sender<Job>>,
     hasher: RandomState,
 }
@@ -70,17 +72,24 @@ impl Recursion {
 
     /// The cache stays, unless something other than `allow` has changed.
     pub fn configure(&self, config: Option<&ResolverConfig>) -> anyhow::Result<()> {
-        let Some(ResolverConfig { allow, options }) = config else {
+        let Some(ResolverConfig {
+            allow,
+            options,
+            forwarders,
+        }) = config
+        else {
             self.running.store(None);
             return Ok(());
         };
         let running = match self
             .running
             .load_full()
-            .filter(|old| old.resolver.options() == options)
+            .filter(|old| old.resolver.options() == options && old.forwarders == *forwarders)
         {
             Some(old) => Running::clone(&old),
-            None => self.start(options).context("cannot start the resolver")?,
+            None => self
+                .start(options, forwarders)
+                .context("cannot start the resolver")?,
         };
         self.running.store(Some(
             Running {
@@ -111,6 +120,7 @@ impl Recursion {
             resolver,
             hub: self.hub.clone(),
             anchor_file,
+            forwarders: running.forwarders.clone(),
         }
         .spawn(jobs, PENDING, false)?;
         let ask = Ask::of(request).context("the query is malformed")?;
@@ -121,7 +131,7 @@ impl Recursion {
         Ok(result.blocking_recv()?)
     }
 
-    fn start(&self, options: &Options) -> std::io::Result<Running> {
+    fn start(&self, options: &Options, forwarders: &Forwarders) -> std::io::Result<Running> {
         let resolver = Resolver::new(options.clone());
         self.anchor_file
             .iter()
@@ -143,6 +153,7 @@ impl Recursion {
                 resolver: resolver.clone(),
                 hub: self.hub.clone(),
                 anchor_file: self.anchor_file.clone(),
+                forwarders: forwarders.clone(),
             };
             driver.spawn(jobs, pending, index == 0).map(|()| sender)
         };
@@ -158,6 +169,7 @@ impl Recursion {
         Ok(Running {
             resolver,
             allow: Vec::new(),
+            forwarders: forwarders.clone(),
             engines,
             hasher: RandomState::new(),
         })

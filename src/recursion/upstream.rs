@@ -1,16 +1,14 @@
 //! One query to another server, with a socket of its own.
 
 use std::io;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::SocketAddr;
 
 use socket2::{Domain, Socket, Type};
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc::Sender;
 use zonecut_dnssec::random;
-use zonecut_net::MAX_DATAGRAM;
+use zonecut_net::{MAX_DATAGRAM, client};
 use zonecut_resolver::QueryId;
-
-use crate::client;
 
 /// A packet from the server, or that none will come.
 pub type Arrival = (QueryId, Option<Vec<u8>>);
@@ -54,7 +52,9 @@ async fn over_tcp(
     wire: &[u8],
     arrive: &Sender<Arrival>,
 ) -> io::Result<()> {
-    let message = client::read_message(&mut client::over_tcp(server, wire).await?).await?;
+    let mut stream = client::connect(server, None).await?;
+    client::write_message(&mut stream, wire).await?;
+    let message = client::read_message(&mut stream).await?;
     _ = arrive.send((id, Some(message))).await;
     Ok(())
 }
@@ -67,11 +67,7 @@ fn connected(server: SocketAddr) -> io::Result<Socket> {
     let socket = Socket::new(Domain::for_address(server), Type::DGRAM, None)
         .and_then(|socket| socket.set_nonblocking(true).map(|()| socket))?;
 
-    let any: IpAddr = if server.is_ipv4() {
-        Ipv4Addr::UNSPECIFIED.into()
-    } else {
-        Ipv6Addr::UNSPECIFIED.into()
-    };
+    let any = client::any_address(server);
     let dice = random::<8>();
     let ports = dice
         .as_chunks()

@@ -1,5 +1,6 @@
 //! Asking other servers: the sockets around an [`Exchange`] or an [`Incoming`] transfer.
 
+use std::cell::Cell;
 use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpStream};
 use std::time::{Duration, Instant};
@@ -91,7 +92,7 @@ pub fn transfer(
             now(),
         );
         let stream = connect(source, primary).context("cannot connect")?;
-        match receive(stream, &mut incoming, upstream.max_time) {
+        match receive(stream, &mut incoming, upstream) {
             Ok(Transferred::Whole(zone))
                 if ours.is_some_and(|ours| {
                     !zonecut_wire::rdata::serial_after(zone.soa().serial, ours)
@@ -121,38 +122,77 @@ fn connect(source: SocketAddr, primary: SocketAddr) -> io::Result<TcpStream> {
 }
 
 fn receive(
-    mut stream: TcpStream,
+    stream: TcpStream,
     incoming: &mut Incoming,
-    max_time: Duration,
+    upstream: &Upstream,
 ) -> anyhow::Result<Transferred> {
-    let request = incoming.request();
-    stream.write_all(&[&(request.len() as u16).to_be_bytes(), request].concat())?;
-    let (end, mut message) = (Instant::now() + max_time, Vec::new());
-    loop {
-        let (deadline, mut len) = (end.min(Instant::now() + MESSAGE_TIME), [0; 2]);
-        fill(&mut stream, &mut len, deadline)?;
-        message.resize(u16::from_be_bytes(len).into(), 0);
-        fill(&mut stream, &mut message, deadline)?;
-        if let Some(transferred) = incoming.read(&message, now())? {
-            return Ok(transferred);
+    let end = Instant::now() + upstream.max_time;
+    let deadline = &Cell::new(end.min(Instant::now() + MESSAGE_TIME));
+    let stream = Timed { stream, deadline };
+    let mut read = |stream: &mut dyn Duplex| {
+        let (request, mut message) = (incoming.request(), Vec::new());
+        stream.write_all(&[&(request.len() as u16).to_be_bytes(), request].concat())?;
+        stream.flush()?;
+        loop {
+            let mut len = [0; 2];
+            let result = stream.read_exact(&mut len).and_then(|()| {
+                message.resize(u16::from_be_bytes(len).into(), 0);
+                stream.read_exact(&mut message)
+            });
+            match result {
+                Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                    bail!("the connection closed before the end of the transfer")
+                }
+                result => result?,
+            }
+            if let Some(transferred) = incoming.read(&message, now())? {
+                return Ok(transferred);
+            }
+            deadline.set(end.min(Instant::now() + MESSAGE_TIME));
+        }
+    };
+    match &upstream.trust {
+        Some(trust) => read(&mut zonecut_net::client::secure_blocking(stream, trust)?),
+        None => read(&mut { stream }),
+    }
+}
+
+trait Duplex: Read + Write {}
+
+impl<T: Read + Write> Duplex for T {}
+
+/// Reads by a deadline that no trickle of octets can move.
+struct Timed<'d> {
+    stream: TcpStream,
+    deadline: &'d Cell<Instant>,
+}
+
+impl Read for Timed<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
+        loop {
+            let left = self
+                .deadline
+                .get()
+                .checked_duration_since(Instant::now())
+                .filter(|left| !left.is_zero());
+            self.stream.set_read_timeout(Some(
+                left.ok_or_else(|| io::Error::other("the transfer takes too long"))?,
+            ))?;
+            match self.stream.read(buffer) {
+                Err(error) if matches!(error.kind(), Interrupted | TimedOut | WouldBlock) => {}
+                result => return result,
+            }
         }
     }
 }
 
-/// As `read_exact`, by a deadline that no trickle of octets can move.
-fn fill(stream: &mut TcpStream, mut buffer: &mut [u8], deadline: Instant) -> anyhow::Result<()> {
-    use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
-    while !buffer.is_empty() {
-        let left = deadline
-            .checked_duration_since(Instant::now())
-            .filter(|left| !left.is_zero());
-        stream.set_read_timeout(Some(left.context("the transfer takes too long")?))?;
-        match stream.read(buffer) {
-            Ok(0) => bail!("the connection closed before the end of the transfer"),
-            Ok(size) => buffer = &mut buffer[size..],
-            Err(error) if matches!(error.kind(), Interrupted | TimedOut | WouldBlock) => {}
-            Err(error) => return Err(error.into()),
-        }
+impl Write for Timed<'_> {
+    fn write(&mut self, octets: &[u8]) -> io::Result<usize> {
+        self.stream.write(octets)
     }
-    Ok(())
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.stream.flush()
+    }
 }

@@ -6,6 +6,7 @@
 
 mod clashes;
 mod fetch;
+mod gauges;
 mod hub;
 mod inspect;
 mod members;
@@ -33,6 +34,6 @@ pub fn now() -> u64 {
         .map_or(0, |since| since.as_secs())
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

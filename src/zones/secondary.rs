@@ -145,7 +145,8 @@ impl Hub {
         );
         let ours = current.as_ref().map(|zone| zone.soa().serial);
         let mut result = None;
-        if let Some(ours) = ours {
+        // Over TLS, the request for a transfer is the only question.
+        if let Some(ours) = ours.filter(|_| upstream.trust.is_none()) {
             let _permit = self.queries.acquire().await;
             // If UDP does not get through, the request for a transfer asks the same thing.
             let answer = fetch::serial(slot.name.name(), upstream, source, primary)

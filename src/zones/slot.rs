@@ -13,6 +13,7 @@ use zonecut_wire::rdata::serial_after;
 use zonecut_zone::{ChangeSet, Delta, History, Zone};
 use zonecut_zonefile::Inputs;
 
+use super::gauges::Expiry;
 use super::notify::Announcements;
 use super::signing::Keys;
 use super::updates::Queue;
@@ -82,6 +83,7 @@ pub struct View {
     /// If it is signed here: when that needs looking at, and when its DS was last asked for.
     pub signing_due: Option<u64>,
     pub parent_asked: u64,
+    pub signature_expiry: Option<Expiry>,
     pub follower: Option<AbortHandle>,
     pub announcements: Announcements,
     pub queue: Queue,
@@ -101,6 +103,7 @@ impl Slot {
             base: None,
             signing_due: None,
             parent_asked: 0,
+            signature_expiry: None,
             follower: None,
             announcements: Announcements::default(),
             queue: Queue::default(),

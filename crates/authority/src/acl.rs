@@ -12,6 +12,8 @@ pub struct Sender {
     pub address: IpAddr,
     /// The key that it signed with, if the signature was good.
     pub key: Option<NameBuf>,
+    /// Whether it came over TLS, HTTPS or QUIC.
+    pub is_encrypted: bool,
 }
 
 impl std::fmt::Display for Sender {
@@ -35,6 +37,8 @@ pub struct Grant {
     pub network: Option<IpNet>,
     /// The key that it must have.
     pub key: Option<NameBuf>,
+    /// Whether it must come over an encrypted transport.
+    pub encrypted: bool,
     /// The names that it may update.
     pub names: Option<Vec<Names>>,
     /// The types that it may update.
@@ -111,6 +115,7 @@ impl Grant {
         self.network
             .is_none_or(|network| network.contains(&sender.address.to_canonical()))
             && (self.key.is_none() || self.key == sender.key)
+            && (sender.is_encrypted || !self.encrypted)
     }
 }
 

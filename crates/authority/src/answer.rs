@@ -51,6 +51,9 @@ pub struct Answer<'z, 'r, 'b, O> {
     pub authoritative: bool,
     /// Whether it ends in a referral or in an alias to elsewhere, where a resolver could go on.
     pub is_partial: bool,
+    /// What the first name led to, as an address in memory. Replies that a client can draw without
+    /// end, by varying its name or type, all have the same.
+    pub subject: usize,
     /// Where the names in the last RRset went.
     pub spots: Spots,
     /// Held back for the authority section.
@@ -81,6 +84,7 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
             rcode: Rcode::NOERROR,
             authoritative: true,
             is_partial: false,
+            subject: 0,
             spots: Spots::new(),
             proofs: ArrayVec::new(),
             visited: ArrayVec::new(),
@@ -155,6 +159,7 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
         if let Some(encloser) = encloser {
             self.prove_no_name(zone, encloser)?;
         }
+        self.is_about(node, set.rtype());
         self.put_answer(node, set)?;
         if wanted.is_none()
             && let Some(target) = set.targets().and_then(|mut all| all.next())
@@ -166,6 +171,14 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
         self.put_proofs()?;
         self.add_addresses(served, zone, set);
         Ok(Next::Done)
+    }
+
+    #[inline]
+    fn is_about(&mut self, node: Node<'_>, rtype: Rtype) {
+        if self.subject == 0 {
+            self.subject =
+                node.name().wire().as_ptr().addr().rotate_left(16) ^ usize::from(rtype.0);
+        }
     }
 
     /// The RRset at `node` that answers the question.
@@ -230,6 +243,7 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
         size: usize,
     ) -> Result<Next, Halt> {
         (self.authoritative, self.is_partial) = (self.visited.len() > 1, true);
+        self.is_about(cut, Rtype::NS);
         let servers = cut.rrset(Rtype::NS).ok_or(Halt::Unavailable)?;
         let name = self.name.name().wire();
         let mut owner = Spelling::within(Name::from_checked(&name[name.len() - size..]), self.spot);
@@ -274,6 +288,7 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
 
     /// Step 3C, where the last label that matched has a DNAME.
     fn substitute(&mut self, node: Node<'z>) -> Result<Next, Halt> {
+        self.is_about(node, Rtype::DNAME);
         let set = node.rrset(Rtype::DNAME).ok_or(Halt::Unavailable)?;
         let target = Name::from_checked(set.data().next().ok_or(Halt::Unavailable)?);
         let base = match self.dnames.iter().find(|&&(owner, _)| owner == node) {
@@ -347,6 +362,7 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
     #[inline]
     fn deny(&mut self, zone: &'z Zone) -> Result<Next, Halt> {
         let apex = zone.apex();
+        self.is_about(apex, Rtype(0));
         let soa = apex.rrset(Rtype::SOA).ok_or(Halt::Unavailable)?;
         self.put(
             Section::Authority,

@@ -4,7 +4,7 @@ use zonecut_dnssec::TsigError;
 use zonecut_wire::{Name, Query, Section};
 use zonecut_zone::{Found, Link, Node, Rrset};
 
-use crate::{Refusal, Served};
+use crate::{Limited, Refusal, Served};
 
 /// Is told each step as it happens. `()` ignores them, and then they compile to nothing.
 pub trait Observer {
@@ -84,6 +84,8 @@ pub enum Step<'a> {
     SiblingGlueCrowded,
     /// Required data does not fit, so TC is set and every record is taken out.
     Truncated,
+    /// The reply is beyond the rate limit.
+    Limited(Limited),
     /// The request's TSIG is not accepted.
     BadSignature {
         /// The name of its key.

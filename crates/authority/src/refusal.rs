@@ -77,7 +77,11 @@ impl Receipt {
         opt: Option<Opt<'_>>,
         tsig: Option<Tsig>,
     ) -> Receipt {
-        let opt = opt.map(|opt| Opt::new(opt.udp_size, opt.dnssec_ok));
+        let opt = opt.map(|asked| {
+            let mut opt = Opt::new(asked.udp_size, asked.dnssec_ok);
+            opt.cookie = asked.cookie;
+            opt
+        });
         Receipt {
             id: query.header.id,
             flags: Flags::of(query.header.flags.opcode()),

@@ -1,68 +1,23 @@
 //! From the octets of a request to those of its reply: what is malformed, what is not done here,
 //! and the header and OPT record around what is.
 
-use std::collections::HashMap;
-use std::net::IpAddr;
-
-use zonecut_dnssec::{Tsig, TsigKey};
+use zonecut_dnssec::Tsig;
 use zonecut_wire::{
-    Class, ExtendedError, Flags, FoldedName, Header, MAX_MESSAGE, MIN_UDP_SIZE, Name, NameBuf,
-    Opcode, Opt, Query, Question, Rcode,
+    Class, ExtendedError, Flags, FoldedName, Header, MAX_MESSAGE, MIN_UDP_SIZE, Name, Opcode, Opt,
+    Query, Question, Rcode,
 };
 
 use crate::answer::{Answer, Halt};
+use crate::cookie::{self, Cookie};
 use crate::reply::{Reply, Spelling};
 use crate::triage::Wish;
 use crate::{
-    Catalog, Observer, Receipt, Records, Recursor, Refusal, Request, Role, Step, Task, Transfer,
+    Catalog, Client, Limited, Observer, Receipt, Records, Recursor, Refusal, Request, Role,
+    Settings, Step, Task, Transfer, Transport,
 };
 
-/// What a server knows beside its zones.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Settings {
-    /// The largest UDP reply, whatever the client offers.
-    pub max_udp_size: u16,
-    /// For NSID (RFC 5001) and `id.server CH TXT` (RFC 4892), of at most 255 octets.
-    /// If it is empty, it is not told.
-    pub identity: String,
-    /// For `version.server CH TXT`, likewise.
-    pub version: String,
-    /// The TSIG keys, by name.
-    pub keys: HashMap<NameBuf, TsigKey>,
-}
-
-impl Default for Settings {
-    fn default() -> Settings {
-        // 1232 octets pass any IPv6 path without fragments (RFC 9715).
-        Settings {
-            max_udp_size: 1232,
-            identity: String::new(),
-            version: String::new(),
-            keys: HashMap::new(),
-        }
-    }
-}
-
-/// How a request came.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Transport {
-    /// UDP, where the size of a reply is limited.
-    Datagram,
-    /// TCP, or another transport that carries messages of any size.
-    Stream,
-}
-
-/// Where a request came from, how, and when.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Client {
-    /// Its address.
-    pub address: IpAddr,
-    /// How it asked.
-    pub transport: Transport,
-    /// When it asked, in seconds since 1970.
-    pub time: u64,
-}
+/// Encrypted replies are padded to a multiple of this (RFC 8467 section 4.1).
+const PADDING_BLOCK: usize = 468;
 
 /// What to send back.
 #[derive(Debug)]
@@ -71,7 +26,7 @@ pub enum Response<'a> {
     Silence,
     /// This many octets from the start of the buffer.
     Message(usize),
-    /// Several messages. Only a [`Transport::Stream`] gets these.
+    /// Several messages. Only a transport that can carry them gets these.
     Transfer(Box<Transfer<'a>>),
     /// A message once the server has done this.
     Task(Box<Task>),
@@ -152,9 +107,11 @@ impl<'a> Authority<'a> {
         } else {
             None
         };
-        let wish = self.triage(query, &client, tsig.as_deref());
+        let (cookie, echo) = cookie::check(query.cookie, &self.settings.cookie_secrets, &client);
+        let wish = self.triage(query, &client, tsig.as_deref(), cookie);
         let opt = query.edns.map(|edns| {
             let mut opt = Opt::new(self.settings.max_udp_size, edns.dnssec_ok);
+            opt.cookie = echo;
             let identity = self.settings.identity.as_bytes();
             opt.nsid = (edns.nsid && !identity.is_empty()).then_some(identity);
             opt.expire = if edns.expire && wish.is_ok() {
@@ -166,7 +123,7 @@ impl<'a> Authority<'a> {
         });
 
         let start = Header::SIZE + query.question.map_or(0, |question| question.size());
-        let (fixed, options) = opt.map_or((0, 0), |o| (Opt::MIN_SIZE, o.size() - Opt::MIN_SIZE));
+        let (fixed, options) = opt.map_or((0, 0), |o| (o.least_size(), o.size() - o.least_size()));
         let signature = tsig.as_deref().map_or(0, Tsig::size);
         let limit = self
             .size_limit(query, &client)
@@ -185,7 +142,7 @@ impl<'a> Authority<'a> {
         } else {
             Flags::default()
         };
-        let mut explanation = None;
+        let (mut explanation, mut subject) = (None, Some(0));
         let result = match wish {
             Ok(Wish::Answer(question)) => {
                 // The SOA that stands in for a transfer is always our own.
@@ -197,7 +154,10 @@ impl<'a> Authority<'a> {
                     || self.catalog.is_authoritative(name, question.qtype))
                 .then(|| self.answer(question, name, dnssec, &mut reply, observer));
                 match (own, recursor) {
-                    (Some((result, false)), _) | (Some((result, _)), None) => result,
+                    (Some((result, false, about)), _) | (Some((result, _, about)), None) => {
+                        subject = Some(about);
+                        result
+                    }
                     (own, recursor) => {
                         if own.is_some() {
                             reply.rewind(empty);
@@ -209,7 +169,7 @@ impl<'a> Authority<'a> {
                         else {
                             return Response::Recurse;
                         };
-                        explanation = resolved.error;
+                        (explanation, subject) = (resolved.error, None);
                         Ok((resolved.rcode, resolved.flags))
                     }
                 }
@@ -226,6 +186,7 @@ impl<'a> Authority<'a> {
                     },
                 ))
             }
+            Ok(Wish::Cookie) => Ok((Rcode::NOERROR, Flags::default())),
             Ok(Wish::Transfer(zone, deltas)) => {
                 return Response::Transfer(
                     Transfer::new(zone, deltas, query, opt, tsig.map(|t| *t)).into(),
@@ -249,16 +210,34 @@ impl<'a> Authority<'a> {
             .map(|(code, text)| ExtendedError { code: *code, text });
         let mut opt: Option<Opt<'_>> = opt;
         opt.iter_mut().for_each(|opt| opt.error = error);
-        let (rcode, flags) = result.unwrap_or_else(|refusal| {
+        let (rcode, mut flags) = result.unwrap_or_else(|refusal| {
             observer.step(Step::Refused { query, refusal });
             opt.iter_mut().for_each(|opt| opt.error = refusal.error);
             (refusal.rcode, Flags::default())
         });
+        if let (Some(limit), Some(subject), Transport::Datagram) =
+            (&self.settings.rate_limit, subject, client.transport)
+            && cookie != Cookie::Valid
+            && tsig.as_ref().is_none_or(|tsig| tsig.refusal().is_some())
+            && let Some(limited) = limit.count(&client, subject)
+        {
+            observer.step(Step::Limited(limited));
+            if limited == Limited::Dropped {
+                return Response::Silence;
+            }
+            flags = flags | Flags::TC;
+            opt.iter_mut()
+                .for_each(|opt| (opt.nsid, opt.error) = (None, None));
+        }
         if result.is_err() || flags.has(Flags::TC) {
             reply.rewind(empty);
         }
 
         let (mut end, mut records) = reply.finish();
+        if client.transport.is_encrypted() && query.edns.is_some_and(|edns| edns.padding) {
+            opt.iter_mut()
+                .for_each(|opt| opt.pad(end + signature, PADDING_BLOCK, limit + signature));
+        }
         if let Some(size) = opt.and_then(|opt| opt.write(rcode, &mut out[end..limit])) {
             (end, records[2]) = (end + size, records[2] + 1);
         }
@@ -318,11 +297,11 @@ impl<'a> Authority<'a> {
                 .min(self.settings.max_udp_size)
                 .max(MIN_UDP_SIZE)
                 .into(),
-            Transport::Stream => MAX_MESSAGE,
+            _ => MAX_MESSAGE,
         }
     }
 
-    /// Also says whether a resolver could add to the answer.
+    /// Also says whether a resolver could add to the answer, and what it is about.
     #[inline]
     fn answer(
         &self,
@@ -331,7 +310,7 @@ impl<'a> Authority<'a> {
         dnssec: bool,
         reply: &mut Reply<'_>,
         observer: &mut impl Observer,
-    ) -> (Result<(Rcode, Flags), Refusal>, bool) {
+    ) -> (Result<(Rcode, Flags), Refusal>, bool, usize) {
         let mut answer = Answer::new(self.catalog, reply, observer, name, question.qtype, dnssec);
         let result = answer.run();
         // No server can speak for every class (RFC 1034 section 3.7.1).
@@ -355,6 +334,6 @@ impl<'a> Authority<'a> {
                 "NSEC3 record for an absent name",
             )),
         };
-        (result, answer.is_partial)
+        (result, answer.is_partial, answer.subject)
     }
 }

@@ -5,9 +5,11 @@ use zonecut_wire::rdata::{Soa, serial_after};
 use zonecut_wire::{Class, FoldedName, Message, Opcode, Query, Question, Rcode, Rtype};
 use zonecut_zone::{Delta, Zone};
 
+use crate::cookie::Cookie;
 use crate::{Authority, Client, Refusal, Role, Sender, Served, Transport, Update, Work};
 
 pub enum Wish<'a> {
+    Cookie,
     Answer(Question<'a>),
     Text(Question<'a>, &'a str),
     Transfer(&'a Zone, Option<Vec<&'a Delta>>),
@@ -23,6 +25,7 @@ impl<'a> Authority<'a> {
         query: &Query<'a>,
         client: &Client,
         tsig: Option<&Tsig>,
+        cookie: Cookie,
     ) -> Verdict<'a> {
         if query.well_formed && query.edns.is_some_and(|edns| edns.version > 0) {
             return Err(Refusal::bare(Rcode::BADVERS));
@@ -32,7 +35,21 @@ impl<'a> Authority<'a> {
         if !matches!(opcode, Opcode::QUERY | Opcode::NOTIFY | Opcode::UPDATE) {
             return Err(Refusal::UNSUPPORTED);
         }
-        let is_sound = query.well_formed && query.signed == tsig.is_some();
+        let is_sound =
+            query.well_formed && query.signed == tsig.is_some() && cookie != Cookie::Malformed;
+        // A query for a cookie alone (RFC 7873 section 5.4).
+        if cookie != Cookie::Absent
+            && is_sound
+            && query.header.questions == 0
+            && opcode == Opcode::QUERY
+            && tsig.is_none()
+        {
+            return if cookie == Cookie::Invalid {
+                Err(Refusal::bare(Rcode::BADCOOKIE))
+            } else {
+                Ok(Wish::Cookie)
+            };
+        }
         let question = query
             .question
             .filter(|_| is_sound)
@@ -43,6 +60,7 @@ impl<'a> Authority<'a> {
         let sender = || Sender {
             address: client.address,
             key: tsig.map(|tsig| tsig.key_name().to_buf()),
+            is_encrypted: client.transport.is_encrypted(),
         };
         if opcode != Opcode::QUERY {
             return self.work(query, question, sender());
@@ -85,7 +103,7 @@ impl<'a> Authority<'a> {
         transport: Transport,
         sender: Sender,
     ) -> Verdict<'a> {
-        let is_stream = transport == Transport::Stream;
+        let is_stream = transport.carries_transfers();
         // RFC 5936 section 4.2.
         if question.qtype == Rtype::AXFR && !is_stream {
             return Err(Refusal::UNSUPPORTED);

@@ -17,6 +17,8 @@ pub struct Asking {
     pub transport: Transport,
     /// Its header's flags.
     pub flags: Flags,
+    /// Whether it is padded, as an encrypted one should be (RFC 8467 section 4.1).
+    pub padding: bool,
     /// Its class.
     pub class: Class,
 }
@@ -29,6 +31,7 @@ impl Default for Asking {
             transport: Transport::Datagram,
             flags: Flags::default(),
             class: Class::IN,
+            padding: false,
         }
     }
 }
@@ -41,8 +44,12 @@ impl Asking {
             qtype,
             class: self.class,
         };
-        let opt = self.udp_size.map(|size| Opt::new(size, self.dnssec));
-        MessageBuilder::new(0, self.flags, Some(question), 0).finish(opt.as_ref())
+        let mut opt = self.udp_size.map(|size| Opt::new(size, self.dnssec));
+        let message = MessageBuilder::new(0, self.flags, Some(question), 0);
+        if let Some(opt) = opt.as_mut().filter(|_| self.padding) {
+            opt.pad(message.size(), 128, usize::MAX);
+        }
+        message.finish(opt.as_ref())
     }
 
     /// Who asks.

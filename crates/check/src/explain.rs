@@ -42,6 +42,8 @@ pub fn explain(
     qtype: Rtype,
     asking: Asking,
 ) -> Explanation {
+    let settings = &mut settings.clone();
+    settings.rate_limit = None;
     let run = |asking: Asking| {
         let mut narrator = Narrator {
             catalog,
@@ -67,7 +69,9 @@ pub fn explain(
     let (reply, mut narrator) = run(asking);
     let (size, flags) = (reply.len(), Header::parse(&reply).unwrap_or_default().flags);
     let room = match (asking.transport, asking.udp_size) {
-        (Transport::Stream, _) => format!("the {MAX_MESSAGE} octets of a TCP message"),
+        (transport, _) if transport != Transport::Datagram => {
+            format!("the {MAX_MESSAGE} octets of a TCP message")
+        }
         (_, None) => format!("the {MIN_UDP_SIZE} octets of UDP without EDNS"),
         (_, Some(offer)) if offer > settings.max_udp_size => format!(
             "the {} octets that `max-udp-size` allows",
@@ -90,7 +94,7 @@ pub fn explain(
         (records, rfc) = next.map_or((None, rfc), |set| (set.records.clone(), set.rfc));
         let more = match asking.transport {
             Transport::Datagram => format!("; over TCP the reply takes {}", whole.len()),
-            Transport::Stream => String::new(),
+            _ => String::new(),
         };
         format!(
             "TC is set and no records are sent, since there is no room for {what} in {room}{more}"

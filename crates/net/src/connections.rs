@@ -8,9 +8,12 @@ use std::collections::HashMap;
 use std::net::{IpAddr, Ipv6Addr};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use tokio::task::AbortHandle;
+
+/// The time for a last reply to leave.
+const LINGER: Duration = Duration::from_millis(250);
 
 #[derive(Debug)]
 pub struct Connections {
@@ -90,6 +93,11 @@ impl Connections {
         }
     }
 
+    /// How many are open.
+    pub fn count(&self) -> usize {
+        self.lock().count
+    }
+
     /// Ends one connection, to free its file descriptor.
     pub fn shed(&self) {
         let evicted = self.lock().evict();
@@ -127,6 +135,26 @@ impl Ticket {
     pub fn note_progress(&self) {
         let now = self.connections.epoch.elapsed().as_micros() as u64;
         self.progress.store(now, Ordering::Relaxed);
+    }
+
+    /// Ends a little after the connection's last request has let go of its ticket.
+    pub async fn unshared(self: &Arc<Self>) {
+        let mut was_shared = true;
+        while std::mem::replace(&mut was_shared, Arc::strong_count(self) > 1) || was_shared {
+            tokio::time::sleep(LINGER).await;
+        }
+    }
+
+    /// Ends once nothing has come or gone for this long.
+    pub async fn idle(&self, patience: Duration) {
+        loop {
+            let last = self.connections.epoch
+                + Duration::from_micros(self.progress.load(Ordering::Relaxed));
+            if last.elapsed() >= patience {
+                return;
+            }
+            tokio::time::sleep_until((last + patience).into()).await;
+        }
     }
 }
 

@@ -13,6 +13,22 @@ impl Later {
         }
     }
 
+    /// Has `see` called with the reply, or with none, just before it is passed on. What that
+    /// returns is dropped afterwards.
+    #[must_use]
+    pub fn inspect<Held>(
+        mut self,
+        see: impl FnOnce(Option<&[u8]>) -> Held + Send + 'static,
+    ) -> Later {
+        let send = self.0.take();
+        Later::new(move |reply| {
+            let _held = see(reply.as_deref());
+            send.into_iter()
+                .zip([reply])
+                .for_each(|(send, reply)| send(reply));
+        })
+    }
+
     pub(crate) fn new(send: impl FnOnce(Option<Vec<u8>>) + Send + 'static) -> Later {
         Later(Some(Box::new(send)))
     }

@@ -1,16 +1,24 @@
-//! UDP and TCP transports for a DNS server: thin loops around a service that does no I/O.
+//! The transports of DNS: thin loops around a service that does no I/O.
 //!
-//! This is the only crate of zonecut with `unsafe` code, which is in `udp::mmsg` and `os`.
+//! The `unsafe` code is in `udp::mmsg` and `os`.
 
+pub mod client;
 mod connections;
+mod door;
+mod http;
 mod later;
 mod listener;
 mod os;
-mod tcp;
+mod quic;
+mod stream;
+mod tls;
 mod udp;
 
+pub use door::{Door, Drain, Limits, Peer, Protocol};
+pub use http::Page;
 pub use later::Later;
-pub use listener::Listener;
+pub use listener::{Listener, bind_tcp, bind_udp};
 pub use os::{SIGXFSZ, host_name, raise_file_limit, release_free_memory};
-pub use tcp::{Replies, StreamService, TcpLimits, serve_tcp};
+pub use stream::{Replies, StreamService};
+pub use tls::{Certificate, Identity, Trust};
 pub use udp::{Backend, Batch, DatagramService, MAX_DATAGRAM, Outbox, Requests, serve_udp};

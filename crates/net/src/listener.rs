@@ -47,24 +47,37 @@ impl Listener {
 
     fn try_bind(address: SocketAddr, udp_sockets: usize) -> io::Result<Listener> {
         // TCP goes first: it shows a second server on the port, which shared UDP would not.
-        let tcp = open(address, Type::STREAM)?;
-        tcp.set_reuse_address(true)?;
-        tcp.bind(&address.into())?;
-        tcp.listen(BACKLOG)?;
-        let tcp = TcpListener::from(tcp);
+        let tcp = bind_tcp(address)?;
         let address = tcp.local_addr()?;
 
-        let bind_udp = |_| {
-            let udp = open(address, Type::DGRAM)?;
-            udp.set_reuse_port(udp_sockets > 1)?;
-            _ = udp.set_recv_buffer_size(SOCKET_BUFFER);
-            _ = udp.set_send_buffer_size(SOCKET_BUFFER);
-            udp.bind(&address.into())?;
-            Ok(udp.into())
-        };
-        let udp = (0..udp_sockets).map(bind_udp).collect::<io::Result<_>>()?;
+        let udp = (0..udp_sockets)
+            .map(|_| bind_shared(address, udp_sockets > 1))
+            .collect::<io::Result<_>>()?;
         Ok(Listener { address, tcp, udp })
     }
+}
+
+/// A socket for TCP, TLS or HTTP.
+pub fn bind_tcp(address: SocketAddr) -> io::Result<TcpListener> {
+    let tcp = open(address, Type::STREAM)?;
+    tcp.set_reuse_address(true)?;
+    tcp.bind(&address.into())?;
+    tcp.listen(BACKLOG)?;
+    Ok(tcp.into())
+}
+
+/// A socket for QUIC.
+pub fn bind_udp(address: SocketAddr) -> io::Result<UdpSocket> {
+    bind_shared(address, false)
+}
+
+fn bind_shared(address: SocketAddr, is_shared: bool) -> io::Result<UdpSocket> {
+    let udp = open(address, Type::DGRAM)?;
+    udp.set_reuse_port(is_shared)?;
+    _ = udp.set_recv_buffer_size(SOCKET_BUFFER);
+    _ = udp.set_send_buffer_size(SOCKET_BUFFER);
+    udp.bind(&address.into())?;
+    Ok(udp.into())
 }
 
 fn open(address: SocketAddr, kind: Type) -> io::Result<Socket> {

@@ -1,4 +1,4 @@
-//! Both transports on loopback, around a service that echoes.
+//! UDP and TCP on loopback, around a service that echoes.
 
 use std::io::{self, Read, Write};
 use std::net::{SocketAddr, TcpStream, UdpSocket};
@@ -26,7 +26,7 @@ impl DatagramService for Echo {
 }
 
 impl StreamService for Echo {
-    async fn serve(&self, request: &[u8], _: SocketAddr, replies: &mut Replies) -> io::Result<()> {
+    async fn serve(&self, request: &[u8], _: Peer, replies: &mut Replies) -> io::Result<()> {
         replies.push(request)
     }
 }
@@ -52,11 +52,18 @@ fn udp_client() -> UdpSocket {
 fn tcp_server(connections: usize, idle_timeout: Duration) -> (Runtime, SocketAddr) {
     let runtime = Runtime::new().unwrap();
     let listener = Listener::bind("127.0.0.1:0".parse().unwrap(), 1, Backend::default()).unwrap();
-    let limits = TcpLimits {
-        connections,
-        idle_timeout,
-    };
-    serve_tcp(vec![listener.tcp], limits, runtime.handle(), Arc::new(Echo)).unwrap();
+    let (door, _context) = (
+        Door::new(
+            Limits {
+                connections,
+                streams: 10,
+                idle_timeout,
+            },
+            &Drain::default(),
+        ),
+        runtime.enter(),
+    );
+    door.serve_tcp(listener.tcp, Arc::new(Echo)).unwrap();
     (runtime, listener.address)
 }
 

@@ -80,6 +80,12 @@ impl<'a> Cached<'a> {
         }
     }
 
+    /// Whether it has been asked for an answer, and had some of it.
+    #[inline]
+    pub fn is_used(&self) -> bool {
+        !self.steps.is_empty()
+    }
+
     /// Whether the answer that was given is about to expire. The question should then be put to
     /// an [`Engine`](crate::Engine), with no client.
     #[inline]

@@ -46,7 +46,7 @@ impl Task {
             let edns = !health.lacks_edns && (tries + 1 < TRIES || health.has_answered());
             let route = Route {
                 server,
-                tcp: false,
+                tcp: self.resolver.options.stream_only.contains(&server),
                 edns,
                 recursive: zone.is_forward,
             };

@@ -48,6 +48,8 @@ pub struct Options {
     pub insecure: Vec<NameBuf>,
     /// Names at and below which these resolvers are asked instead.
     pub forwards: Vec<(NameBuf, Vec<SocketAddr>)>,
+    /// Those of them that are never asked over UDP, as when the driver uses TLS for them.
+    pub stream_only: Vec<SocketAddr>,
     /// Whether a server is told only as much of a name as it needs (RFC 9156).
     pub minimise: bool,
     /// Whether name servers on loopback addresses are asked.
@@ -80,6 +82,7 @@ impl Default for Options {
             trust_anchors: built_in(ROOT_ANCHORS),
             insecure: Vec::new(),
             forwards: Vec::new(),
+            stream_only: Vec::new(),
             minimise: true,
             query_loopback: false,
             ipv4: true,

@@ -104,7 +104,7 @@ fn connect(path: &Path, marked: u64) -> Attempt<Connection> {
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
     connection.execute_batch(
         "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
-         PRAGMA journal_size_limit = 8388608;",
+         PRAGMA journal_size_limit = 8388608; PRAGMA temp_store = MEMORY;",
     )?;
     match connection.pragma_query_value(None, "user_version", |row| row.get(0))? {
         0 if marked == 0 => connection.execute_batch(SCHEMA)?,

@@ -85,6 +85,8 @@ named! { Rcode, "RCODE",
     NOTZONE = 10,
     /// The EDNS version is unknown (RFC 6891 section 6.1.3).
     BADVERS = 16,
+    /// The server cookie is not valid (RFC 7873).
+    BADCOOKIE = 23,
 }
 
 /// A time to live, which cannot exceed 2^31-1 seconds (RFC 2181 section 8).

@@ -1,9 +1,12 @@
-//! The OPT record (RFC 6891), with NSID (RFC 5001) and extended errors (RFC 8914).
+//! The OPT record (RFC 6891), and its options.
 
 use crate::{Rcode, Rtype};
 
 const NSID: u16 = 3;
 const EXPIRE: u16 = 9;
+const COOKIE: u16 = 10;
+const KEEPALIVE: u16 = 11;
+const PADDING: u16 = 12;
 const EXTENDED_ERROR: u16 = 15;
 const DNSSEC_OK: u32 = 0x8000;
 
@@ -21,6 +24,10 @@ pub struct Edns {
     pub nsid: bool,
     /// Whether there is an EXPIRE option (RFC 7314).
     pub expire: bool,
+    /// Whether there is an edns-tcp-keepalive option (RFC 7828).
+    pub keepalive: bool,
+    /// Whether there is a padding option (RFC 7830).
+    pub padding: bool,
 }
 
 impl Edns {
@@ -33,6 +40,8 @@ impl Edns {
             dnssec_ok: ttl & DNSSEC_OK != 0,
             nsid: false,
             expire: false,
+            keepalive: false,
+            padding: false,
         }
     }
 
@@ -52,17 +61,25 @@ impl Edns {
         })
     }
 
-    /// Notes the known options and ignores the others. Returns `None` if one is cut short.
+    /// Notes the known options and ignores the others. Returns `None` if one is cut short, and
+    /// otherwise the first cookie (RFC 7873 section 5.2).
     #[inline]
-    pub(crate) fn read_options(&mut self, mut data: &[u8]) -> Option<()> {
+    pub(crate) fn read_options<'a>(&mut self, mut data: &'a [u8]) -> Option<Option<&'a [u8]>> {
+        let mut cookie = None;
         // Another version may lay its data out differently, and gets BADVERS anyway.
         while self.version == 0 && !data.is_empty() {
-            let code;
-            (code, _, data) = split_option(data)?;
-            self.nsid |= code == NSID;
-            self.expire |= code == EXPIRE;
+            let (code, value);
+            (code, value, data) = split_option(data)?;
+            match code {
+                NSID => self.nsid = true,
+                EXPIRE => self.expire = true,
+                COOKIE => cookie = cookie.or(Some(value)),
+                KEEPALIVE => self.keepalive = true,
+                PADDING => self.padding = true,
+                _ => {}
+            }
         }
-        Some(())
+        Some(cookie)
     }
 }
 
@@ -102,6 +119,10 @@ pub struct Opt<'a> {
     pub expire: Option<Option<u32>>,
     /// An extended error.
     pub error: Option<ExtendedError<'a>>,
+    /// The client's cookie and the server's (RFC 9018).
+    pub cookie: Option<[u8; 24]>,
+    /// The octets in a padding option.
+    pub padding: Option<u16>,
 }
 
 impl Opt<'_> {
@@ -117,13 +138,34 @@ impl Opt<'_> {
             nsid: None,
             expire: None,
             error: None,
+            cookie: None,
+            padding: None,
         }
+    }
+
+    /// The size of what must not be left out.
+    #[inline]
+    pub fn least_size(&self) -> usize {
+        Opt::MIN_SIZE + self.cookie.map_or(0, |cookie| 4 + cookie.len())
+    }
+
+    /// Pads a message whose other parts take `size` to a multiple of `block`, or to `limit`
+    /// (RFC 8467 section 4.1).
+    pub fn pad(&mut self, size: usize, block: usize, limit: usize) {
+        self.padding = Some(0);
+        let size = size + self.size();
+        self.padding = size
+            .next_multiple_of(block)
+            .min(limit)
+            .checked_sub(size)
+            .map(|gap| gap as u16);
     }
 
     /// The size of the record with its options.
     #[inline]
     pub fn size(&self) -> usize {
-        Opt::MIN_SIZE
+        self.least_size()
+            + self.padding.map_or(0, |gap| 4 + usize::from(gap))
             + self.nsid.map_or(0, |id| 4 + id.len())
             + self.expire.map_or(0, |seconds| seconds.map_or(4, |_| 8))
             + self.error.map_or(0, |error| 6 + error.text.len())
@@ -135,8 +177,16 @@ impl Opt<'_> {
     pub fn write(&self, rcode: Rcode, out: &mut [u8]) -> Option<usize> {
         let (head, room) = out.split_first_chunk_mut::<{ Opt::MIN_SIZE }>()?;
         let mut used = 0;
+        if let Some(cookie) = &self.cookie {
+            used += write_option(room, COOKIE, &[], cookie);
+        }
         if let Some(ExtendedError { code, text }) = self.error {
-            used += write_option(room, EXTENDED_ERROR, &code.to_be_bytes(), text.as_bytes());
+            used += write_option(
+                &mut room[used..],
+                EXTENDED_ERROR,
+                &code.to_be_bytes(),
+                text.as_bytes(),
+            );
         }
         if let Some(seconds) = self.expire {
             let value = seconds.map(u32::to_be_bytes);
@@ -149,6 +199,9 @@ impl Opt<'_> {
         }
         if let Some(id) = self.nsid {
             used += write_option(&mut room[used..], NSID, &[], id);
+        }
+        if let Some(gap) = self.padding {
+            used += write_option(&mut room[used..], PADDING, &[], &vec![0; gap.into()]);
         }
         let ttl = u32::from(rcode.0 >> 4) << 24 | if self.dnssec_ok { DNSSEC_OK } else { 0 };
         head[0] = 0;

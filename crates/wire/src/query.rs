@@ -45,6 +45,8 @@ pub struct Query<'a> {
     pub question: Option<Question<'a>>,
     /// The OPT record.
     pub edns: Option<Edns>,
+    /// The value of its COOKIE option, of any length (RFC 7873).
+    pub cookie: Option<&'a [u8]>,
     /// Whether it ends with a TSIG record.
     pub signed: bool,
     /// Whether the sections hold what the header says and no more.
@@ -61,6 +63,7 @@ impl<'a> Query<'a> {
             header,
             question: None,
             edns: None,
+            cookie: None,
             signed: false,
             well_formed: false,
         };
@@ -98,7 +101,7 @@ impl<'a> Query<'a> {
                 Rtype::OPT if self.edns.is_some() => return None,
                 Rtype::OPT => {
                     let edns = self.edns.insert(Edns::new(record.class.0, record.ttl));
-                    edns.read_options(record.data)?;
+                    self.cookie = edns.read_options(record.data)?;
                     (at_root && left < additional).then_some(())?;
                 }
                 // TSIG comes last (RFC 8945 section 5.2).

@@ -1,0 +1,185 @@
+//! What the transports with connections share: accepting, limits, and the end.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::watch;
+use tokio::time::sleep;
+
+use crate::connections::{Connections, Ticket};
+
+/// How long to wait when the process is out of file descriptors or memory.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(5);
+
+/// A way to carry DNS.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protocol {
+    /// RFC 1035.
+    Udp,
+    /// RFC 7766.
+    Tcp,
+    /// RFC 7858.
+    Tls,
+    /// RFC 8484.
+    Https,
+    /// RFC 9250.
+    Quic,
+}
+
+impl Protocol {
+    /// In the order of their numbers.
+    pub const ALL: [Protocol; 5] = [
+        Protocol::Udp,
+        Protocol::Tcp,
+        Protocol::Tls,
+        Protocol::Https,
+        Protocol::Quic,
+    ];
+
+    /// In lower case.
+    pub fn name(self) -> &'static str {
+        ["udp", "tcp", "tls", "https", "quic"][self as usize]
+    }
+}
+
+/// The other end of a request.
+#[derive(Clone, Copy, Debug)]
+pub struct Peer {
+    /// Its address.
+    pub address: SocketAddr,
+    /// How it asks.
+    pub protocol: Protocol,
+    /// Whether a request may get several replies.
+    pub carries_transfers: bool,
+}
+
+/// The bounds on the clients of one transport.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// How many connections may be open, over all addresses.
+    pub connections: usize,
+    /// How many requests one connection may have under way.
+    pub streams: u32,
+    /// How long a client may take over a handshake, to send a whole request, or to read a reply.
+    pub idle_timeout: Duration,
+}
+
+/// Tells connections to finish what they have begun, and waits for that. Clones share one state.
+#[derive(Clone, Debug)]
+pub struct Drain(watch::Sender<bool>);
+
+impl Default for Drain {
+    fn default() -> Drain {
+        Drain(watch::Sender::new(false))
+    }
+}
+
+impl Drain {
+    /// Whether the end has begun.
+    pub fn has_begun(&self) -> bool {
+        *self.0.borrow()
+    }
+
+    /// [`Drain::finish`] waits until this is dropped.
+    pub fn hold(&self) -> impl Send + use<> {
+        self.0.subscribe()
+    }
+
+    /// Begins the end, and waits until nothing is held.
+    pub async fn finish(&self) {
+        self.0.send_replace(true);
+        self.0.closed().await;
+    }
+
+    pub(crate) async fn begun(&self) {
+        _ = self.0.subscribe().wait_for(|&has_begun| has_begun).await;
+    }
+}
+
+/// The way in for one transport. Its sockets are served until the runtime or the [`Drain`] ends.
+#[derive(Clone, Debug)]
+pub struct Door {
+    pub(crate) limits: Limits,
+    pub(crate) drain: Drain,
+    connections: Arc<Connections>,
+}
+
+impl Door {
+    /// With no sockets yet.
+    pub fn new(limits: Limits, drain: &Drain) -> Door {
+        Door {
+            limits,
+            drain: drain.clone(),
+            connections: Connections::new(limits.connections),
+        }
+    }
+
+    /// How many connections are open.
+    pub fn connections(&self) -> usize {
+        self.connections.count()
+    }
+
+    /// Makes room for a connection, and runs its task.
+    pub(crate) fn admit<F>(&self, peer: SocketAddr, task: impl FnOnce(Door, Arc<Ticket>) -> F)
+    where
+        F: Future<Output = io::Result<()>> + Send + 'static,
+    {
+        self.connections.admit(peer.ip(), |ticket| {
+            let (task, held) = (task(self.clone(), ticket.into()), self.drain.hold());
+            async move {
+                // Clients go away in many ways, none of which is news.
+                _ = task.await;
+                drop(held);
+            }
+        });
+    }
+
+    pub(crate) fn accept<F>(
+        &self,
+        listener: std::net::TcpListener,
+        converse: impl Fn(Door, Arc<Ticket>, TcpStream, SocketAddr) -> F + Send + 'static,
+    ) -> io::Result<()>
+    where
+        F: Future<Output = io::Result<()>> + Send + 'static,
+    {
+        listener.set_nonblocking(true)?;
+        let (door, listener) = (self.clone(), TcpListener::from_std(listener)?);
+        tokio::spawn(async move {
+            loop {
+                let accepted = tokio::select! {
+                    accepted = listener.accept() => accepted,
+                    () = door.drain.begun() => return,
+                };
+                match accepted {
+                    Ok((stream, peer)) => {
+                        _ = stream.set_nodelay(true);
+                        door.admit(peer, |door, ticket| converse(door, ticket, stream, peer));
+                        // Lets an evicted connection close, and this one be read, before the next comes.
+                        tokio::task::yield_now().await;
+                    }
+                    Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
+                    Err(_) => {
+                        door.connections.shed();
+                        sleep(ACCEPT_PAUSE).await;
+                    }
+                }
+            }
+        });
+        Ok(())
+    }
+
+    /// Gives up on a handshake or a request that takes too long.
+    pub(crate) async fn patiently<T, E: Into<io::Error>>(
+        &self,
+        work: impl IntoFuture<Output = Result<T, E>>,
+    ) -> io::Result<T> {
+        tokio::select! {
+            biased;
+            result = tokio::time::timeout(self.limits.idle_timeout, work) => result?.map_err(Into::into),
+            () = self.drain.begun() => Err(io::ErrorKind::Interrupted.into()),
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! DNS over HTTPS (RFC 8484), and plain pages such as the metrics.
+
+use std::convert::Infallible;
+use std::io;
+use std::net::TcpListener;
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use data_encoding::BASE64URL_NOPAD;
+use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
+use hyper::body::{Bytes, Incoming};
+use hyper::header::{ALLOW, CACHE_CONTROL, CONTENT_TYPE, HeaderValue};
+use hyper::service::service_fn;
+use hyper::{Method, Request, StatusCode};
+use hyper_util::rt::{TokioExecutor, TokioIo};
+use hyper_util::server::conn::auto::Builder;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
+use zonecut_wire::rdata::Soa;
+use zonecut_wire::{Flags, MAX_MESSAGE, Message, MessageRecord, Rtype};
+
+use crate::client::split_message;
+use crate::connections::Ticket;
+use crate::{Door, Identity, Peer, Protocol, Replies, StreamService};
+
+pub const PATH: &str = "/dns-query";
+pub const MEDIA_TYPE: &str = "application/dns-message";
+
+const MAX_HEADERS: usize = 16 << 10;
+
+/// How long a connection that is closing has for the requests under way.
+pub const GRACE: Duration = Duration::from_secs(12);
+
+type Response = hyper::Response<Full<Bytes>>;
+
+/// The reply to a GET.
+#[derive(Debug)]
+pub struct Page {
+    /// Its media type.
+    pub kind: &'static str,
+    /// Its content.
+    pub text: String,
+}
+
+impl Door {
+    /// Starts serving DNS over HTTP/2 and HTTP/1.1 on the current runtime.
+    pub fn serve_https(
+        &self,
+        listener: TcpListener,
+        identity: &Arc<Identity>,
+        service: Arc<impl StreamService>,
+    ) -> io::Result<()> {
+        let acceptor = TlsAcceptor::from(identity.config(&[b"h2", b"http/1.1"])?);
+        self.accept(listener, move |door, ticket, stream, address| {
+            let (handshake, service) = (acceptor.accept(stream), service.clone());
+            let peer = Peer {
+                address,
+                protocol: Protocol::Https,
+                carries_transfers: false,
+            };
+            async move {
+                let stream = door.patiently(handshake).await?;
+                let handle = |request| {
+                    let (replies, door, service) = (
+                        Replies::new(&door, ticket.clone(), None),
+                        door.clone(),
+                        service.clone(),
+                    );
+                    async move {
+                        exchange(&door, request, replies, peer, &*service)
+                            .await
+                            .unwrap_or_else(refusal)
+                    }
+                };
+                converse(&door, &ticket, stream, handle).await
+            }
+        })
+    }
+
+    /// Starts serving plain HTTP on the current runtime. `page` is given the path, and may block.
+    pub fn serve_pages(
+        &self,
+        listener: TcpListener,
+        page: impl Fn(&str) -> Option<Page> + Clone + Send + Sync + 'static,
+    ) -> io::Result<()> {
+        self.accept(listener, move |door, ticket, stream, _| {
+            let page = page.clone();
+            async move {
+                let handle = |request: Request<Incoming>| {
+                    let (page, path) = (page.clone(), request.uri().path().to_owned());
+                    ticket.note_progress();
+                    async move {
+                        if !matches!(*request.method(), Method::GET | Method::HEAD) {
+                            return not_allowed("GET, HEAD");
+                        }
+                        match tokio::task::spawn_blocking(move || page(&path)).await {
+                            Ok(Some(Page { kind, text })) => {
+                                response(StatusCode::OK, kind, text.into())
+                            }
+                            _ => refusal(StatusCode::NOT_FOUND),
+                        }
+                    }
+                };
+                converse(&door, &ticket, stream, handle).await
+            }
+        })
+    }
+}
+
+async fn converse<F: Future<Output = Response> + Send + 'static>(
+    door: &Door,
+    ticket: &Arc<Ticket>,
+    stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    handle: impl Fn(Request<Incoming>) -> F,
+) -> io::Result<()> {
+    let mut builder = Builder::new(TokioExecutor::new());
+    builder.http1().max_buf_size(MAX_HEADERS);
+    builder
+        .http2()
+        .max_concurrent_streams(door.limits.streams)
+        .max_header_list_size(MAX_HEADERS as u32)
+        .initial_connection_window_size(2 * MAX_MESSAGE as u32)
+        .initial_stream_window_size(MAX_MESSAGE as u32);
+    let service = service_fn(|request| {
+        let response = handle(request);
+        async { Ok::<_, Infallible>(response.await) }
+    });
+    let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
+    tokio::select! {
+        _ = &mut connection => return Ok(()),
+        () = ticket.idle(door.limits.idle_timeout) => {}
+        () = door.drain.begun() => {}
+    }
+    connection.as_mut().graceful_shutdown();
+    tokio::select! {
+        _ = timeout(GRACE, connection) => {}
+        () = ticket.unshared() => {}
+    }
+    Ok(())
+}
+
+async fn exchange(
+    door: &Door,
+    request: Request<Incoming>,
+    mut replies: Replies,
+    peer: Peer,
+    service: &impl StreamService,
+) -> Result<Response, StatusCode> {
+    if request.uri().path() != PATH {
+        return Err(StatusCode::NOT_FOUND);
+    }
+    let query = match *request.method() {
+        Method::GET => {
+            let text = request
+                .uri()
+                .query()
+                .and_then(|all| all.split('&').find_map(|one| one.strip_prefix("dns=")));
+            let wire = text.and_then(|text| {
+                BASE64URL_NOPAD
+                    .decode(text.trim_end_matches('=').as_bytes())
+                    .ok()
+            });
+            wire.ok_or(StatusCode::BAD_REQUEST)?.into()
+        }
+        Method::POST => {
+            let kind = request
+                .headers()
+                .get(CONTENT_TYPE)
+                .and_then(|kind| kind.to_str().ok()?.split(';').next());
+            if !kind.is_some_and(|kind| kind.trim().eq_ignore_ascii_case(MEDIA_TYPE)) {
+                return Err(StatusCode::UNSUPPORTED_MEDIA_TYPE);
+            }
+            match timeout(
+                door.limits.idle_timeout,
+                Limited::new(request.into_body(), MAX_MESSAGE).collect(),
+            )
+            .await
+            {
+                Ok(Ok(body)) => body.to_bytes(),
+                Ok(Err(error)) if error.is::<LengthLimitError>() => {
+                    return Err(StatusCode::PAYLOAD_TOO_LARGE);
+                }
+                Ok(Err(_)) => return Err(StatusCode::BAD_REQUEST),
+                Err(_) => return Err(StatusCode::REQUEST_TIMEOUT),
+            }
+        }
+        _ => return Ok(not_allowed("GET, POST")),
+    };
+    if zonecut_wire::Query::parse(&query).is_none() {
+        return Err(StatusCode::BAD_REQUEST);
+    }
+    let result = service
+        .serve(&query, peer, &mut replies)
+        .await
+        .and(replies.finish().await);
+    let (reply, _) = result
+        .ok()
+        .and(split_message(&replies.pending))
+        .ok_or(StatusCode::SERVICE_UNAVAILABLE)?;
+    let mut response = response(StatusCode::OK, MEDIA_TYPE, Bytes::copy_from_slice(reply));
+    response
+        .headers_mut()
+        .extend(freshness(reply).and_then(|text| Some((CACHE_CONTROL, text.parse().ok()?))));
+    Ok(response)
+}
+
+/// RFC 8484 section 5.1. What recursion gave is for this client alone.
+fn freshness(reply: &[u8]) -> Option<String> {
+    let message = Message::parse(reply).ok()?;
+    let life = |record: &MessageRecord| {
+        let soa = Soa::parse(&record.data)
+            .filter(|_| record.rtype == Rtype::SOA && message.answer.is_empty());
+        soa.map_or(record.ttl, |soa| soa.minimum.seconds().min(record.ttl))
+    };
+    let seconds = message
+        .answer
+        .iter()
+        .chain(&message.authority)
+        .map(life)
+        .min()
+        .unwrap_or(0);
+    Some(format!(
+        "{}max-age={seconds}",
+        if message.header.flags.has(Flags::RA) {
+            "private, "
+        } else {
+            ""
+        }
+    ))
+}
+
+fn response(status: StatusCode, kind: &'static str, body: Bytes) -> Response {
+    let mut response = Response::new(body.into());
+    *response.status_mut() = status;
+    response
+        .headers_mut()
+        .insert(CONTENT_TYPE, HeaderValue::from_static(kind));
+    response
+}
+
+fn refusal(status: StatusCode) -> Response {
+    response(status, "text/plain", format!("{status}\n").into())
+}
+
+fn not_allowed(methods: &'static str) -> Response {
+    let mut response = refusal(StatusCode::METHOD_NOT_ALLOWED);
+    response
+        .headers_mut()
+        .insert(ALLOW, HeaderValue::from_static(methods));
+    response
+}

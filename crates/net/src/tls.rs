@@ -1,0 +1,204 @@
+//! Certificates: the server's own, and those that a client trusts.
+
+use std::io;
+use std::sync::{Arc, LazyLock};
+
+use arc_swap::ArcSwap;
+use rustls::client::WebPkiServerVerifier;
+use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
+use rustls::crypto::{CryptoProvider, aws_lc_rs};
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
+use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
+use rustls::sign::CertifiedKey;
+use rustls::{
+    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, ServerConfig,
+    SignatureScheme,
+};
+
+static PROVIDER: LazyLock<Arc<CryptoProvider>> =
+    LazyLock::new(|| aws_lc_rs::default_provider().into());
+
+/// A chain of certificates, with the private key of the first.
+#[derive(Clone, Debug)]
+pub struct Certificate(Arc<CertifiedKey>);
+
+impl Certificate {
+    /// From the text of two PEM files. An error says which is at fault, and has nothing of the key.
+    pub fn new(chain: &[u8], key: &[u8]) -> Result<Certificate, &'static str> {
+        let key = PrivateKeyDer::from_pem_slice(key)
+            .map_err(|_| "there is no unencrypted private key in PEM form")?;
+        match CertifiedKey::from_der(certificates(chain)?, key, &PROVIDER) {
+            Ok(pair) => Ok(Certificate(pair.into())),
+            Err(rustls::Error::InconsistentKeys(_)) => {
+                Err("the private key is not that of the first certificate")
+            }
+            Err(rustls::Error::InvalidCertificate(_)) => {
+                Err("the first certificate is damaged, or older than X.509 version 3")
+            }
+            Err(_) => Err("the private key is not RSA from 2048 bits, ECDSA or Ed25519"),
+        }
+    }
+}
+
+/// The certificate that a server shows. Connections that are open keep the one they began with.
+#[derive(Debug)]
+pub struct Identity(ArcSwap<CertifiedKey>);
+
+impl Identity {
+    /// Starts with this one.
+    pub fn new(certificate: Certificate) -> Arc<Identity> {
+        Arc::new(Identity(certificate.0.into()))
+    }
+
+    /// Shows this one from now on.
+    pub fn renew(&self, certificate: Certificate) {
+        self.0.store(certificate.0);
+    }
+
+    pub(crate) fn config(self: &Arc<Self>, protocols: &[&[u8]]) -> io::Result<Arc<ServerConfig>> {
+        let builder = ServerConfig::builder_with_provider(PROVIDER.clone())
+            .with_safe_default_protocol_versions();
+        let mut config = builder
+            .map_err(io::Error::other)?
+            .with_no_client_auth()
+            .with_cert_resolver(self.clone());
+        config.alpn_protocols = protocols.iter().map(|&name| name.into()).collect();
+        Ok(config.into())
+    }
+}
+
+impl ResolvesServerCert for Identity {
+    fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
+        Some(self.0.load_full())
+    }
+}
+
+/// The name that a server must prove to have, and who may vouch for it.
+#[derive(Clone, Debug)]
+pub struct Trust {
+    pub(crate) name: ServerName<'static>,
+    verifier: Arc<Verifier>,
+}
+
+#[derive(Debug)]
+struct Verifier {
+    /// Those that were named, and not the system's.
+    named: Vec<CertificateDer<'static>>,
+    usual: Arc<WebPkiServerVerifier>,
+}
+
+impl Trust {
+    /// `authorities` is the text of a PEM file. Without one, the system's are used.
+    pub fn new(name: &str, authorities: Option<&[u8]>) -> Result<Trust, &'static str> {
+        static SYSTEM: LazyLock<Result<Arc<WebPkiServerVerifier>, &str>> = LazyLock::new(|| {
+            verifier(rustls_native_certs::load_native_certs().certs)
+                .ok_or("this system has no trusted certificates")
+        });
+        let name = ServerName::try_from(name.trim_end_matches('.').to_owned())
+            .map_err(|_| "it is not a host name or an address")?;
+        let named = authorities
+            .map(certificates)
+            .transpose()?
+            .unwrap_or_default();
+        let usual = match authorities {
+            Some(_) => verifier(named.clone()).ok_or("the certificates are damaged")?,
+            None => SYSTEM.clone()?,
+        };
+        Ok(Trust {
+            name,
+            verifier: Verifier { named, usual }.into(),
+        })
+    }
+
+    /// TLS 1.2 is offered only if `is_lenient`.
+    pub(crate) fn config(
+        &self,
+        protocol: &[u8],
+        is_lenient: bool,
+    ) -> io::Result<Arc<ClientConfig>> {
+        let versions = if is_lenient {
+            rustls::DEFAULT_VERSIONS
+        } else {
+            &[&rustls::version::TLS13]
+        };
+        let builder =
+            ClientConfig::builder_with_provider(PROVIDER.clone()).with_protocol_versions(versions);
+        let builder = builder
+            .map_err(io::Error::other)?
+            .dangerous()
+            .with_custom_certificate_verifier(self.verifier.clone());
+        let mut config = builder.with_no_client_auth();
+        config.alpn_protocols = vec![protocol.into()];
+        Ok(config.into())
+    }
+}
+
+impl PartialEq for Trust {
+    fn eq(&self, other: &Trust) -> bool {
+        self.name == other.name && self.verifier.named == other.verifier.named
+    }
+}
+
+/// The usual checks, with one allowance. `openssl req -x509` marks its certificate as an authority's,
+/// which no server's may be. It is taken if that very certificate was named as trusted.
+impl ServerCertVerifier for Verifier {
+    fn verify_server_cert(
+        &self,
+        own: &CertificateDer<'_>,
+        others: &[CertificateDer<'_>],
+        name: &ServerName<'_>,
+        ocsp: &[u8],
+        now: UnixTime,
+    ) -> Result<ServerCertVerified, rustls::Error> {
+        match self.usual.verify_server_cert(own, others, name, ocsp, now) {
+            // Its dates have been checked by then.
+            Err(rustls::Error::InvalidCertificate(CertificateError::Other(fault)))
+                if fault.0.downcast_ref() == Some(&webpki::Error::CaUsedAsEndEntity)
+                    && self.named.contains(own) =>
+            {
+                rustls::client::verify_server_name(&ParsedCertificate::try_from(own)?, name)
+                    .map(|()| ServerCertVerified::assertion())
+            }
+            result => result,
+        }
+    }
+
+    fn verify_tls12_signature(
+        &self,
+        message: &[u8],
+        own: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        self.usual.verify_tls12_signature(message, own, signed)
+    }
+
+    fn verify_tls13_signature(
+        &self,
+        message: &[u8],
+        own: &CertificateDer<'_>,
+        signed: &DigitallySignedStruct,
+    ) -> Result<HandshakeSignatureValid, rustls::Error> {
+        self.usual.verify_tls13_signature(message, own, signed)
+    }
+
+    fn supported_verify_schemes(&self) -> Vec<SignatureScheme> {
+        self.usual.supported_verify_schemes()
+    }
+}
+
+fn verifier(authorities: Vec<CertificateDer<'static>>) -> Option<Arc<WebPkiServerVerifier>> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(authorities);
+    WebPkiServerVerifier::builder_with_provider(roots.into(), PROVIDER.clone())
+        .build()
+        .ok()
+}
+
+fn certificates(pem: &[u8]) -> Result<Vec<CertificateDer<'static>>, &'static str> {
+    let all: Option<Vec<_>> = CertificateDer::pem_slice_iter(pem)
+        .map(Result::ok)
+        .collect();
+    all.filter(|all| !all.is_empty())
+        .ok_or("there is no certificate in PEM form")
+}

@@ -1,0 +1,90 @@
+//! Giving up what a server does not need once its sockets are open. Both steps must be taken
+//! before there is a second thread, which would keep what it has.
+
+use std::fs::DirBuilder;
+use std::os::unix::fs::{DirBuilderExt, lchown};
+use std::path::Path;
+
+use anyhow::{Context, anyhow};
+use nix::unistd::{Uid, User, setgid, setuid};
+
+use crate::config::Process;
+
+/// Becomes `user`, if there is one, with no capabilities. A state folder is made for that user.
+pub fn drop_to_user(process: &Process) -> anyhow::Result<()> {
+    if let Some(name) = &process.user {
+        let user = User::from_name(name)?
+            .with_context(|| format!("there is no user `{name}`; add one, or correct `user`"))?;
+        if (Uid::current(), Uid::effective()) != (user.uid, user.uid) {
+            process
+                .state_dir
+                .iter()
+                .for_each(|folder| make_for(&user, folder));
+            switch(&user).map_err(|error| {
+                anyhow!("cannot become the user `{name}`: {error}; start as root or as that user")
+            })?;
+        }
+    }
+    #[cfg(target_os = "linux")]
+    if !Uid::effective().is_root() {
+        use caps::CapSet::{Effective, Inheritable, Permitted};
+        for set in [Effective, Inheritable, Permitted] {
+            caps::clear(None, set).context("cannot give up the capabilities")?;
+        }
+    }
+    Ok(())
+}
+
+/// One that is there is left as it is. A failure shows when the folder is opened.
+fn make_for(user: &User, folder: &Path) {
+    folder
+        .parent()
+        .map(|above| DirBuilder::new().recursive(true).create(above));
+    if DirBuilder::new().mode(0o700).create(folder).is_ok() {
+        _ = lchown(folder, Some(user.uid.as_raw()), Some(user.gid.as_raw()));
+    }
+}
+
+fn switch(user: &User) -> anyhow::Result<()> {
+    #[cfg(not(target_vendor = "apple"))]
+    nix::unistd::initgroups(&std::ffi::CString::new(&*user.name)?, user.gid)?;
+    setgid(user.gid)?;
+    Ok(setuid(user.uid)?)
+}
+
+/// Forbids running programs, and writing anywhere but to the state folder and dnstap's.
+/// Reading stays open, since a reload may name any file.
+#[cfg(target_os = "linux")]
+pub fn confine(process: &Process) -> anyhow::Result<()> {
+    use landlock::{
+        ABI, AccessFs, Ruleset, RulesetAttr, RulesetCreatedAttr, RulesetStatus, path_beneath_rules,
+    };
+
+    let state = process
+        .state_dir
+        .iter()
+        .flat_map(|folder| [folder.clone(), folder.join("store"), folder.join("keys")]);
+    let tap = match &process.tap {
+        Some(crate::config::TapConfig::File { path, .. }) => {
+            Path::new(".").join(path).parent().map(Path::to_owned)
+        }
+        _ => None,
+    };
+    let write = AccessFs::from_write(ABI::V3);
+    let ruleset = Ruleset::default()
+        .handle_access(write | AccessFs::Execute)?
+        .create()?;
+    let status = ruleset
+        .add_rules(path_beneath_rules(state.chain(tap), write))?
+        .restrict_self()?;
+    match status.ruleset {
+        RulesetStatus::NotEnforced => tracing::info!("this kernel has no Landlock"),
+        _ => tracing::info!("confined by Landlock"),
+    }
+    Ok(())
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn confine(_: &Process) -> anyhow::Result<()> {
+    Ok(())
+}

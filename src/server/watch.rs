@@ -1,0 +1,66 @@
+//! What the server itself wants to know of the steps of an answer.
+
+use tracing::warn;
+use zonecut_authority::{Client, Observer, Refusal, Step};
+use zonecut_wire::{Opcode, Query, Rcode, Rtype};
+
+use crate::log::Throttle;
+use crate::metrics::counters;
+
+static LOG: Throttle = Throttle::new(5);
+
+/// Logs the refusals that an operator who is setting something up needs to see.
+pub struct Watch<'c> {
+    client: &'c Client,
+    /// The code of a refusal, which may be too large for the header.
+    pub refusal: Option<Rcode>,
+}
+
+impl Observer for Watch<'_> {
+    const ACTIVE: bool = false;
+
+    #[inline(always)]
+    fn step(&mut self, step: Step<'_>) {
+        match step {
+            Step::BadSignature { key, error } if LOG.has_room() => {
+                warn!(
+                    "a request from {} with key {key} is refused: {error}",
+                    self.client.address
+                );
+            }
+            Step::Refused { query, refusal } => self.refused(query, refusal),
+            Step::Limited(how) => counters().limited(how),
+            _ => {}
+        }
+    }
+}
+
+impl<'c> Watch<'c> {
+    #[inline]
+    pub fn new(client: &'c Client) -> Self {
+        Watch {
+            client,
+            refusal: None,
+        }
+    }
+
+    #[cold]
+    fn refused(&mut self, query: &Query<'_>, refusal: Refusal) {
+        self.refusal = Some(refusal.rcode);
+        let (Some(question), Some(_)) = (query.question, refusal.error) else {
+            return;
+        };
+        let what = match (query.header.flags.opcode(), question.qtype) {
+            (Opcode::UPDATE, _) => "an update",
+            (Opcode::NOTIFY, _) => "a NOTIFY",
+            (_, Rtype::AXFR | Rtype::IXFR) => "a transfer",
+            _ => return,
+        };
+        if LOG.has_room() {
+            warn!(
+                "{what} for {} from {} gets {refusal}",
+                question.name, self.client.address
+            );
+        }
+    }
+}
