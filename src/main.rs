@@ -5,6 +5,7 @@ mod commands;
 mod config;
 mod control;
 mod explanation;
+mod import;
 mod key_files;
 mod loader;
 mod log;
@@ -39,6 +40,7 @@ fn main() -> ExitCode {
         Command::Dnssec(action) => {
             commands::remote(&action.remote().clone(), &Request::Dnssec(action))
         }
+        Command::Import(args) => import::import(&args),
         Command::Keygen(args) => commands::keygen(&args),
         Command::Reload(remote) => commands::remote(&remote, &Request::Reload),
         Command::Status { remote, json } => commands::remote(&remote, &Request::Status { json }),

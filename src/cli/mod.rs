@@ -1,6 +1,8 @@
 //! The command line.
 
 mod examine;
+#[cfg(test)]
+mod manual;
 mod query;
 mod remote;
 
@@ -63,6 +65,8 @@ pub enum Command {
     /// Look at the running resolver's cache, or empty it
     #[command(subcommand)]
     Cache(CacheAction),
+    /// Turn the configuration of BIND or NSD into one for zonecut, and list what is left out
+    Import(Import),
     /// Print a new TSIG key, for the configuration and for nsupdate
     Keygen(Keygen),
 }
@@ -146,6 +150,26 @@ pub struct Sign {
     /// How long the signatures last
     #[arg(long, default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..=3650))]
     pub days: u32,
+}
+
+#[derive(Debug, Args)]
+pub struct Import {
+    /// A named.conf or an nsd.conf
+    pub file: PathBuf,
+
+    /// Whose it is [default: told by its syntax]
+    #[arg(long, value_name = "SERVER")]
+    pub from: Option<Origin>,
+
+    /// Write this new file, for its owner alone [default: standard output]
+    #[arg(long, short, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+pub enum Origin {
+    Bind,
+    Nsd,
 }
 
 #[derive(Debug, Args)]

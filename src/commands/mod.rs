@@ -26,7 +26,7 @@ pub use sign::{import, sign};
 
 /// Writes to standard output, with colour only if that is a terminal that wants it. A reader
 /// that has had enough, such as `head`, is no error.
-fn print(
+pub fn print(
     write: impl FnOnce(&mut BufWriter<AutoStream<StdoutLock<'static>>>) -> io::Result<()>,
 ) -> anyhow::Result<()> {
     let mut out = BufWriter::with_capacity(64 << 10, anstream::stdout().lock());

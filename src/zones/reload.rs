@@ -261,9 +261,8 @@ impl Account {
 
     fn report(&mut self, report: &Report) {
         if !report.diagnostics.is_empty() {
-            let text = render::styled(report);
-            render::print_styled(&text);
-            self.0.messages += &text;
+            render::print(report);
+            self.0.messages += &render::styled(report);
         }
     }
 

@@ -115,14 +115,7 @@ impl Folder {
             );
             server.log().contains("listening on ")
         });
-        let log = server.log();
-        let addresses = log.split("listening on ").nth(1).unwrap();
-        server.address = addresses
-            .split([',', '\n'])
-            .next()
-            .unwrap()
-            .parse()
-            .unwrap();
+        server.address = server.address_of("listening");
         server
     }
 }
@@ -136,6 +129,17 @@ pub struct Server {
 impl Server {
     pub fn log(&self) -> String {
         self.log.lock().unwrap().clone()
+    }
+
+    /// From the log's `WHAT on ADDRESS`.
+    pub fn address_of(&self, what: &str) -> SocketAddr {
+        let log = self.log();
+        let rest = log.split_once(&format!("{what} on ")).unwrap().1;
+        rest.split([',', '\n', '"'])
+            .next()
+            .unwrap()
+            .parse()
+            .unwrap()
     }
 
     #[track_caller]

@@ -7,13 +7,16 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 use std::net::{IpAddr, Ipv6Addr};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 use tokio::task::AbortHandle;
 
 /// The time for a last reply to leave.
 const LINGER: Duration = Duration::from_millis(250);
+
+/// File descriptors belong to the whole process.
+static WITH_FILES: Mutex<Vec<Weak<Connections>>> = Mutex::new(Vec::new());
 
 #[derive(Debug)]
 pub struct Connections {
@@ -98,10 +101,26 @@ impl Connections {
         self.lock().count
     }
 
-    /// Ends one connection, to free its file descriptor.
-    pub fn shed(&self) {
-        let evicted = self.lock().evict();
-        evicted.inspect(AbortHandle::abort);
+    /// Notes that each of these connections has a file descriptor.
+    pub fn use_files(self: &Arc<Self>) {
+        let mut all = WITH_FILES.lock().unwrap_or_else(PoisonError::into_inner);
+        all.retain(|other| other.strong_count() > 0);
+        all.push(Arc::downgrade(self));
+    }
+
+    /// Frees a file descriptor, from the transport that holds the most.
+    pub fn shed() {
+        let all = WITH_FILES
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone();
+        let fullest = all
+            .iter()
+            .filter_map(Weak::upgrade)
+            .max_by_key(|one| one.count());
+        fullest
+            .and_then(|fullest| fullest.lock().evict())
+            .inspect(AbortHandle::abort);
     }
 
     fn lock(&self) -> MutexGuard<'_, Table> {

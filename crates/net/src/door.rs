@@ -146,6 +146,7 @@ impl Door {
         F: Future<Output = io::Result<()>> + Send + 'static,
     {
         listener.set_nonblocking(true)?;
+        self.connections.use_files();
         let (door, listener) = (self.clone(), TcpListener::from_std(listener)?);
         tokio::spawn(async move {
             loop {
@@ -162,7 +163,7 @@ impl Door {
                     }
                     Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                     Err(_) => {
-                        door.connections.shed();
+                        Connections::shed();
                         sleep(ACCEPT_PAUSE).await;
                     }
                 }

@@ -19,7 +19,7 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 use zonecut_wire::rdata::Soa;
-use zonecut_wire::{Flags, MAX_MESSAGE, Message, MessageRecord, Rtype};
+use zonecut_wire::{Flags, MAX_MESSAGE, Message, MessageRecord, Query, Rtype};
 
 use crate::client::split_message;
 use crate::connections::Ticket;
@@ -148,13 +148,30 @@ async fn exchange(
     peer: Peer,
     service: &impl StreamService,
 ) -> Result<Response, StatusCode> {
-    if request.uri().path() != PATH {
-        return Err(StatusCode::NOT_FOUND);
-    }
-    let query = match *request.method() {
+    // Some clients lose a response that comes before they have sent their body.
+    let (head, body) = request.into_parts();
+    let body = match timeout(
+        door.limits.idle_timeout,
+        Limited::new(body, MAX_MESSAGE).collect(),
+    )
+    .await
+    {
+        Ok(Ok(body)) => body.to_bytes(),
+        Ok(Err(error)) if error.is::<LengthLimitError>() => {
+            return Err(StatusCode::PAYLOAD_TOO_LARGE);
+        }
+        Ok(Err(_)) => return Err(StatusCode::BAD_REQUEST),
+        Err(_) => return Err(StatusCode::REQUEST_TIMEOUT),
+    };
+    let kind = head
+        .headers
+        .get(CONTENT_TYPE)
+        .and_then(|kind| kind.to_str().ok()?.split(';').next());
+    let query = match head.method {
+        _ if head.uri.path() != PATH => return Err(StatusCode::NOT_FOUND),
         Method::GET => {
-            let text = request
-                .uri()
+            let text = head
+                .uri
                 .query()
                 .and_then(|all| all.split('&').find_map(|one| one.strip_prefix("dns=")));
             let wire = text.and_then(|text| {
@@ -164,31 +181,13 @@ async fn exchange(
             });
             wire.ok_or(StatusCode::BAD_REQUEST)?.into()
         }
-        Method::POST => {
-            let kind = request
-                .headers()
-                .get(CONTENT_TYPE)
-                .and_then(|kind| kind.to_str().ok()?.split(';').next());
-            if !kind.is_some_and(|kind| kind.trim().eq_ignore_ascii_case(MEDIA_TYPE)) {
-                return Err(StatusCode::UNSUPPORTED_MEDIA_TYPE);
-            }
-            match timeout(
-                door.limits.idle_timeout,
-                Limited::new(request.into_body(), MAX_MESSAGE).collect(),
-            )
-            .await
-            {
-                Ok(Ok(body)) => body.to_bytes(),
-                Ok(Err(error)) if error.is::<LengthLimitError>() => {
-                    return Err(StatusCode::PAYLOAD_TOO_LARGE);
-                }
-                Ok(Err(_)) => return Err(StatusCode::BAD_REQUEST),
-                Err(_) => return Err(StatusCode::REQUEST_TIMEOUT),
-            }
+        Method::POST if kind.is_some_and(|kind| kind.trim().eq_ignore_ascii_case(MEDIA_TYPE)) => {
+            body
         }
+        Method::POST => return Err(StatusCode::UNSUPPORTED_MEDIA_TYPE),
         _ => return Ok(not_allowed("GET, POST")),
     };
-    if zonecut_wire::Query::parse(&query).is_none() {
+    if Query::parse(&query).is_none() {
         return Err(StatusCode::BAD_REQUEST);
     }
     let result = service

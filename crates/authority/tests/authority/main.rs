@@ -1,5 +1,6 @@
 //! The server algorithm, asked through its wire form. Each test is named for the rule it holds.
 
+mod abuse;
 mod catalogs;
 mod denial;
 mod harness;
