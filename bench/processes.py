@@ -6,6 +6,7 @@ import socket
 import statistics
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -77,6 +78,25 @@ class Contender:
         rows = [fields for _, fields in self.processes()]
         tick = os.sysconf("SC_CLK_TCK")
         return sum(int(row[11]) for row in rows) / tick, sum(int(row[12]) for row in rows) / tick
+
+    def send(self, number: signal.Signals) -> None:
+        os.kill(self.pid, number)
+
+    def await_rest(self) -> None:
+        """Returns once it has used no processor for half a second."""
+        before, deadline = None, time.monotonic() + START_LIMIT_S
+        while before != (before := self.cpu_seconds()) and time.monotonic() < deadline:
+            time.sleep(0.5)
+
+    def watch_memory(self, sizes: list[float], done: threading.Event) -> None:
+        """From the server's core, so that the load generator is not held up."""
+        os.sched_setaffinity(0, {int(SERVER_CPU)})
+        while not done.wait(0.2):
+            with suppress(OSError):
+                sizes.append(self.mebibytes())
+        with suppress(OSError):
+            peak = Path(f"/proc/{self.pid}/status").read_text().split("VmHWM:")[1].split()[0]
+            sizes.append(int(peak) / 1024)
 
     def mebibytes(self) -> float:
         lines = (

@@ -57,6 +57,8 @@ pub struct Process {
     /// TCP, TLS, HTTPS and QUIC. UDP has the addresses of TCP, and if those are empty, the defaults.
     pub doors: [DoorConfig; 4],
     pub metrics: Option<SocketAddr>,
+    /// Interfaces on which queries are also taken through AF_XDP.
+    pub xdp: Vec<String>,
     pub threads: Option<usize>,
     /// Without a configuration file there is none.
     pub state_dir: Option<PathBuf>,
@@ -109,6 +111,7 @@ impl Default for Process {
             ]
             .map(door),
             metrics: None,
+            xdp: Vec::new(),
             threads: None,
             state_dir: None,
             user: None,
@@ -158,6 +161,15 @@ impl Process {
         self.user = table.string("user", "the name of a user", |text| {
             is_name(text).then(|| text.into())
         });
+        set(
+            &mut self.xdp,
+            table.list("xdp", "the name of a network interface", |text| {
+                is_name(text).then(|| text.into())
+            }),
+        );
+        if table.has("xdp") && !cfg!(target_os = "linux") {
+            table.refuse("xdp", "only Linux has XDP", "remove the key");
+        }
         set(&mut self.landlock, table.flag("landlock"));
         let format = |text: &str| matches!(text, "text" | "json").then_some(text == "json");
         set(

@@ -211,7 +211,7 @@ impl Server {
         }
         let mut reply = self.service.hub.load(config);
         if needs_restart {
-            let text = "changes to addresses, connections, threads, state-dir, user, landlock, logs and dnstap take effect at a restart";
+            let text = "changes to addresses, xdp, connections, threads, state-dir, user, landlock, logs and dnstap take effect at a restart";
             warn!("{text}");
             reply.messages += &format!("warning: {text}\n");
         }

@@ -34,6 +34,8 @@ pub struct Sockets {
     https: Vec<TcpListener>,
     quic: Vec<UdpSocket>,
     metrics: Option<TcpListener>,
+    #[cfg(target_os = "linux")]
+    xdp: Vec<zonecut_net::Xdp>,
     threads: usize,
     /// How many files are needed without clients, and how many more for them.
     own_files: usize,
@@ -52,8 +54,21 @@ impl Sockets {
             .into_iter()
             .filter(|door| !door.listen.is_empty());
         raise_file_limit(own_files as u64);
+        let listeners = bind_plain(&plain.listen, threads)?;
+        #[cfg(target_os = "linux")]
+        let attach = |name: &String| {
+            let xdp = zonecut_net::Xdp::attach(name, &listeners)
+                .with_context(|| format!("XDP on `{name}`"))?;
+            info!(
+                "XDP is attached to {name}, with {}",
+                crate::render::count(xdp.queues(), "queue")
+            );
+            anyhow::Ok(xdp)
+        };
         Ok(Sockets {
-            plain: bind_plain(&plain.listen, threads)?,
+            #[cfg(target_os = "linux")]
+            xdp: process.xdp.iter().map(attach).collect::<Result<_, _>>()?,
+            plain: listeners,
             tls: bind_each(&tls.listen, bind_tcp)?,
             https: bind_each(&https.listen, bind_tcp)?,
             quic: bind_each(&quic.listen, bind_udp)?,
@@ -129,6 +144,8 @@ impl Sockets {
             &Handle::current(),
             || service.worker(),
         )?;
+        #[cfg(target_os = "linux")]
+        zonecut_net::Xdp::serve(self.xdp, self.threads, || service.worker())?;
         if let Some(listener) = self.metrics {
             info!("serving metrics on {}", listener.local_addr()?);
             let service = service.clone();

@@ -1,6 +1,6 @@
 //! The transports of DNS: thin loops around a service that does no I/O.
 //!
-//! The `unsafe` code is in `udp::mmsg` and `os`.
+//! The `unsafe` code is in `os`, `udp::mmsg`, `udp::xdp::bpf` and `udp::xdp::socket`.
 
 pub mod client;
 mod connections;
@@ -21,4 +21,6 @@ pub use listener::{Listener, bind_tcp, bind_udp};
 pub use os::{SIGXFSZ, host_name, raise_file_limit, release_free_memory};
 pub use stream::{Replies, StreamService};
 pub use tls::{Certificate, Identity, Trust};
+#[cfg(target_os = "linux")]
+pub use udp::Xdp;
 pub use udp::{Backend, Batch, DatagramService, MAX_DATAGRAM, Outbox, Requests, serve_udp};

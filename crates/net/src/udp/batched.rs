@@ -1,6 +1,7 @@
 //! The Linux path: one thread for each worker, with a socket of its own on every address.
 
 use std::net::UdpSocket;
+use std::os::fd::AsRawFd;
 use std::sync::Arc;
 use std::{io, thread};
 
@@ -27,7 +28,7 @@ pub fn start<S: DatagramService>(
 }
 
 fn work(sockets: Vec<UdpSocket>, mut service: impl DatagramService) -> ! {
-    let mut poller = Poller::new(&sockets);
+    let mut poller = Poller::new(sockets.iter().map(AsRawFd::as_raw_fd));
     let sockets: Vec<_> = sockets.into_iter().map(Arc::new).collect();
     let (mut batch, mut messages) = (Batch::new(), Messages::new());
     let mut turn = |socket: &Arc<UdpSocket>, wait: bool| {
@@ -45,6 +46,8 @@ fn work(sockets: Vec<UdpSocket>, mut service: impl DatagramService) -> ! {
     }
 
     loop {
-        poller.wait().for_each(|index| turn(&sockets[index], false));
+        poller
+            .wait(-1)
+            .for_each(|index| turn(&sockets[index], false));
     }
 }

@@ -1,8 +1,8 @@
 //! Safe wrappers for `recvmmsg`, `sendmmsg` and `poll`.
 #![allow(unsafe_code)]
 
-use std::net::{Ipv4Addr, SocketAddr, SocketAddrV6, UdpSocket};
-use std::os::fd::AsRawFd;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV6, UdpSocket};
+use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
 use std::{io, mem, ptr};
 
@@ -215,14 +215,8 @@ impl Messages {
                 && !fragments
                 && io::Error::last_os_error().raw_os_error() == Some(libc::EMSGSIZE)
             {
-                // The operator allows replies that are larger than the interface takes.
                 fragments = true;
-                _ = set_option(
-                    socket,
-                    libc::IPPROTO_IP,
-                    libc::IP_MTU_DISCOVER,
-                    libc::IP_PMTUDISC_OMIT,
-                );
+                allow_fragments(socket);
                 continue;
             }
             // A reply that cannot be sent is dropped, and must not hold up the others.
@@ -274,23 +268,71 @@ impl Control {
     }
 }
 
+/// Sends one reply whose request did not come through this socket.
+pub fn send_from(socket: &UdpSocket, source: IpAddr, peer: SocketAddr, reply: &[u8]) {
+    // SAFETY: this is a C structure of numbers, for which zero is valid.
+    let mut control: Control = unsafe { mem::zeroed() };
+    let (level, kind, size) = match source {
+        IpAddr::V4(source) => {
+            control.info.v4.ipi_spec_dst.s_addr = source.to_bits().to_be();
+            (libc::IPPROTO_IP, libc::IP_PKTINFO, size_of::<in_pktinfo>())
+        }
+        IpAddr::V6(source) => {
+            control.info.v6.ipi6_addr.s6_addr = source.octets();
+            (
+                libc::IPPROTO_IPV6,
+                libc::IPV6_PKTINFO,
+                size_of::<in6_pktinfo>(),
+            )
+        }
+    };
+    let size = size_of::<cmsghdr>() + size;
+    (
+        control.header.cmsg_level,
+        control.header.cmsg_type,
+        control.header.cmsg_len,
+    ) = (level, kind, size as _);
+    // SAFETY: the header and the field that was chosen take this many octets, without padding.
+    let control = unsafe { std::slice::from_raw_parts((&raw const control).cast(), size) };
+    let (peer, data) = (peer.into(), [io::IoSlice::new(reply)]);
+    let message = socket2::MsgHdr::new()
+        .with_addr(&peer)
+        .with_buffers(&data)
+        .with_control(control);
+    let send = || socket2::SockRef::from(socket).sendmsg(&message, libc::MSG_DONTWAIT);
+    if send().is_err_and(|error| error.raw_os_error() == Some(libc::EMSGSIZE)) {
+        allow_fragments(socket);
+        _ = send();
+    }
+}
+
+/// For when the operator allows replies that are larger than the interface takes.
+fn allow_fragments(socket: &UdpSocket) {
+    _ = set_option(
+        socket,
+        libc::IPPROTO_IP,
+        libc::IP_MTU_DISCOVER,
+        libc::IP_PMTUDISC_OMIT,
+    );
+}
+
 /// Waits for any of several sockets.
 pub struct Poller(Vec<libc::pollfd>);
 
 impl Poller {
-    pub fn new(sockets: &[UdpSocket]) -> Poller {
-        let entry = |socket: &UdpSocket| libc::pollfd {
-            fd: socket.as_raw_fd(),
+    pub fn new(sockets: impl Iterator<Item = RawFd>) -> Poller {
+        let entry = |fd| libc::pollfd {
+            fd,
             events: libc::POLLIN,
             revents: 0,
         };
-        Poller(sockets.iter().map(entry).collect())
+        Poller(sockets.map(entry).collect())
     }
 
-    /// The indexes of the sockets that may have something to read.
-    pub fn wait(&mut self) -> impl Iterator<Item = usize> {
+    /// The indexes of the sockets that may have something to read. A negative time is for ever.
+    pub fn wait(&mut self, millis: i32) -> impl Iterator<Item = usize> {
         // SAFETY: the pointer and the count describe the vector, which is borrowed mutably.
-        unsafe { libc::poll(self.0.as_mut_ptr(), self.0.len() as _, -1) };
+        unsafe { libc::poll(self.0.as_mut_ptr(), self.0.len() as _, millis) };
         (0..self.0.len()).filter(|&index| self.0[index].revents != 0)
     }
 }

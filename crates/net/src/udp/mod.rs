@@ -5,6 +5,8 @@ mod batched;
 #[cfg(target_os = "linux")]
 mod mmsg;
 mod portable;
+#[cfg(target_os = "linux")]
+mod xdp;
 
 use std::io;
 use std::net::{SocketAddr, UdpSocket};
@@ -12,6 +14,8 @@ use std::ops::Range;
 
 use tokio::runtime::Handle;
 
+#[cfg(target_os = "linux")]
+pub use self::xdp::Xdp;
 use crate::Later;
 
 /// The largest request that is read whole, and the largest reply.
