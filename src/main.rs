@@ -25,6 +25,10 @@ use clap::Parser;
 use crate::cli::{Cli, Command, DnssecAction};
 use crate::control::Request;
 
+#[cfg(target_os = "linux")]
+#[global_allocator]
+static ALLOCATOR: zonecut_net::HugePages = zonecut_net::HugePages;
+
 fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Serve(args) => server::run(args),

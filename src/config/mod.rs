@@ -62,9 +62,17 @@ impl Config {
             let producers = root.names_where("zone", "catalog", "producer", domain_name);
             seen.clear();
             root.tables("zone", |table| {
-                config
-                    .zones
-                    .extend(ZoneConfig::read(table, &keys, &producers));
+                if let Some(mut zone) = ZoneConfig::read(table, &keys, &producers) {
+                    // Many zones in a row have the same rules.
+                    if let Some(last) = config
+                        .zones
+                        .last()
+                        .filter(|last| last.access == zone.access)
+                    {
+                        zone.access = last.access.clone();
+                    }
+                    config.zones.push(zone);
+                }
                 table.unique("name", &mut seen, domain_name);
             });
             config.settings.keys = keys

@@ -55,7 +55,7 @@ pub struct SignConfig {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Source {
     File(FileConfig),
-    Primaries(Upstream),
+    Primaries(Box<Upstream>),
     /// It lists the zones that are members of it.
     Catalog,
 }
@@ -169,7 +169,7 @@ impl ZoneConfig {
                 .chain(key)
                 .chain(grants(table, "allow-notify", keys))
                 .collect();
-            Some(Source::Primaries(upstream))
+            Some(Source::Primaries(upstream.into()))
         } else if table.has("catalog") {
             let expected = "\"producer\", or \"consumer\" together with `primaries`";
             table.string("catalog", expected, |text| {

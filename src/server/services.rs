@@ -7,7 +7,7 @@ use std::sync::Arc;
 use tracing::{info, warn};
 use zonecut_authority::{Batcher, Client, Response, Transfer, Transport};
 use zonecut_net::{Batch, DatagramService, Drain, Later, Peer, Protocol, Replies, StreamService};
-use zonecut_resolver::Cached;
+use zonecut_resolver::{Cached, Memo};
 use zonecut_wire::{Flags, Header, MAX_MESSAGE, Rcode};
 
 use super::tap::Tap;
@@ -29,7 +29,13 @@ pub struct Service {
 }
 
 /// The service, with what one UDP worker keeps for itself.
-pub struct Worker(Arc<Service>, Batcher);
+pub struct Worker {
+    service: Arc<Service>,
+    batcher: Batcher,
+    memo: Option<Memo>,
+    /// How many there are.
+    workers: usize,
+}
 
 /// The service, for the transports with connections.
 pub struct Streams(pub Arc<Service>);
@@ -40,8 +46,13 @@ thread_local! {
 }
 
 impl Service {
-    pub fn worker(self: &Arc<Self>) -> Worker {
-        Worker(self.clone(), Batcher::default())
+    pub fn worker(self: &Arc<Self>, workers: usize) -> Worker {
+        Worker {
+            service: self.clone(),
+            batcher: Batcher::default(),
+            memo: None,
+            workers,
+        }
     }
 
     /// Tells the metrics and dnstap of an exchange.
@@ -92,13 +103,24 @@ impl Service {
 
 impl DatagramService for Worker {
     fn serve(&mut self, Batch { requests, replies }: &mut Batch) {
-        let Worker(service, batcher) = self;
+        let Worker {
+            service,
+            batcher,
+            memo,
+            workers,
+        } = self;
         let (snapshot, running, time) = (
             service.hub.snapshot.load(),
             service.recursion.running.load(),
             time(),
         );
         let authority = snapshot.authority();
+        let mut memo = running
+            .as_ref()
+            .map(|running| Memo::of(memo, &running.resolver, *workers));
+        if let Some(memo) = memo.as_mut().filter(|_| requests.iter().len() > 1) {
+            memo.prefetch(requests.iter());
+        }
         batcher.run(&snapshot.catalog, requests.iter(), |index, request| {
             let (wire, address) = (requests.get(index), requests.peer(index));
             let peer = Peer {
@@ -116,6 +138,9 @@ impl DatagramService for Worker {
                 .filter(|running| running.admits(client.address));
             let mut cached =
                 running.map(|running| Cached::new(&running.resolver, &snapshot.catalog, time));
+            if let (Some(cached), Some(memo)) = (&mut cached, &mut memo) {
+                cached.remembering(memo);
+            }
             let request = request.with(cached.as_mut().map(|cached| cached as _));
             let (mut response, watch) = (Response::Silence, &mut Watch::new(&client));
             replies.reply(index, |out| {

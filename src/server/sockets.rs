@@ -131,6 +131,7 @@ impl Sockets {
             info!("serving QUIC on {}", socket.local_addr()?);
             quic.serve_quic(socket, identity()?, streams.clone())?;
         }
+        let workers = self.threads * if process.xdp.is_empty() { 1 } else { 2 };
         let (mut addresses, mut udp) = (Vec::new(), Vec::new());
         for listener in self.plain {
             tcp.serve_tcp(listener.tcp, streams.clone())?;
@@ -142,10 +143,10 @@ impl Sockets {
             udp,
             self.threads,
             &Handle::current(),
-            || service.worker(),
+            || service.worker(workers),
         )?;
         #[cfg(target_os = "linux")]
-        zonecut_net::Xdp::serve(self.xdp, self.threads, || service.worker())?;
+        zonecut_net::Xdp::serve(self.xdp, self.threads, || service.worker(workers))?;
         if let Some(listener) = self.metrics {
             info!("serving metrics on {}", listener.local_addr()?);
             let service = service.clone();

@@ -30,7 +30,9 @@ impl Hub {
         let _roster = lock(&self.roster);
         self.sources.store(config.sources.into());
         let old = self.slots.load_full();
-        let configs: Vec<_> = config.zones.into_iter().map(Arc::new).collect();
+        // The originals lie scattered over what parsing has freed, and would keep all of that.
+        let configs: Vec<_> = config.zones.iter().cloned().map(Arc::new).collect();
+        drop(config.zones);
         let known: Vec<_> = configs
             .iter()
             .map(|config| known_slot(config, &old))

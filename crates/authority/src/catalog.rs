@@ -2,6 +2,7 @@
 
 use std::hash::{BuildHasher, Hasher};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
@@ -116,6 +117,7 @@ pub struct Catalog {
     /// Bit N is set if some zone's name has N labels, so that only those are looked for.
     depths: u128,
     hasher: RandomState,
+    version: u32,
 }
 
 impl Catalog {
@@ -123,7 +125,10 @@ impl Catalog {
     pub fn new(zones: impl IntoIterator<Item = Served>) -> (Catalog, Vec<Conflict>) {
         let mut zones: Vec<_> = zones.into_iter().collect();
         zones.sort_by_cached_key(|served| served.origin().size());
-        let mut catalog = Catalog::default();
+        let mut catalog = Catalog {
+            version: next_version(),
+            ..Catalog::default()
+        };
         let conflicts = zones
             .into_iter()
             .filter_map(|served| catalog.insert(served))
@@ -140,6 +145,7 @@ impl Catalog {
     /// Puts in a new version of a zone that is there, in the same role. Returns the zones that it
     /// hides from now on.
     pub fn replace(&mut self, served: Served) -> Vec<Conflict> {
+        self.version = next_version();
         let origin = FoldedName::new(served.origin());
         let Some(old) = self.position(origin.name()).map(|at| self.at_mut(at)) else {
             return Vec::new();
@@ -172,6 +178,12 @@ impl Catalog {
             }
         }
         conflicts
+    }
+
+    /// A number that is higher, short of wrapping, in every catalog that is made or changed later.
+    #[inline]
+    pub fn version(&self) -> u32 {
+        self.version
     }
 
     /// The number of zones.
@@ -327,6 +339,11 @@ impl Catalog {
         self.depths |= 1 << origin.depth();
         conflict
     }
+}
+
+fn next_version() -> u32 {
+    static NEXT: AtomicU32 = AtomicU32::new(1);
+    NEXT.fetch_add(1, Ordering::Relaxed)
 }
 
 /// The table uses both ends of a 64-bit hash.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use arrayvec::ArrayVec;
 use zonecut_wire::{
-    Field, Fields, Flags, FoldedName, Full, Name, NameRule, Query, Rcode, Record, Section,
+    Field, Fields, Flags, FoldedName, Full, Header, Name, NameRule, Query, Rcode, Record, Section,
 };
 
 use crate::reply::{Reply, Spelling, Spot};
@@ -34,6 +34,7 @@ pub struct Resolved {
 /// Writes any records into a reply, with compression.
 pub struct Records<'a, 'r, 'b> {
     reply: &'r mut Reply<'b>,
+    start: usize,
     /// The latest names in the reply. An answer has few, and the search stays short.
     names: ArrayVec<(Name<'a>, Spot), 8>,
 }
@@ -42,10 +43,46 @@ impl<'a, 'r, 'b> Records<'a, 'r, 'b> {
     pub(crate) fn new(reply: &'r mut Reply<'b>, question: Name<'a>) -> Self {
         Records {
             reply,
+            start: Header::SIZE + question.size() + 4,
             names: [(question, Reply::question(question))]
                 .into_iter()
                 .collect(),
         }
+    }
+
+    /// What has been written, and the number of records in each section.
+    #[inline]
+    pub fn written(&mut self) -> (&[u8], [u16; 3]) {
+        let (octets, counts) = self.reply.since(self.start);
+        (octets, *counts)
+    }
+
+    /// Writes what [`Records::written`] gave for the same question, with its TTLs `age` seconds lower.
+    #[inline]
+    pub fn repeat(&mut self, octets: &[u8], counts: [u16; 3], age: u32) -> Result<(), Full> {
+        self.reply.put(octets)?;
+        let (mut rest, own) = self.reply.since(self.start);
+        *own = counts;
+        while age > 0
+            && let Some(&first) = rest.first()
+        {
+            let (ttl, tail) = match first {
+                0xc0.. => rest.split_at_mut(6).1.split_at_mut(4),
+                0 => rest.split_at_mut(5).1.split_at_mut(4),
+                label => {
+                    rest = &mut rest[1 + usize::from(label)..];
+                    continue;
+                }
+            };
+            ttl.copy_from_slice(
+                &u32::from_be_bytes([ttl[0], ttl[1], ttl[2], ttl[3]])
+                    .saturating_sub(age)
+                    .to_be_bytes(),
+            );
+            let size = usize::from(u16::from_be_bytes([tail[0], tail[1]]));
+            rest = &mut tail[2 + size..];
+        }
+        Ok(())
     }
 
     /// Appends a record with valid data. The sections must be filled in their order.
@@ -60,7 +97,7 @@ impl<'a, 'r, 'b> Records<'a, 'r, 'b> {
             data,
         }: Record<'a>,
     ) -> Result<(), Full> {
-        let Records { reply, names } = self;
+        let Records { reply, names, .. } = self;
         let mut spelling = spell(names, owner);
         let is_new = spelling.literal > 0;
         reply.push(section, &mut spelling, rtype, ttl, |reply, spot| {

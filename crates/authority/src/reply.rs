@@ -95,6 +95,12 @@ impl<'b> Reply<'b> {
         (self.end, self.counts)
     }
 
+    /// The records that have been written from `start` on, and their numbers.
+    #[inline]
+    pub fn since(&mut self, start: usize) -> (&mut [u8], &mut [u16; 3]) {
+        (&mut self.buffer[start..self.end], &mut self.counts)
+    }
+
     #[inline]
     pub fn mark(&self) -> Mark {
         Mark {

@@ -1,6 +1,6 @@
 //! The transports of DNS: thin loops around a service that does no I/O.
 //!
-//! The `unsafe` code is in `os`, `udp::mmsg`, `udp::xdp::bpf` and `udp::xdp::socket`.
+//! The `unsafe` code is in `memory`, `os`, `udp::mmsg`, `udp::xdp::bpf` and `udp::xdp::socket`.
 
 pub mod client;
 mod connections;
@@ -8,6 +8,8 @@ mod door;
 mod http;
 mod later;
 mod listener;
+#[cfg(target_os = "linux")]
+mod memory;
 mod os;
 mod quic;
 mod stream;
@@ -18,6 +20,8 @@ pub use door::{Door, Drain, Limits, Peer, Protocol};
 pub use http::Page;
 pub use later::Later;
 pub use listener::{Listener, bind_tcp, bind_udp};
+#[cfg(target_os = "linux")]
+pub use memory::HugePages;
 pub use os::{SIGXFSZ, host_name, raise_file_limit, release_free_memory};
 pub use stream::{Replies, StreamService};
 pub use tls::{Certificate, Identity, Trust};

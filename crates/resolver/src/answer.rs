@@ -9,7 +9,8 @@ use zonecut_dnssec::Ds;
 use zonecut_wire::{Flags, FoldedName, Full, Name, Query, Rcode, Record, Rtype, Section, Ttl};
 
 use crate::failure::{self, Failure};
-use crate::{Entry, Outcome, Rank, Resolver, Security, Time};
+use crate::memo::{Key, Stripes};
+use crate::{Entry, Memo, Outcome, Rank, Resolver, Security, Time};
 
 /// How many steps an answer may have: its aliases, and what they lead to.
 pub const MAX_CHAIN: usize = 32;
@@ -64,6 +65,8 @@ pub struct Cached<'a> {
     zones: &'a Catalog,
     now: Time,
     steps: Steps,
+    memo: Option<&'a mut Memo>,
+    is_used: bool,
     is_due: bool,
 }
 
@@ -76,14 +79,22 @@ impl<'a> Cached<'a> {
             zones,
             now,
             steps: Steps::new(),
+            memo: None,
+            is_used: false,
             is_due: false,
         }
     }
 
-    /// Whether it has been asked for an answer, and had some of it.
+    /// Uses and fills a thread's memo, which must be of the same resolver.
+    #[inline]
+    pub fn remembering(&mut self, memo: &'a mut Memo) {
+        self.memo = Some(memo);
+    }
+
+    /// Whether it has given an answer.
     #[inline]
     pub fn is_used(&self) -> bool {
-        !self.steps.is_empty()
+        self.is_used
     }
 
     /// Whether the answer that was given is about to expire. The question should then be put to
@@ -102,8 +113,27 @@ impl Recursor for Cached<'_> {
         out: &mut Records<'a, '_, '_>,
     ) -> Option<Resolved> {
         let (resolver, now, qtype) = (self.resolver, self.now, query.question?.qtype);
+        let (cache, version) = (&resolver.cache, self.zones.version());
+        let stamp = |stripes: [u16; 4]| {
+            stripes.iter().fold(version, |sum, &stripe| {
+                sum.wrapping_add(cache.changes(stripe))
+            })
+        };
+        let known = self
+            .memo
+            .as_ref()
+            .and_then(|memo| memo.recall(&Key::new(name.name(), qtype, query), stamp, now, out));
+        if known.is_some() {
+            self.is_used = true;
+            return known;
+        }
+        // Each counter is read before its entry, so that no change can fall between the two.
+        let (mut stripes, mut sum) = (Stripes::new(), version);
         follow_into(&mut self.steps, name, qtype, self.zones, |name| {
-            resolver.cache.answer(name, qtype, now)
+            if self.memo.is_some() && stripes.try_push(cache.stripe(name)).is_ok() {
+                sum = sum.wrapping_add(cache.changes(stripes[stripes.len() - 1]));
+            }
+            cache.answer(name, qtype, now)
         })?;
         for step in &self.steps {
             let is_late =
@@ -112,7 +142,24 @@ impl Recursor for Cached<'_> {
                 is_late && resolver.options.prefetch && step.security != Security::Bogus;
             self.is_due |= is_wanted && !step.is_being_refreshed.swap(true, Ordering::Relaxed);
         }
-        Some(reply(resolver, &self.steps, false, query, now, out))
+        let resolved = reply(resolver, &self.steps, false, query, now, out);
+        if let Some(memo) = self
+            .memo
+            .as_mut()
+            .filter(|_| stripes.len() == self.steps.len())
+        {
+            let stripes = std::array::from_fn(|at| stripes.get(at).copied().unwrap_or(0));
+            memo.keep(
+                &Key::new(self.steps[0].name(), qtype, query),
+                (stripes, sum),
+                &self.steps,
+                &resolved,
+                now,
+                out,
+            );
+        }
+        self.is_used = true;
+        Some(resolved)
     }
 }
 
@@ -164,7 +211,7 @@ fn follow_into(
     name: &mut FoldedName,
     qtype: Rtype,
     zones: &Catalog,
-    find: impl Fn(Name<'_>) -> Option<Arc<Entry>>,
+    mut find: impl FnMut(Name<'_>) -> Option<Arc<Entry>>,
 ) -> Option<()> {
     while !zones.is_authoritative(name, qtype) {
         steps.try_push(find(name.name())?).ok()?;

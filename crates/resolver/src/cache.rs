@@ -1,7 +1,8 @@
 //! The ranked cache (RFC 2181 section 5.4), and the cache of failures (RFC 9520).
 
-use std::hash::{Hash, Hasher, RandomState};
+use std::hash::{BuildHasher, Hash, Hasher, RandomState};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use quick_cache::sync::DefaultLifecycle;
 use quick_cache::{Equivalent, Weighter};
@@ -20,9 +21,15 @@ const FAILURE_TTL: (u64, u64) = (2, 60);
 /// What one remembered failure takes, at most.
 const FAILURE_SIZE: u64 = 700;
 
+/// How many counters of changes the names share.
+const STRIPES: usize = 4096;
+
 pub struct Cache {
     entries: quick_cache::sync::Cache<Key, Arc<Entry>, BySize, RandomState>,
     failures: quick_cache::sync::Cache<(NameBuf, Rtype, bool), Failed>,
+    /// Each rises after an answer has come or gone at one of its names. The first stands for none.
+    changes: Box<[AtomicU32; STRIPES]>,
+    stripe_hasher: foldhash::fast::RandomState,
 }
 
 #[derive(Clone)]
@@ -53,6 +60,8 @@ impl Cache {
         // The estimate sizes the shards, and their tables grow as they fill.
         let (items, lifecycle) = ((size / 400) as usize, DefaultLifecycle::default());
         Cache {
+            changes: Box::new([const { AtomicU32::new(0) }; STRIPES]),
+            stripe_hasher: Default::default(),
             entries: quick_cache::sync::Cache::with(
                 items.max(1),
                 size,
@@ -121,9 +130,7 @@ impl Cache {
                     entry.rank,
                 )
             };
-            let is_due = old
-                .is_being_refreshed
-                .load(std::sync::atomic::Ordering::Relaxed)
+            let is_due = old.is_being_refreshed.load(Ordering::Relaxed)
                 && entry.security >= Security::Insecure;
             let makes_way = old.security == Security::Bogus
                 || entry.security == Security::Bogus && old.security == Security::Unchecked;
@@ -139,11 +146,29 @@ impl Cache {
         if entry.ttl > 0 {
             self.entries.insert(key, entry.clone());
         }
+        self.note_change(entry.name(), entry.used_for);
         entry
     }
 
     pub fn forget(&self, folded: Name<'_>, rtype: Rtype, used_for: Use) {
         self.entries.remove(&Sought(folded.wire(), rtype, used_for));
+        self.note_change(folded, used_for);
+    }
+
+    #[inline]
+    pub fn stripe(&self, folded: Name<'_>) -> u16 {
+        (self.stripe_hasher.hash_one(folded.wire()) as u16 % STRIPES as u16).max(1)
+    }
+
+    #[inline]
+    pub fn changes(&self, stripe: u16) -> u32 {
+        self.changes[usize::from(stripe) % STRIPES].load(Ordering::Acquire)
+    }
+
+    fn note_change(&self, folded: Name<'_>, used_for: Use) {
+        if used_for == Use::Answer {
+            self.changes[usize::from(self.stripe(folded))].fetch_add(1, Ordering::Release);
+        }
     }
 
     pub fn failure(&self, key: &(NameBuf, Rtype, bool), now: Time) -> Option<Failure> {
@@ -185,6 +210,9 @@ impl Cache {
             .retain(|_, entry| !entry.name().is_within(name) && !hides(entry));
         self.failures
             .retain(|(failed, ..), _| !failed.name().is_within(name));
+        self.changes[1..]
+            .iter()
+            .for_each(|count| _ = count.fetch_add(1, Ordering::Release));
     }
 
     pub fn size(&self) -> u64 {

@@ -36,7 +36,7 @@ impl Resolver {
     pub fn new(options: Options) -> Arc<Resolver> {
         let part = options.cache_size / 32;
         Arc::new(Resolver {
-            cache: Cache::new(part * 28, part),
+            cache: Cache::new(part * 27, part),
             chains: Chains::new(part * 2),
             servers: Servers::new(part),
             anchors: Anchors::new(&options.trust_anchors),
@@ -71,6 +71,11 @@ impl Resolver {
     /// The octets that cached records take, as they count towards the limit.
     pub fn cache_size(&self) -> u64 {
         self.cache.size()
+    }
+
+    /// The part of the cache's size that is left for the memos of all threads.
+    pub(crate) fn memo_size(&self) -> usize {
+        (self.options.cache_size / 32) as usize
     }
 
     /// What has been learnt about the trust anchors (RFC 5011), as text to keep.

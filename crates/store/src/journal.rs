@@ -44,7 +44,8 @@ pub struct Contents {
 pub struct Journal {
     store: Store,
     id: u64,
-    row: Row,
+    /// Boxed, since a server has room for a journal in every zone.
+    row: Box<Row>,
     /// The octets of the deltas that came after the live image.
     backlog: u64,
 }
@@ -120,7 +121,7 @@ impl Journal {
             replay,
             next,
             ..
-        } = self.row;
+        } = *self.row;
         let image = self.store.read(name.name(), live)?;
         let source = match source.id {
             0 => None,
@@ -153,7 +154,7 @@ impl Journal {
         source: Option<Image>,
         keep: usize,
     ) -> Result<(), Error> {
-        let mut row = self.row.clone();
+        let mut row = Row::clone(&self.row);
         row.source = source.as_ref().map_or(row.source, |image| image.extent);
         row.next += deltas.len() as u64;
         row.first = row
@@ -179,7 +180,7 @@ impl Journal {
             live: image.extent,
             replay: position,
             first,
-            ..self.row.clone()
+            ..Row::clone(&self.row)
         };
         self.commit(row, &[], Some(image), 0)?;
         self.backlog = 0;
@@ -208,7 +209,7 @@ impl Journal {
             first: next,
             replay: next,
             next,
-            ..self.row.clone()
+            ..Row::clone(&self.row)
         };
         self.commit(row, &[], Some(image), 0)?;
         self.backlog = 0;
@@ -221,7 +222,7 @@ impl Journal {
             Row {
                 expires,
                 membership,
-                ..self.row.clone()
+                ..Row::clone(&self.row)
             },
             &[],
             None,
@@ -249,7 +250,7 @@ impl Journal {
         Journal {
             store: store.clone(),
             id,
-            row,
+            row: row.into(),
             backlog: 0,
         }
     }
@@ -275,7 +276,7 @@ impl Journal {
         if let Some(mut image) = image {
             image.extent = Extent::default();
         }
-        let old = std::mem::replace(&mut self.row, row);
+        let old = std::mem::replace(&mut *self.row, row);
         for image in [old.source.id, old.live.id]
             .into_iter()
             .filter(|&id| !self.row.uses(id))

@@ -3,11 +3,14 @@
 use zonecut_wire::{FoldedName, Name, Rtype};
 
 use crate::node::flag;
+use crate::prefetch::prefetch;
 use crate::rrset::state;
 use crate::{Node, Target, Zone};
 
 /// From this many labels below the apex, trying the whole name first is the shorter way.
 const DEEP: usize = 4;
+
+const AHEAD: usize = 16;
 
 /// Where matching a name ends: the cases of RFC 6672 section 3.2, step 3.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -110,8 +113,24 @@ impl Zone {
         let mut links = Vec::new();
         let sets = self.store.nodes().flat_map(|(_, node)| node.rrsets());
         let sets = sets.filter(|set| matches!(set.rtype(), Rtype::NS | Rtype::MX | Rtype::SRV));
-        for target in sets.filter_map(|set| set.targets()).flatten() {
-            if target.link().0 == state::UNLINKED {
+        let mut targets = sets
+            .filter_map(|set| set.targets())
+            .flatten()
+            .filter(|target| target.link().0 == state::UNLINKED);
+        // The index is fetched for some targets before the first of them is looked up.
+        let mut some = Vec::with_capacity(AHEAD);
+        loop {
+            some.extend(targets.by_ref().take(AHEAD));
+            if some.is_empty() {
+                break;
+            }
+            for target in &some {
+                name.set(target.name);
+                for depth in self.depth() + 1..=name.depth() {
+                    prefetch::<1, _>(self.store.slot(self.store.home(name.ancestor(depth))));
+                }
+            }
+            for target in some.drain(..) {
                 name.set(target.name);
                 let (found, number) = match self.host(&name) {
                     Host::Authoritative(node) => (state::AUTHORITATIVE, self.store.number(node)),
@@ -121,6 +140,7 @@ impl Zone {
                 links.push((self.store.offset(&target.trailer[2]), found, number));
             }
         }
+        drop(targets);
         let octets = self.store.octets_mut();
         for (at, found, number) in links {
             octets[at] |= found;

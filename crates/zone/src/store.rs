@@ -3,11 +3,12 @@
 use std::hash::{BuildHasher, Hasher};
 use std::sync::{Arc, LazyLock};
 
+use arrayvec::ArrayVec;
 use foldhash::fast::RandomState;
-use memmap2::MmapMut;
 use zonecut_wire::Name;
 
 use crate::Node;
+use crate::prefetch::prefetch;
 
 /// Nodes start at multiples of this, so that 32 bits reach four times as far.
 pub const ALIGN: usize = 4;
@@ -18,16 +19,19 @@ pub const CAPACITY: u64 = (ALIGN as u64) << 32;
 /// A tag from the hash, and the number of a node.
 const SLOT: usize = 8;
 
-const HUGE_PAGE: usize = 2 << 20;
+/// A block from this size stays where it was built.
+const LARGE: usize = 1 << 20;
+
+/// How many names are on their way into the index at once.
+const AHEAD: usize = 32;
 
 /// Seeded anew by each process, so that nobody can choose names that collide.
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
 
 #[derive(Clone, Debug)]
 enum Memory {
-    Heap(Arc<[u8]>),
-    /// Random reads of a large zone would otherwise miss the TLB nearly every time.
-    HugePages(Arc<MmapMut>),
+    Small(Arc<[u8]>),
+    Large(Arc<Box<[u8]>>),
 }
 
 #[derive(Clone, Debug)]
@@ -42,31 +46,39 @@ impl Store {
     pub fn new(mut octets: Vec<u8>, count: usize) -> Store {
         let (index_start, slots) = (octets.len(), count + count / 2 + 1);
         let size = index_start + slots * SLOT;
-        let memory = match huge_pages(size) {
-            Some(mut pages) => {
-                pages[..index_start].copy_from_slice(&octets);
-                Memory::HugePages(Arc::new(pages))
+        octets.reserve_exact(size - index_start);
+        octets.resize(size, 0);
+        let (nodes, index) = octets.split_at_mut(index_start);
+        let (index, mut nodes) = (index.as_chunks_mut::<SLOT>().0, walk(nodes));
+        loop {
+            let home = |(number, node): (u32, Node<'_>)| (number, Home::new(node.name(), slots));
+            let some = nodes
+                .by_ref()
+                .take(AHEAD)
+                .map(home)
+                .inspect(|(_, home)| prefetch::<1, _>(&index[home.slot]));
+            let some: ArrayVec<_, AHEAD> = some.collect();
+            if some.is_empty() {
+                break;
             }
-            None => {
-                octets.resize(size, 0);
-                Memory::Heap(octets.into())
+            for (number, Home { tag, slot: mut at }) in some {
+                while index[at] != [0; SLOT] {
+                    at = if at + 1 == slots { 0 } else { at + 1 };
+                }
+                index[at] = (u64::from(tag) << 32 | u64::from(number)).to_le_bytes();
             }
+        }
+        drop(nodes);
+        let memory = if size < LARGE {
+            Memory::Small(octets.into())
+        } else {
+            Memory::Large(Arc::new(octets.into()))
         };
-        let mut store = Store {
+        Store {
             memory,
             index_start,
             slots,
-        };
-        let (nodes, index) = store.octets_mut().split_at_mut(index_start);
-        let index = &mut index.as_chunks_mut::<SLOT>().0[..slots];
-        for (number, node) in walk(nodes) {
-            let Home { tag, slot: mut at } = Home::new(node.name(), slots);
-            while index[at] != [0; SLOT] {
-                at = if at + 1 == slots { 0 } else { at + 1 };
-            }
-            index[at] = (u64::from(tag) << 32 | u64::from(number)).to_le_bytes();
         }
-        store
     }
 
     /// The node with this number. The apex has number zero.
@@ -141,8 +153,8 @@ impl Store {
     /// For filling in links, before the store is shared.
     pub fn octets_mut(&mut self) -> &mut [u8] {
         let octets = match &mut self.memory {
-            Memory::Heap(octets) => Arc::get_mut(octets),
-            Memory::HugePages(pages) => Arc::get_mut(pages).map(|pages| &mut pages[..]),
+            Memory::Small(octets) => Arc::get_mut(octets),
+            Memory::Large(block) => Arc::get_mut(block).map(|block| &mut block[..]),
         };
         octets.expect("a store is not shared while it is made")
     }
@@ -150,8 +162,8 @@ impl Store {
     #[inline]
     pub fn octets(&self) -> &[u8] {
         match &self.memory {
-            Memory::Heap(octets) => octets,
-            Memory::HugePages(pages) => pages,
+            Memory::Small(octets) => octets,
+            Memory::Large(block) => block,
         }
     }
 }
@@ -184,15 +196,4 @@ impl Home {
             slot: (((hash >> 32) * slots as u64) >> 32) as usize,
         }
     }
-}
-
-fn huge_pages(size: usize) -> Option<MmapMut> {
-    if size < HUGE_PAGE {
-        return None;
-    }
-    // Linux aligns a mapping to huge pages if its size is a multiple of them.
-    let pages = MmapMut::map_anon(size.next_multiple_of(HUGE_PAGE)).ok()?;
-    #[cfg(target_os = "linux")]
-    let _ = pages.advise(memmap2::Advice::HugePage);
-    Some(pages)
 }

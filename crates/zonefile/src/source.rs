@@ -130,6 +130,8 @@ impl Sources {
         if !meta.is_file() {
             return Err(io::Error::other("it is not a regular file"));
         }
+        // A server keeps this list for every zone, and most have one file.
+        self.inputs.0.reserve_exact(self.inputs.0.is_empty().into());
         self.inputs.0.push((path.into(), Stamp::new(&meta)));
         self.read(path, File::open(path)?, meta.len())
     }

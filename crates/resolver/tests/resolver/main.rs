@@ -4,6 +4,7 @@ mod anchors;
 mod caching;
 mod dname;
 mod iteration;
+mod memo;
 mod rollovers;
 mod safety;
 mod signer;

@@ -5,7 +5,9 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use zonecut_authority::{Authority, Catalog, Client, Recursor, Response, Settings, Transport};
-use zonecut_resolver::{Ask, Cached, Engine, Event, Finished, Options, QueryId, Resolver, Time};
+use zonecut_resolver::{
+    Ask, Cached, Engine, Event, Finished, Memo, Options, QueryId, Resolver, Time,
+};
 use zonecut_wire::{
     Class, Flags, Header, Message, MessageBuilder, MessageRecord, Name, Opt, Question, Rtype,
 };
@@ -43,6 +45,7 @@ pub struct World {
     pub sent: Vec<Sent>,
     pub now: Time,
     pub anchor_changes: usize,
+    memo: Option<Memo>,
     tamper: Tamper,
     packets: BTreeMap<(u64, usize, usize), (QueryId, Vec<u8>)>,
     replies: Vec<Message>,
@@ -78,6 +81,7 @@ impl World {
             sent: Vec::new(),
             now,
             anchor_changes: 0,
+            memo: None,
             tamper: Box::new(|_, _| Fate::Deliver),
             packets: BTreeMap::new(),
             replies: Vec::new(),
@@ -154,8 +158,10 @@ impl World {
     pub fn put(&mut self, question: &str) {
         let request = request(question);
         let mut cached = Cached::new(&self.resolver, &self.served, self.now);
+        cached.remembering(Memo::of(&mut self.memo, &self.resolver, 1));
         let reply = respond(&self.served, Some(&mut cached), &request, Transport::Stream);
         let is_due = cached.is_due();
+        drop(cached);
         if reply.is_none() || is_due {
             let client = reply.is_none().then(|| request.clone());
             self.engine
@@ -297,7 +303,7 @@ fn respond(
     }
 }
 
-fn request(text: &str) -> Vec<u8> {
+pub fn request(text: &str) -> Vec<u8> {
     let words: Vec<_> = text.split(' ').collect();
     let (name, qtype) = (name(words[0]), Rtype::parse(words[1].as_bytes()).unwrap());
     let flag = |flag, is_set| if is_set { flag } else { Flags::default() };
