@@ -74,7 +74,11 @@ def measure(binary: str, *options: str) -> Figures:
         work, rng, zone = Path(folder), random.Random(1), Path(folder, "zone")
         zone.write_text(workloads.apex("test") + RECORDS)
         if options:
-            zone.write_bytes(subprocess.check_output([binary, "sign", zone, "-o", "-", *options]))
+            zone.write_bytes(
+                subprocess.check_output(
+                    [binary, "sign", zone, "-o", "-", *options], stderr=subprocess.DEVNULL
+                )
+            )
         command = servers.zonecut(
             binary, work, PORT, "landlock = false\n" + servers.ZONE.format("test", zone)
         )

@@ -42,7 +42,7 @@ def measure(contender: Contender, command: list[str]) -> Figures:
         "cpu_us": (user_after - user + system_after - system) / good * 1e6,
         "reply_bytes": result["bytes"] / good,
         "lost": result["lost"],
-    } | ({"p99_us": result["p99_us"]} if result["p99_us"] else {})
+    } | {figure: result[figure] for figure in ["p50_us", "p99_us"] if result[figure]}
 
 
 @contextmanager
@@ -103,7 +103,12 @@ def latency(options: argparse.Namespace, workload: Workload) -> dict[str, Figure
             command = [load, str(c.port), str(workload.queries), str(options.seconds)]
             rate = max(measure(c, command)["qps"] for _ in range(2)) / 2
             c.rounds = [measure(c, [*command, str(rate)]) for _ in range(options.rounds)]
-            results[c.name] = {"rate": rate, "p99_us": c.median("p99_us"), "MiB": c.mebibytes()}
+            results[c.name] = {
+                "rate": rate,
+                "p50_us": c.median("p50_us"),
+                "p99_us": c.median("p99_us"),
+                "MiB": c.mebibytes(),
+            }
 
             for file in workload.zones.values():
                 file.touch()

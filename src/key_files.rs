@@ -37,13 +37,15 @@ pub fn path(state_dir: &Path, zone: Name<'_>) -> PathBuf {
 
 /// Returns `None` only if there is no such file.
 pub fn read(path: &Path) -> anyhow::Result<Option<KeyRing>> {
-    let keys = match text(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound && !path.is_symlink() => {
-            return Ok(None);
-        }
-        Err(error) => Err(error.to_string()),
-        Ok(text) => KeyRing::load(&text),
-    };
+    if path
+        .symlink_metadata()
+        .is_err_and(|error| error.kind() == io::ErrorKind::NotFound)
+    {
+        return Ok(None);
+    }
+    let keys = text(path)
+        .map_err(|error| error.to_string())
+        .and_then(|text| KeyRing::load(&text));
     keys.map(Some).map_err(|cause| {
         anyhow!(
             "cannot read the keys in `{}`: {cause}; check its owner, or restore it from a backup",

@@ -33,11 +33,15 @@ pub fn load_all(
     zones: &[(Option<&NameBuf>, &FileConfig)],
     open: fn(&Path) -> ZoneFile,
 ) -> Vec<Loaded> {
-    load_each(zones, open, |Opened { origin, zone, file }| Loaded {
-        origin,
-        zone,
-        report: file.finish(),
-    })
+    load_each(
+        zones,
+        |path| open(path).read_once(),
+        |Opened { origin, zone, file }| Loaded {
+            origin,
+            zone,
+            report: file.finish(),
+        },
+    )
 }
 
 /// As [`load_all`], and `keep` says what is kept of each zone.
@@ -79,6 +83,16 @@ pub fn open_any(path: &Path) -> ZoneFile {
         Some(Ok(pipe)) => ZoneFile::from_reader(path, pipe),
         _ => ZoneFile::open(path),
     }
+}
+
+/// Runs work that must not hold up queries.
+pub fn gently<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    let lowered = || {
+        zonecut_net::lower_priority();
+        work()
+    };
+    thread::scope(|scope| scope.spawn(lowered).join())
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 pub fn usable_cores() -> usize {

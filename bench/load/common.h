@@ -58,8 +58,8 @@ static void tally(const uint8_t *reply, size_t size) {
     rcodes[reply[3] & 15]++;
 }
 
-static void report(double seconds, double p99) {
+static void report(double seconds, double p50, double p99) {
     printf("{\"seconds\":%f,\"answered\":%ld,\"lost\":%ld,\"bytes\":%ld,\"truncated\":%ld,"
-           "\"noerror\":%ld,\"nxdomain\":%ld,\"p99_us\":%f}\n",
-           seconds, answered, lost, bytes, truncated, rcodes[0], rcodes[3], p99 * 1e6);
+           "\"noerror\":%ld,\"nxdomain\":%ld,\"p50_us\":%f,\"p99_us\":%f}\n",
+           seconds, answered, lost, bytes, truncated, rcodes[0], rcodes[3], p50 * 1e6, p99 * 1e6);
 }

@@ -67,5 +67,5 @@ int main(int argc, char **argv) {
         }
         if (time - heard > 0.05) lost = sent - answered, heard = time;
     }
-    report(now() - start, 0);
+    report(now() - start, 0, 0);
 }

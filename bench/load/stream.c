@@ -61,5 +61,5 @@ int main(int argc, char **argv) {
     for (int i = 0; i < CONNECTIONS; i++) open_connection(&all[i], atoi(argv[1]), context);
     double start = now(), seconds = atof(argv[3]);
     for (int i = 0; now() - start < seconds; i++) take_turn(&all[i % CONNECTIONS]);
-    report(now() - start, 0);
+    report(now() - start, 0, 0);
 }

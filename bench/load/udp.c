@@ -70,7 +70,7 @@ static void run(int port, double seconds) {
         if (count) heard = now();
         else if (now() - heard > 0.2) lost = sent - answered, heard = now();
     }
-    report(now() - start, 0);
+    report(now() - start, 0, 0);
 }
 
 static int ascending(const void *a, const void *b) {
@@ -97,7 +97,7 @@ static void pace(int port, double seconds, double rate) {
     }
     for (lost = 0; answered + lost < total; lost++) times[answered + lost] = 1;
     qsort(times, total, sizeof *times, ascending);
-    report(seconds, times[total * 99 / 100]);
+    report(seconds, times[total / 2], times[total * 99 / 100]);
 }
 
 int main(int argc, char **argv) {

@@ -207,7 +207,11 @@ impl Config {
     /// The defaults, with no zones.
     pub fn bare() -> Config {
         // One for the life of the process, so that a reload does not void the clients' cookies.
-        static COOKIE_SECRET: LazyLock<[u8; 16]> = LazyLock::new(zonecut_dnssec::random);
+        static COOKIE_SECRET: LazyLock<[u8; 16]> = LazyLock::new(|| {
+            // The library's own generator takes 40 ms to start.
+            let mut secret = [0; 16];
+            getrandom::fill(&mut secret).map_or_else(|_| zonecut_dnssec::random(), |()| secret)
+        });
         let mut config = Config::default();
         config.settings.version = "zonecut".into();
         config.settings.cookie_secrets = vec![*COOKIE_SECRET];

@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use tracing::{info, warn};
 use zonecut_authority::{Batcher, Client, Response, Transfer, Transport};
-use zonecut_net::{Batch, DatagramService, Drain, Later, Peer, Protocol, Replies, StreamService};
+use zonecut_net::{
+    Batch, DatagramService, Drain, Later, Outbox, Peer, Protocol, Replies, Requests, StreamService,
+};
 use zonecut_resolver::{Cached, Memo};
 use zonecut_wire::{Flags, Header, MAX_MESSAGE, Rcode};
 
@@ -14,7 +16,7 @@ use super::tap::Tap;
 use super::watch::Watch;
 use crate::log::Throttle;
 use crate::metrics::counters;
-use crate::recursion::{Recursion, time};
+use crate::recursion::{Recursion, Running, time};
 use crate::zones::{Hub, now};
 
 static TRANSFER_LOG: Throttle = Throttle::new(50);
@@ -76,13 +78,57 @@ impl Service {
         }
     }
 
+    /// Counts a cache hit, and has what is about to expire fetched again.
     #[inline]
-    fn record_cache(&self, cached: Option<&Cached<'_>>, response: &Response<'_>) {
-        match response {
-            _ if !self.counts => {}
-            Response::Recurse => counters().cache_misses.add(1),
-            _ if cached.is_some_and(Cached::is_used) => counters().cache_hits.add(1),
-            _ => {}
+    fn follow_up(&self, cached: &Cached<'_>, running: &Running, request: &[u8], client: Client) {
+        if self.counts && cached.is_used() {
+            counters().cache_hits.add(1);
+        }
+        if cached.is_due() {
+            running.resolve(request.to_vec(), client, None);
+        }
+    }
+
+    fn resolve(
+        self: &Arc<Self>,
+        running: &Running,
+        peer: Peer,
+        request: Vec<u8>,
+        client: Client,
+        later: Later,
+    ) {
+        counters().cache_misses.add(1);
+        let later = self.expect(peer, &request, later);
+        running.resolve(request, client, Some(later));
+    }
+
+    /// For a datagram that has no reply yet. A server that is ending begins nothing new.
+    #[cold]
+    fn defer(
+        self: &Arc<Self>,
+        response: Response<'_>,
+        running: Option<&Arc<Running>>,
+        client: Client,
+        (requests, index): (&Requests, usize),
+        replies: &mut Outbox,
+    ) {
+        let (peer, wire) = (peer_of(requests, index), requests.get(index));
+        match (response, running) {
+            (Response::Task(task), _) if !self.drain.has_begun() => {
+                let (service, wire) = (self.clone(), wire.to_vec());
+                replies.defer(index, move |later| {
+                    service
+                        .hub
+                        .perform(*task, service.expect(peer, &wire, later))
+                });
+            }
+            (Response::Recurse, Some(running)) if !self.drain.has_begun() => {
+                let (service, running, wire) = (self.clone(), running.clone(), wire.to_vec());
+                replies.defer(index, move |later| {
+                    service.resolve(&running, peer, wire, client, later)
+                });
+            }
+            _ => self.record(peer, wire, None, None),
         }
     }
 
@@ -121,64 +167,60 @@ impl DatagramService for Worker {
         if let Some(memo) = memo.as_mut().filter(|_| requests.iter().len() > 1) {
             memo.prefetch(requests.iter());
         }
+        let is_recorded = service.counts || service.tap.is_some();
         batcher.run(&snapshot.catalog, requests.iter(), |index, request| {
-            let (wire, address) = (requests.get(index), requests.peer(index));
-            let peer = Peer {
-                address,
-                protocol: Protocol::Udp,
-                carries_transfers: false,
-            };
             let client = Client {
-                address: address.ip(),
+                address: requests.peer(index).ip(),
                 transport: Transport::Datagram,
                 time: time.unix,
             };
             let running = running
                 .as_ref()
                 .filter(|running| running.admits(client.address));
-            let mut cached =
-                running.map(|running| Cached::new(&running.resolver, &snapshot.catalog, time));
-            if let (Some(cached), Some(memo)) = (&mut cached, &mut memo) {
-                cached.remembering(memo);
+            // It is large, so it is made in place, and only for a client that may use it.
+            let mut place;
+            let mut cached = None;
+            if let (Some(running), Some(memo)) = (running, &mut memo) {
+                place = Cached::new(&running.resolver, &snapshot.catalog, time);
+                place.remembering(memo);
+                cached = Some(&mut place);
             }
-            let request = request.with(cached.as_mut().map(|cached| cached as _));
-            let (mut response, watch) = (Response::Silence, &mut Watch::new(&client));
+            let request = request.with(cached.as_mut().map(|cached| *cached as _));
+            let (mut rest, watch) = (None, &mut Watch::new(&client));
             replies.reply(index, |out| {
-                response = authority.respond_to(request, client, out, watch);
-                let Response::Message(size) = response else {
-                    return 0;
-                };
-                service.record(peer, wire, Some(&out[..size]), watch.refusal);
-                size
+                match authority.respond_to(request, client, out, watch) {
+                    Response::Message(size) => {
+                        if is_recorded {
+                            service.record(
+                                peer_of(requests, index),
+                                requests.get(index),
+                                Some(&out[..size]),
+                                watch.refusal,
+                            );
+                        }
+                        size
+                    }
+                    other => {
+                        rest = Some(other);
+                        0
+                    }
+                }
             });
-            service.record_cache(cached.as_ref(), &response);
-            match (response, running) {
-                (Response::Message(_), Some(running))
-                    if cached.is_some_and(|cached| cached.is_due()) =>
-                {
-                    running.resolve(wire.to_vec(), client, None);
-                }
-                (Response::Message(_), _) => {}
-                // A server that is ending begins nothing that it would have to wait for.
-                (Response::Task(task), _) if !service.drain.has_begun() => {
-                    let (service, wire) = (service.clone(), wire.to_vec());
-                    replies.defer(index, move |later| {
-                        service
-                            .hub
-                            .perform(*task, service.expect(peer, &wire, later))
-                    });
-                }
-                (Response::Recurse, Some(running)) if !service.drain.has_begun() => {
-                    let (service, running, wire) =
-                        (service.clone(), running.clone(), wire.to_vec());
-                    replies.defer(index, move |later| {
-                        let later = service.expect(peer, &wire, later);
-                        running.resolve(wire, client, Some(later));
-                    });
-                }
-                _ => service.record(peer, wire, None, None),
+            if let Some(response) = rest {
+                service.defer(response, running, client, (requests, index), replies);
+            } else if let (Some(cached), Some(running)) = (cached, running) {
+                service.follow_up(cached, running, requests.get(index), client);
             }
         });
+    }
+}
+
+#[inline]
+fn peer_of(requests: &Requests, index: usize) -> Peer {
+    Peer {
+        address: requests.peer(index),
+        protocol: Protocol::Udp,
+        carries_transfers: false,
     }
 }
 
@@ -210,24 +252,24 @@ impl StreamService for Streams {
             let response = snapshot
                 .authority()
                 .respond_with(recursor, request, client, out, watch);
-            service.record_cache(cached.as_ref(), &response);
-            let mut later = None;
             match response {
                 Response::Silence => service.record(peer, request, None, None),
                 Response::Message(size) => {
                     service.record(peer, request, Some(&out[..size]), watch.refusal);
                     replies.push(&out[..size])?;
                 }
-                Response::Recurse => later = Some(service.expect(peer, request, replies.later())),
+                Response::Recurse => {
+                    running.inspect(|running| {
+                        service.resolve(running, peer, request.to_vec(), client, replies.later())
+                    });
+                }
                 Response::Transfer(transfer) => return Ok(Some(transfer)),
                 Response::Task(task) => service
                     .hub
                     .perform(*task, service.expect(peer, request, replies.later())),
             }
-            if let Some(running) =
-                running.filter(|_| later.is_some() || cached.is_some_and(|cached| cached.is_due()))
-            {
-                running.resolve(request.to_vec(), client, later);
+            if let (Some(cached), Some(running)) = (&cached, running) {
+                service.follow_up(cached, running, request, client);
             }
             io::Result::Ok(None)
         })?;

@@ -60,7 +60,13 @@ impl Hub {
         let files: Vec<_> = files
             .filter_map(|(config, _)| Some((config.name.as_ref(), config.file()?)))
             .collect();
-        let mut fresh = loader::load_all(&files, ZoneFile::open).into_iter();
+        let load = || loader::load_all(&files, ZoneFile::open);
+        let mut fresh = if old.is_empty() {
+            load()
+        } else {
+            loader::gently(load)
+        }
+        .into_iter();
 
         let (mut slots, mut work) = (Slots::new(), Vec::new());
         let mut account = Account(Reply {

@@ -38,7 +38,9 @@ def client(lab: Lab) -> Iterator[Client]:
 def serve(lab: Lab, keys: str) -> subprocess.Popen[bytes]:
     listen = 'listen = ["0.0.0.0:53", "[::]:53"]\nthreads = 2\nmax-udp-size = 4096\n'
     lab.write("z.toml", f'[server]\n{listen}xdp = ["own"]\n{keys}')
-    return lab.start("zonecut", [ZONECUT, "serve", "-c", "z.toml"], "127.0.0.1")
+    # As the guide has it: with the capabilities that it names, and no others.
+    rights = "--bounding-set=-all,+bpf,+ipc_lock,+net_admin,+net_raw,+net_bind_service"
+    return lab.start("zonecut", ["setpriv", rights, ZONECUT, "serve", "-c", "z.toml"], "127.0.0.1")
 
 
 def datagrams(lab: Lab) -> int:

@@ -148,3 +148,17 @@ fn dump_stops_quietly_when_its_reader_goes_away() {
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success() && output.stderr.is_empty());
 }
+
+#[test]
+fn a_warning_in_a_large_file_has_its_line() {
+    let folder = Folder::new();
+    let filler = format!(";{:99}\n", "").repeat(50_000);
+    let run = folder
+        .zone("a", 1, &format!("{filler}x 1 TXT a\nx 2 TXT b"))
+        .run("dump a.zone");
+    assert!(
+        run.err.contains("a.zone:50006:1") && run.err.contains("x 2 TXT b"),
+        "{}",
+        run.err
+    );
+}

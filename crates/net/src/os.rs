@@ -37,6 +37,15 @@ pub fn raise_file_limit(wanted: u64) -> u64 {
     (if done { raised } else { limit }).rlim_cur as _
 }
 
+/// Lets other threads go before this one and those that it starts, where threads have priorities.
+pub fn lower_priority() {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the call has no preconditions.
+    unsafe {
+        libc::nice(10);
+    }
+}
+
 /// Gives the memory that has been freed back to the system. The GNU allocator keeps it otherwise.
 pub fn release_free_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -141,6 +141,21 @@ impl Task {
             {
                 continue;
             }
+            // An answer that these servers have given shows the same (RFC 9156 section 3, step 5).
+            let is_theirs = |entry: Arc<Entry>| {
+                entry.rank >= Rank::Answer
+                    && entry.outcome == Outcome::Data
+                    && zone
+                        .servers
+                        .iter()
+                        .any(|server| Some(server.address.ip()) == entry.origin)
+            };
+            if cache
+                .get(short, Rtype::A, Use::Answer, self.now())
+                .is_some_and(is_theirs)
+            {
+                continue;
+            }
             *asked += 1;
             let result = self.ask_zone(zone, short, Rtype::A, false).await;
             zone.reset();

@@ -80,7 +80,7 @@ impl Builder {
             ahead
                 .by_ref()
                 .take(runs.len())
-                .for_each(|run| prefetch::<4, _>(&octets[run.start]));
+                .for_each(|run| prefetch::<3, _>(&octets[run.start]));
             let (key, owner) = (runs[0].key(octets), runs[0].owner(octets));
             items.clear();
             runs.iter()

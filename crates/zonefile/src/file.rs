@@ -21,6 +21,7 @@ pub struct ZoneFile {
     pub(crate) problems: Problems,
     pub(crate) progress: Option<Arc<AtomicU64>>,
     pub(crate) default_ttl: Option<Ttl>,
+    is_read_once: bool,
 }
 
 /// Names a record, or the first of an RRset, whose line is wanted.
@@ -91,6 +92,14 @@ impl ZoneFile {
         self
     }
 
+    /// Lets go of large files at the end of [`ZoneFile::read`], which cannot be called again. They are
+    /// read from disk once more if a problem needs its line.
+    #[must_use]
+    pub fn read_once(mut self) -> ZoneFile {
+        self.is_read_once = true;
+        self
+    }
+
     /// Sets which warnings are reported.
     #[must_use]
     pub fn with_sieve(mut self, sieve: Sieve) -> ZoneFile {
@@ -152,6 +161,9 @@ impl ZoneFile {
     /// [`Span`](crate::Span). Records with errors are noted and skipped.
     pub fn read(&mut self, origin: Name<'_>, sink: impl FnMut(Record<'_>, usize, &mut Problems)) {
         Reader::new(self, Some(origin), sink).run();
+        if self.is_read_once {
+            self.sources.release();
+        }
     }
 
     /// The problems so far, for adding those that concern the zone as a whole.
@@ -174,6 +186,7 @@ impl ZoneFile {
             problems: Problems::default(),
             progress: None,
             default_ttl: self.default_ttl,
+            is_read_once: false,
         }
     }
 
@@ -189,6 +202,7 @@ impl ZoneFile {
             problems,
             progress: None,
             default_ttl: None,
+            is_read_once: false,
         }
     }
 }

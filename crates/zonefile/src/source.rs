@@ -14,6 +14,9 @@ const CLOCK_TICK: Duration = Duration::from_secs(2);
 /// A line's number is counted from the start of a block of this size.
 const BLOCK: usize = 4096;
 
+/// Text from this size is worth letting go of early.
+const LARGE: usize = 4 << 20;
+
 /// Some text in one of a zone's files. All of the files share one range of positions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Span {
@@ -117,6 +120,8 @@ impl Source {
 pub(crate) struct Sources {
     files: Vec<Arc<Source>>,
     pub inputs: Inputs,
+    /// The position and size of each file whose text has been let go.
+    released: Vec<(usize, usize)>,
 }
 
 impl Sources {
@@ -164,10 +169,31 @@ impl Sources {
         Ok(source)
     }
 
+    pub fn release(&mut self) {
+        for file in self.files.iter_mut().filter_map(Arc::get_mut) {
+            if file.text.len() >= LARGE && self.inputs.paths().any(|path| path == file.path) {
+                self.released
+                    .push((file.base, std::mem::take(&mut file.text).len()));
+            }
+        }
+    }
+
+    /// A file that has changed size since then gives no places.
+    pub fn restore(&mut self) {
+        for (base, size) in std::mem::take(&mut self.released) {
+            let at = self.files.partition_point(|file| file.base < base);
+            let again = Sources::default().open(&self.files[at].path).ok();
+            let again = again.and_then(Arc::into_inner);
+            if let Some(again) = again.filter(|again| again.text.len() == size) {
+                self.files[at] = Source { base, ..again }.into();
+            }
+        }
+    }
+
     pub fn place(&self, span: Span) -> Option<Place> {
         let after = self.files.partition_point(|file| file.base <= span.start);
         let file = &self.files[after.checked_sub(1)?];
-        let start = span.start - file.base;
+        let start = Some(span.start - file.base).filter(|&start| start <= file.text.len())?;
         let range = start..start.saturating_add(span.len);
         Some(Place::on_line(
             &file.path,

@@ -340,3 +340,11 @@ fn a_dead_address_family_is_not_tried_server_by_server() {
         3
     );
 }
+
+#[test]
+fn rfc9156_3_a_cached_answer_shows_that_there_is_no_cut() {
+    let mut world = World::new(&plain("x.www A 192.0.2.7"));
+    world.ask("www.a A");
+    assert!(world.ask("x.www.a A").ends_with("192.0.2.7"));
+    assert_eq!(world.count("www.a. A"), 1);
+}
