@@ -46,6 +46,7 @@ pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
     let process = &config.process;
     log::start(process.logs_json);
     let threads = process.threads.unwrap_or_else(loader::usable_cores);
+    zonecut_net::limit_arenas(loader::usable_cores());
     // The lock is the clearest sign of a second server, but root must not write in a user's folder.
     let open_state = || process.state_dir.as_deref().map(StateDir::open).transpose();
     let early = process.user.is_none().then(open_state).transpose()?;

@@ -76,5 +76,5 @@ def test_a_soak_gives_no_wrong_answer_and_flat_memory(lab: Lab) -> None:
         turns = list(pool.map(repeat, [query, update, reload, damage]))
     quarter = len(sizes) // 4
     early, late = max(sizes[quarter : 2 * quarter]), min(sizes[-quarter:])
-    print(f"queries, updates, reloads, bad packets: {turns}; KiB: {sizes[::quarter]}")
+    print(f"queries, updates, reloads, bad packets: {turns}; KiB: {sizes[:: quarter // 3]}")
     assert late <= early * 1.25

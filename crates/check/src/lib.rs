@@ -10,6 +10,7 @@ mod diff;
 mod explain;
 mod finding;
 mod judge;
+mod narrator;
 mod space;
 mod targets;
 

@@ -22,7 +22,9 @@ pub use later::Later;
 pub use listener::{Listener, bind_tcp, bind_udp};
 #[cfg(target_os = "linux")]
 pub use memory::HugePages;
-pub use os::{SIGXFSZ, host_name, lower_priority, raise_file_limit, release_free_memory};
+pub use os::{
+    SIGXFSZ, host_name, limit_arenas, lower_priority, raise_file_limit, release_free_memory,
+};
 pub use stream::{Replies, StreamService};
 pub use tls::{Certificate, Identity, Trust};
 #[cfg(target_os = "linux")]

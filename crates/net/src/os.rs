@@ -46,6 +46,17 @@ pub fn lower_priority() {
     }
 }
 
+/// Bounds the GNU allocator's arenas. It would make eight for each core as threads come and go, and
+/// each keeps some of what is freed in it.
+pub fn limit_arenas(count: usize) {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the call has no preconditions.
+    unsafe {
+        libc::mallopt(libc::M_ARENA_MAX, count.try_into().unwrap_or(i32::MAX));
+    }
+    _ = count;
+}
+
 /// Gives the memory that has been freed back to the system. The GNU allocator keeps it otherwise.
 pub fn release_free_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
