@@ -66,8 +66,6 @@ pub struct FileConfig {
     /// The last folder in which `$INCLUDE` looks.
     pub directory: PathBuf,
     pub host_names: HostNames,
-    /// Whether any signatures in it are replaced by ours.
-    pub is_signed_here: bool,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -89,7 +87,6 @@ impl FileConfig {
             path: path.into(),
             directory: PathBuf::new(),
             host_names: HostNames::Ignore,
-            is_signed_here: false,
         }
     }
 }
@@ -193,7 +190,6 @@ impl ZoneConfig {
                     path,
                     directory,
                     host_names,
-                    is_signed_here: sign.is_some(),
                 })
             })
         };

@@ -19,11 +19,11 @@ fn the_readme_shows_what_the_program_prints() {
     let blocks = include_str!("../../README.md")
         .split("```console\n$ zonecut ")
         .skip(1);
-    let sessions: Vec<_> = blocks
+    let examples: Vec<_> = blocks
         .map(|block| block.split("```").next().unwrap().split_once('\n').unwrap())
         .collect();
-    assert_eq!(sessions.len(), 2);
-    for (arguments, expected) in sessions {
+    assert_eq!(examples.len(), 2);
+    for (arguments, expected) in examples {
         let output = Folder::new()
             .command(arguments)
             .current_dir(env!("CARGO_MANIFEST_DIR"))
