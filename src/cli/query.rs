@@ -80,6 +80,12 @@ pub struct Query {
     pub json: bool,
 }
 
+impl Query {
+    pub fn is_encrypted(&self) -> bool {
+        self.tls || self.https || self.quic
+    }
+}
+
 /// A name, whose international labels get their `xn--` form.
 pub fn any_name(text: &str) -> Result<NameBuf, String> {
     let ascii = match text.is_ascii() {

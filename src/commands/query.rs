@@ -56,7 +56,7 @@ pub fn query(args: &Query) -> anyhow::Result<ExitCode> {
         .into_iter()
         .filter(|flag| flag.0);
     asking.flags = flags.fold(Flags::AD, |flags, flag| flags | flag.1);
-    asking.padding = args.tls || args.https || args.quic;
+    asking.padding = args.is_encrypted();
     let mut wire = asking.query(wish.name.name(), wish.qtype);
     // HTTPS and QUIC match replies by their streams, and want an ID of 0.
     if !args.https && !args.quic {
@@ -71,7 +71,7 @@ pub fn query(args: &Query) -> anyhow::Result<ExitCode> {
         args.port,
         if args.https {
             443
-        } else if asking.padding {
+        } else if args.is_encrypted() {
             853
         } else {
             53
@@ -96,7 +96,8 @@ async fn ask(
     query: &[u8],
 ) -> anyhow::Result<Outcome> {
     let (began, patience) = (Instant::now(), Duration::from_secs(args.timeout));
-    let trust = (args.tls || args.https || args.quic)
+    let trust = args
+        .is_encrypted()
         .then(|| trust(args, wish, server))
         .transpose()?;
     let first = async {

@@ -1,11 +1,10 @@
 //! Telling the operator why an edited file cannot be merged with the updates since.
 
-use std::collections::HashMap;
 use std::path::Path;
 
 use zonecut_wire::{Name, RecordBuf};
 use zonecut_zone::{Clash, History};
-use zonecut_zonefile::{Presentation, Problem, Report, Span, ZoneFile, limits};
+use zonecut_zonefile::{Presentation, Problem, Report, Sought, ZoneFile, limits};
 
 use crate::config::FileConfig;
 use crate::render;
@@ -23,17 +22,14 @@ pub fn report(
     history: &History,
 ) -> Report {
     let clashes = &clashes[..clashes.len().min(limits::ERRORS)];
-    let mut lines: HashMap<_, _> = clashes
-        .iter()
-        .map(|clash| ((clash.owner.clone(), clash.rtype), None))
-        .collect();
-    let mut file = ZoneFile::open(&config.path).with_directory(&config.directory);
-    file.read(origin, |record, at, _| {
-        lines
-            .entry((record.owner.to_buf(), record.rtype))
-            .and_modify(|line| *line = line.or(Some(at)));
-    });
-    for clash in clashes {
+    let sought = Vec::from_iter(
+        clashes
+            .iter()
+            .map(|clash| Sought::set(clash.owner.name(), clash.rtype)),
+    );
+    let file = ZoneFile::open(&config.path).with_directory(&config.directory);
+    let (places, mut problems) = (file.find(origin, &sought), Vec::new());
+    for (clash, sought) in clashes.iter().zip(&sought) {
         let Clash { owner, rtype, .. } = clash;
         let touches = |delta: &&zonecut_zone::Delta| {
             delta
@@ -60,14 +56,18 @@ pub fn report(
         let mut problem = Problem::new(CODE, cause, help);
         problem
             .places
-            .extend(lines[&(owner.clone(), *rtype)].map(|at| (Span::line(at), "")));
-        file.problems().error(problem);
+            .extend(places.get(sought).map(|place| (place.clone(), "")));
+        problems.push(problem);
     }
-    let mut report = file.finish();
-    report
-        .diagnostics
-        .retain(|diagnostic| diagnostic.code == CODE);
-    report.omitted_warnings = 0;
+    // In the order of the text, with those that have no line last.
+    problems.sort_by_key(|problem| {
+        problem
+            .places
+            .first()
+            .map_or(usize::MAX, |(place, _)| place.line)
+    });
+    let mut report = Report::new(&config.path, problems);
+    report.stopped_early = clashes.len() == limits::ERRORS;
     report
 }
 

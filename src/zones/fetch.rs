@@ -9,6 +9,7 @@ use anyhow::{Context, bail};
 use socket2::{Domain, Socket, Type};
 use tokio::net::UdpSocket;
 use zonecut_authority::{Exchange, Incoming, ReplyError, Transferred};
+use zonecut_net::client;
 use zonecut_wire::rdata::Soa;
 use zonecut_wire::{Flags, Message, Name, Rcode, Rtype};
 use zonecut_zone::Zone;
@@ -131,7 +132,7 @@ fn receive(
     let stream = Timed { stream, deadline };
     let mut read = |stream: &mut dyn Duplex| {
         let (request, mut message) = (incoming.request(), Vec::new());
-        stream.write_all(&[&(request.len() as u16).to_be_bytes(), request].concat())?;
+        stream.write_all(&client::framed(request))?;
         stream.flush()?;
         loop {
             let mut len = [0; 2];
@@ -152,7 +153,7 @@ fn receive(
         }
     };
     match &upstream.trust {
-        Some(trust) => read(&mut zonecut_net::client::secure_blocking(stream, trust)?),
+        Some(trust) => read(&mut client::secure_blocking(stream, trust)?),
         None => read(&mut { stream }),
     }
 }

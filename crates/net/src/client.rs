@@ -153,11 +153,14 @@ async fn secure(server: SocketAddr, trust: &Trust, protocol: &[u8]) -> io::Resul
     ))
 }
 
-/// With its length before it (RFC 1035 section 4.2.2).
+/// A message with its length before it (RFC 1035 section 4.2.2).
+pub fn framed(wire: &[u8]) -> Vec<u8> {
+    [&(wire.len() as u16).to_be_bytes(), wire].concat()
+}
+
+/// Sends one message, with its length.
 pub async fn write_message(stream: &mut (impl AsyncWrite + Unpin), wire: &[u8]) -> io::Result<()> {
-    stream
-        .write_all(&[&(wire.len() as u16).to_be_bytes(), wire].concat())
-        .await?;
+    stream.write_all(&framed(wire)).await?;
     stream.flush().await
 }
 
