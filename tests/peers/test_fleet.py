@@ -1,6 +1,10 @@
 """Updates, NOTIFY and transfers between zonecut and BIND, Knot and NSD, all with TSIG."""
 
 import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
 
 import dns.name
 import dns.query
@@ -23,6 +27,7 @@ OPEN = 'allow-transfer = ["key:k"]\nallow-update = ["key:k"]\n'
 NOTIFY = f'notify = ["{PEER}"]\nnotify-key = "k"\n'
 PRIMARY = f'[[zone]]\nname = "test"\nfile = "test.zone"\n{OPEN}'
 LARGE = APEX + "".join(f"h{n} TXT {n}\n" for n in range(5000))
+Result = TypeVar("Result")
 
 
 def send(lab: Lab, server: str, *lines: str, tool=("nsupdate", "-y", TSIG), check=True) -> str:
@@ -30,14 +35,26 @@ def send(lab: Lab, server: str, *lines: str, tool=("nsupdate", "-y", TSIG), chec
     return lab.run(*tool, stdin=script, check=check)
 
 
+def patiently(server: str, exchange: Callable[[], Result]) -> Result:
+    """A peer may hang up as it takes in a change: NSD replaces its processes. zonecut may not."""
+    for _ in range(0 if server == OURS else 10):
+        with suppress(ConnectionError, EOFError):
+            return exchange()
+        time.sleep(0.1)
+    return exchange()
+
+
 def has(server: str, name: str, rtype: str = "TXT") -> bool:
-    return bool(ask(server, name, rtype).answer)
+    return bool(patiently(server, lambda: ask(server, name, rtype)).answer)
 
 
-def copy(server: str) -> str:
-    keyring = {dns.name.from_text("k"): dns.tsig.Key("k", SECRET)}
-    transfer = dns.query.xfr(server, "test", keyring=keyring, keyname="k", timeout=10)
-    return dns.zone.from_xfr(transfer).to_text(sorted=True)
+def copy(server: str) -> list[str]:
+    def transfer() -> dns.zone.Zone:
+        keyring = {dns.name.from_text("k"): dns.tsig.Key("k", SECRET)}
+        messages = dns.query.xfr(server, "test", keyring=keyring, keyname="k", timeout=10)
+        return dns.zone.from_xfr(messages)
+
+    return sorted(patiently(server, transfer).to_text().splitlines())
 
 
 def follow(lab: Lab, primary: str, secondary: str) -> None:
@@ -46,7 +63,8 @@ def follow(lab: Lab, primary: str, secondary: str) -> None:
     for n in range(3):
         send(lab, primary, f"update add new{n}.test. 60 TXT x", f"update delete h{n}.test.")
         eventually(lambda n=n: has(secondary, f"new{n}.test"))
-    assert sorted(copy(secondary).splitlines()) == sorted(copy(primary).splitlines())
+    # One of NSD's old processes may still answer, from the version before.
+    eventually(lambda: copy(secondary) == copy(primary))
 
 
 @pytest.mark.parametrize("client", ["nsupdate", "knsupdate"])
