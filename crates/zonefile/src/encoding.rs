@@ -2,6 +2,14 @@
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
+/// DOS ends a file with Control-Z.
+pub(crate) const END_OF_FILE: u8 = 0x1a;
+
+/// Whether a file that starts with `head` is parsed as it is, but for an [`END_OF_FILE`].
+pub(crate) fn is_plain(head: &[u8]) -> bool {
+    head.contains(&b'\n') && decode_text(head.to_vec()).is_ok_and(|text| text == head)
+}
+
 /// Returns the octets to parse, or what keeps the file from being text.
 ///
 /// Only UTF-16 is converted. In any other file, the octets in names and strings are data.
@@ -23,8 +31,8 @@ pub fn decode_text(mut text: Vec<u8>) -> Result<Vec<u8>, &'static str> {
             .into_owned()
             .into_bytes();
     }
-    // DOS ends a file with Control-Z, and the classic Mac OS ends a line with CR alone.
-    text.pop_if(|octet| *octet == 0x1a);
+    text.pop_if(|octet| *octet == END_OF_FILE);
+    // The classic Mac OS ends a line with CR alone.
     if memchr::memchr(b'\n', &text).is_none() {
         text.iter_mut()
             .filter(|octet| **octet == b'\r')

@@ -21,7 +21,6 @@ pub struct ZoneFile {
     pub(crate) problems: Problems,
     pub(crate) progress: Option<Arc<AtomicU64>>,
     pub(crate) default_ttl: Option<Ttl>,
-    is_read_once: bool,
 }
 
 /// Names a record, or the first of an RRset, whose line is wanted.
@@ -53,7 +52,7 @@ impl Sought {
 }
 
 impl ZoneFile {
-    /// Reads a regular file into memory.
+    /// Opens a regular file. A large one is read piece by piece, each time that it is needed.
     pub fn open(path: &Path) -> ZoneFile {
         Self::new(path, |sources| sources.open(path).map(drop))
     }
@@ -89,14 +88,6 @@ impl ZoneFile {
     #[must_use]
     pub fn with_progress(mut self, counter: Arc<AtomicU64>) -> ZoneFile {
         self.progress = Some(counter);
-        self
-    }
-
-    /// Lets go of large files at the end of [`ZoneFile::read`], which cannot be called again. They are
-    /// read from disk once more if a problem needs its line.
-    #[must_use]
-    pub fn read_once(mut self) -> ZoneFile {
-        self.is_read_once = true;
         self
     }
 
@@ -161,9 +152,6 @@ impl ZoneFile {
     /// [`Span`](crate::Span). Records with errors are noted and skipped.
     pub fn read(&mut self, origin: Name<'_>, sink: impl FnMut(Record<'_>, usize, &mut Problems)) {
         Reader::new(self, Some(origin), sink).run();
-        if self.is_read_once {
-            self.sources.release();
-        }
     }
 
     /// The problems so far, for adding those that concern the zone as a whole.
@@ -186,7 +174,6 @@ impl ZoneFile {
             problems: Problems::default(),
             progress: None,
             default_ttl: self.default_ttl,
-            is_read_once: false,
         }
     }
 
@@ -202,7 +189,6 @@ impl ZoneFile {
             problems,
             progress: None,
             default_ttl: None,
-            is_read_once: false,
         }
     }
 }
@@ -211,6 +197,7 @@ pub(crate) fn unreadable(path: &Path, error: &io::Error) -> Problem {
     let help = match error.kind() {
         io::ErrorKind::NotFound => "correct the path, or create the file",
         io::ErrorKind::PermissionDenied => "let the user that runs zonecut read the file",
+        io::ErrorKind::ResourceBusy => "load it again; to replace a file, rename a new one over it",
         _ => "give the path of a zone file saved as plain text",
     };
     let path = crate::place::shortened(path.as_os_str().as_encoded_bytes());

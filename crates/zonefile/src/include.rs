@@ -54,7 +54,7 @@ impl<Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'_, Sink> {
             return Ok(());
         }
         if again {
-            self.expand(source.text.len() as u64, at)?;
+            self.expand(source.size as u64, at)?;
         }
 
         let outer = self.scope.clone();

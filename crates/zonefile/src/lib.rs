@@ -24,6 +24,7 @@ mod problem;
 mod reader;
 mod source;
 mod text;
+mod window;
 
 pub use encoding::decode_text;
 pub use file::{Sought, ZoneFile};

@@ -213,10 +213,7 @@ impl Problems {
         }
     }
 
-    pub(crate) fn into_report(mut self, file: String, mut sources: Sources) -> Report {
-        if !self.kept.is_empty() {
-            sources.restore();
-        }
+    pub(crate) fn into_report(mut self, file: String, sources: Sources) -> Report {
         self.kept
             .sort_by_key(|problem| problem.places.first().map_or(usize::MAX, |p| p.0.start));
         let over = |&(_, count): &(_, usize)| count.saturating_sub(self.sieve.limit);

@@ -7,10 +7,12 @@ use std::sync::atomic::Ordering;
 use zonecut_wire::rdata::Soa;
 use zonecut_wire::{Name, NameBuf, Record, Rtype, Ttl};
 
+use crate::file::unreadable;
 use crate::include::Includes;
 use crate::lexer::{Entry, Lexer, SYNTAX_RFC, Token};
 use crate::source::Source;
 use crate::text::{Names, parse_data, parse_period};
+use crate::window::Window;
 use crate::{Problem, Problems, Span, ZoneFile, hints, limits};
 
 const PROGRESS_STEP: usize = 1 << 20;
@@ -74,7 +76,6 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             zone,
             found_origin: None,
             sink,
-
             last_ttl: None,
             expansion: 0,
             stopped: false,
@@ -90,19 +91,38 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
     }
 
     pub fn read_source(&mut self, source: &Arc<Source>) {
-        let mut lexer = Lexer::new(&source.text, source.base);
-        let (mut tokens, mut reported) = (Vec::new(), 0);
-        while !self.stopped {
+        let result = Window::open(source).and_then(|mut window| {
+            loop {
+                let done = self.read_window(&window, source);
+                if self.stopped || window.is_last() {
+                    return Ok(());
+                }
+                window.advance(done)?;
+            }
+        });
+        if let Err(error) = result {
+            self.file.problems.error(unreadable(&source.path, &error));
+            self.stopped = true;
+        }
+    }
+
+    /// Returns how many octets it has dealt with.
+    fn read_window(&mut self, window: &Window<'_>, source: &Arc<Source>) -> usize {
+        let mut lexer = Lexer::new(window.text(), window.start());
+        let (mut tokens, mut done, mut reported) = (Vec::new(), 0, 0);
+        while !self.stopped && done < window.text().len() {
             let entry = lexer.next_entry(&mut tokens);
-            let read = lexer.position() - reported;
-            if let Some(counter) = &self.file.progress
-                && (read > PROGRESS_STEP || entry.is_none())
-            {
-                counter.fetch_add(read as u64, Ordering::Relaxed);
-                reported += read;
+            let is_whole = matches!(entry, Some(Ok(_))) && lexer.position() < window.text().len();
+            // What follows may continue the entry, or close what seems to be left open.
+            if !is_whole && !window.is_last() {
+                break;
+            }
+            done = lexer.position();
+            if done - reported > PROGRESS_STEP {
+                self.report_progress(done - std::mem::replace(&mut reported, done));
             }
             let Some(entry) = entry else {
-                return;
+                break;
             };
             if entry.is_err() {
                 self.scope.owner = Owner::Broken;
@@ -111,6 +131,14 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
                 self.file.problems.error(*problem);
             }
             self.stopped |= self.zone.is_some() && self.file.problems.is_full();
+        }
+        self.report_progress(done - reported);
+        done
+    }
+
+    fn report_progress(&self, octets: usize) {
+        if let Some(counter) = &self.file.progress {
+            counter.fetch_add(octets as u64, Ordering::Relaxed);
         }
     }
 

@@ -1,6 +1,7 @@
 //! Master files: their syntax, their record types, and what is said about their mistakes.
 
 mod directives;
+mod large;
 mod mistakes;
 mod syntax;
 mod types;

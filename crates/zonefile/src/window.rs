@@ -1,0 +1,67 @@
+//! The part of a file that is being parsed. A large file is never in memory as a whole.
+
+use std::borrow::Cow;
+use std::fs::File;
+use std::io::{self, Read};
+
+use crate::encoding::END_OF_FILE;
+use crate::source::Source;
+
+/// How much is read at a time. It stays in the processor's cache until it is parsed.
+const STEP: usize = 256 << 10;
+
+pub struct Window<'s> {
+    source: &'s Source,
+    text: Cow<'s, [u8]>,
+    /// The position of `text`.
+    start: usize,
+    /// What comes after `text`.
+    rest: Option<io::Take<File>>,
+}
+
+impl<'s> Window<'s> {
+    pub fn open(source: &'s Source) -> io::Result<Window<'s>> {
+        let (text, rest) = match source.held() {
+            Some(text) => (text, None),
+            None => (&[][..], Some(source.reopen()?.take(source.size as u64))),
+        };
+        Ok(Window {
+            source,
+            text: text.into(),
+            start: source.base,
+            rest,
+        })
+    }
+
+    pub fn text(&self) -> &[u8] {
+        &self.text
+    }
+
+    pub fn start(&self) -> usize {
+        self.start
+    }
+
+    /// Whether it reaches the end of the file.
+    pub fn is_last(&self) -> bool {
+        self.rest.is_none()
+    }
+
+    /// Drops the first `done` octets, and reads on. What is kept is at least doubled, so that a
+    /// long entry is not scanned again and again.
+    pub fn advance(&mut self, done: usize) -> io::Result<()> {
+        let Some(rest) = &mut self.rest else {
+            return Ok(());
+        };
+        let text = self.text.to_mut();
+        text.drain(..done);
+        self.start += done;
+        let wanted = STEP.max(text.len());
+        text.try_reserve(wanted)?;
+        if rest.take(wanted as u64).read_to_end(text)? < wanted || rest.limit() == 0 {
+            self.source.confirm(rest.get_ref())?;
+            text.pop_if(|octet| *octet == END_OF_FILE);
+            self.rest = None;
+        }
+        Ok(())
+    }
+}
