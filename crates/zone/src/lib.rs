@@ -33,6 +33,7 @@ mod merge;
 mod node;
 mod order;
 mod overlay;
+mod pile;
 mod prefetch;
 mod revise;
 mod rrset;

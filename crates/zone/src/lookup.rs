@@ -117,8 +117,8 @@ impl Zone {
             .filter_map(|set| set.targets())
             .flatten()
             .filter(|target| target.link().0 == state::UNLINKED);
-        // The index is fetched for some targets before the first of them is looked up.
-        let mut some = Vec::with_capacity(AHEAD);
+        // The index and the nodes are fetched for some targets before the first is looked up.
+        let (mut some, mut homes) = (Vec::with_capacity(AHEAD), Vec::new());
         loop {
             some.extend(targets.by_ref().take(AHEAD));
             if some.is_empty() {
@@ -127,8 +127,16 @@ impl Zone {
             for target in &some {
                 name.set(target.name);
                 for depth in self.depth() + 1..=name.depth() {
-                    prefetch::<1, _>(self.store.slot(self.store.home(name.ancestor(depth))));
+                    let home = self.store.home(name.ancestor(depth));
+                    prefetch::<1, _>(self.store.slot(home));
+                    homes.push(home);
                 }
+            }
+            for number in homes
+                .drain(..)
+                .filter_map(|home| self.store.candidates(home).next())
+            {
+                prefetch::<2, _>(self.store.start_of(number));
             }
             for target in some.drain(..) {
                 name.set(target.name);

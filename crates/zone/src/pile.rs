@@ -1,0 +1,205 @@
+//! Records that come in any order, and go out by owner in canonical order.
+//!
+//! A large pile is kept in parts, by the first octet of the label below the origin. Each is sorted
+//! alone, within the processor's cache, and freed as the zone grows.
+
+use std::cmp::Ordering;
+use std::ops::{ControlFlow, Range};
+
+use zonecut_wire::{Name, Record, Rtype, Ttl};
+
+use crate::encode::Item;
+use crate::order::{SortKey, prefix};
+use crate::prefetch::prefetch;
+
+/// A record is its type, data length, TTL, position and owner's size, then its owner and its data.
+/// The owner is left out if it is that of the record before.
+const HEAD: usize = 16;
+
+/// A pile is split when it passes this size.
+const SMALL: usize = 1 << 20;
+
+const RUNS_AHEAD: usize = 8;
+
+#[derive(Debug)]
+pub struct Pile {
+    origin_size: usize,
+    /// Just one, or the apex's and then one for each octet.
+    parts: Vec<Part>,
+    size: usize,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Part {
+    octets: Vec<u8>,
+    last_owner: Range<usize>,
+}
+
+/// Records that came in a row for one owner.
+struct Run {
+    /// The start of the sort key, which spares most comparisons a cache miss.
+    prefix: [u64; 2],
+    /// Where its first record is in the part.
+    start: usize,
+    /// Where its key is among those of the part, behind its length.
+    key: usize,
+}
+
+impl Pile {
+    pub fn new(origin: Name<'_>) -> Pile {
+        Pile {
+            origin_size: origin.size(),
+            parts: vec![Part::default()],
+            size: 0,
+        }
+    }
+
+    /// The octets that it holds.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// `top` is the ancestor of the owner just below the origin, unless the owner is the origin.
+    #[inline]
+    pub fn push(&mut self, record: Record<'_>, top: Option<Name<'_>>, at: usize) {
+        let index = top
+            .filter(|_| self.parts.len() > 1)
+            .map_or(0, |top| 1 + usize::from(top.wire()[1].to_ascii_lowercase()));
+        self.size += self.parts[index].push(record, at);
+        if self.size > SMALL && self.parts.len() == 1 {
+            self.split();
+        }
+    }
+
+    /// Calls `each` with every owner's sort key, its first spelling and its records, until it breaks.
+    pub fn sort<B>(
+        self,
+        mut each: impl FnMut(&[u8], Name<'_>, &mut Vec<Item<'_>>) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        let (mut runs, mut keys) = (Vec::new(), Vec::new());
+        for part in self.parts {
+            part.list_runs(self.origin_size, &mut runs, &mut keys);
+            runs.sort_unstable_by(|a, b| a.order(b, &keys).then(a.start.cmp(&b.start)));
+            let (mut items, mut ahead) = (Vec::new(), runs.iter().skip(RUNS_AHEAD));
+            for same in runs.chunk_by(|a, b| a.order(b, &keys).is_eq()) {
+                for run in ahead.by_ref().take(same.len()) {
+                    prefetch::<3, _>(&part.octets[run.start]);
+                    prefetch::<1, _>(&keys[run.key]);
+                }
+                items.clear();
+                let mut first = None;
+                for run in same {
+                    first.get_or_insert(part.read_run(run.start, &mut items));
+                }
+                each(same[0].key(&keys), first.unwrap_or(Name::ROOT), &mut items)?;
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    #[cold]
+    fn split(&mut self) {
+        let whole = std::mem::replace(&mut self.parts, vec![Part::default(); 257]);
+        let (mut owner, origin_size) = (Name::ROOT, self.origin_size);
+        self.size = 0;
+        for (_, named, item) in whole[0].records(0) {
+            owner = named.unwrap_or(owner);
+            let own = owner.ancestry().take_while(|up| up.size() > origin_size);
+            let record = Record {
+                owner,
+                ttl: item.ttl,
+                rtype: item.rtype,
+                data: item.data,
+            };
+            self.push(record, own.last(), item.at);
+        }
+    }
+}
+
+impl Part {
+    /// Returns the octets that it took.
+    #[inline]
+    fn push(&mut self, record: Record<'_>, at: usize) -> usize {
+        let (start, owner) = (self.octets.len(), record.owner.wire());
+        let is_new = self.octets[self.last_owner.clone()] != *owner;
+        let mut head = [0; HEAD];
+        head[..2].copy_from_slice(&record.rtype.0.to_le_bytes());
+        head[2..4].copy_from_slice(&(record.data.len() as u16).to_le_bytes());
+        head[4..8].copy_from_slice(&record.ttl.seconds().to_le_bytes());
+        let size = if is_new { owner.len() as u64 } else { 0 };
+        head[8..].copy_from_slice(&((at as u64) << 8 | size).to_le_bytes());
+        self.octets.extend_from_slice(&head);
+        if is_new {
+            self.octets.extend_from_slice(owner);
+            self.last_owner = start + HEAD..self.octets.len();
+        }
+        self.octets.extend_from_slice(record.data);
+        self.octets.len() - start
+    }
+
+    /// The records from `start` on, each with its own start, and its owner if it begins a run.
+    #[inline]
+    fn records(&self, start: usize) -> impl Iterator<Item = (usize, Option<Name<'_>>, Item<'_>)> {
+        let mut rest = &self.octets[start..];
+        std::iter::from_fn(move || {
+            let start = self.octets.len() - rest.len();
+            let (&[a, b, c, d, e, f, g, h, place @ ..], tail) = rest.split_first_chunk::<HEAD>()?;
+            let (owner, tail) = tail.split_at(place[0].into());
+            let data;
+            (data, rest) = tail.split_at(u16::from_le_bytes([c, d]).into());
+            let (rtype, ttl) = (u16::from_le_bytes([a, b]), u32::from_le_bytes([e, f, g, h]));
+            let at = (u64::from_le_bytes(place) >> 8) as usize;
+            let owner = (!owner.is_empty()).then(|| Name::from_checked(owner));
+            Some((
+                start,
+                owner,
+                Item::new(Rtype(rtype), Ttl::new(ttl), data, at),
+            ))
+        })
+    }
+
+    fn list_runs(&self, origin_size: usize, runs: &mut Vec<Run>, keys: &mut Vec<u8>) {
+        runs.clear();
+        keys.clear();
+        for (start, owner, _) in self.records(0) {
+            let Some(owner) = owner else { continue };
+            let key = SortKey::new(owner, origin_size);
+            let key = key.octets();
+            runs.push(Run {
+                prefix: [0, 8].map(|at| prefix(key.get(at..).unwrap_or_default())),
+                start,
+                key: keys.len(),
+            });
+            keys.extend((key.len() as u16).to_le_bytes());
+            keys.extend_from_slice(key);
+        }
+    }
+
+    /// Adds the records of a run to `items`, and returns their owner.
+    #[inline]
+    fn read_run<'a>(&'a self, start: usize, items: &mut Vec<Item<'a>>) -> Name<'a> {
+        let mut first = None;
+        for (_, owner, item) in self.records(start) {
+            if first.is_some() && owner.is_some() {
+                break;
+            }
+            first = first.or(owner);
+            items.push(item);
+        }
+        first.unwrap_or(Name::ROOT)
+    }
+}
+
+impl Run {
+    #[inline]
+    fn order(&self, other: &Run, keys: &[u8]) -> Ordering {
+        let whole = || self.key(keys).cmp(other.key(keys));
+        self.prefix.cmp(&other.prefix).then_with(whole)
+    }
+
+    #[inline]
+    fn key<'k>(&self, keys: &'k [u8]) -> &'k [u8] {
+        let len = u16::from_le_bytes([keys[self.key], keys[self.key + 1]]);
+        &keys[self.key + 2..][..len.into()]
+    }
+}
