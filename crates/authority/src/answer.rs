@@ -92,9 +92,10 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
         }
     }
 
-    pub fn run(&mut self) -> Result<(), Halt> {
+    /// `served` is the zone to try first. After an alias, that is the zone which had it.
+    pub fn run(&mut self, mut served: Option<&'z Served>) -> Result<(), Halt> {
         loop {
-            let served = self.catalog.choose(self.name, self.qtype);
+            served = self.catalog.choose_near(served, self.name, self.qtype);
             self.observer.step(Step::Zone {
                 name: self.name.name(),
                 served,

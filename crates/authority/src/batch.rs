@@ -4,10 +4,11 @@
 use zonecut_wire::{FoldedName, Name, Query};
 use zonecut_zone::{Lookahead, prefetch};
 
+use crate::index::Tag;
 use crate::{Catalog, Recursor, Served};
 
 /// How many queries are under way at once. Each takes one step ahead for each one before it.
-const DEPTH: usize = 5;
+const DEPTH: usize = 6;
 
 /// Room for them, as a power of two.
 const RING: usize = 8;
@@ -17,6 +18,8 @@ pub struct Request<'a, 'n> {
     pub(crate) query: &'n Query<'a>,
     /// The name of its question, if it has one.
     pub(crate) name: &'n mut FoldedName,
+    /// The zone that was fetched for it, with the catalog that has it.
+    pub(crate) likely: Option<(&'a Catalog, &'a Served)>,
     pub(crate) recursor: Option<&'n mut dyn Recursor>,
 }
 
@@ -30,6 +33,7 @@ impl<'a, 'n> Request<'a, 'n> {
         Request {
             query: self.query,
             name: self.name,
+            likely: self.likely,
             recursor,
         }
     }
@@ -53,35 +57,37 @@ impl Batcher {
     #[inline]
     pub fn run<'a>(
         &mut self,
-        catalog: &Catalog,
+        catalog: &'a Catalog,
         mut requests: impl ExactSizeIterator<Item = &'a [u8]>,
         mut each: impl FnMut(usize, Request<'a, '_>),
     ) {
         let count = requests.len();
         let mut queries: [Option<Query<'a>>; RING] = [None; RING];
+        let mut tags: [Option<Tag>; RING] = [None; RING];
         let mut zones: [Option<&Served>; RING] = [None; RING];
         let mut ways: [Option<Lookahead<'_>>; RING] = [None; RING];
         for turn in 0..count + DEPTH - 1 {
             let aged = |age: usize| (turn + RING - age) % RING;
 
             let slot = aged(0);
-            (queries[slot], zones[slot]) = (requests.next().and_then(Query::parse), None);
+            queries[slot] = requests.next().and_then(Query::parse);
             if let Some(query) = &queries[slot] {
                 let name = &mut self.names[slot];
                 name.set(query.question.map_or(Name::ROOT, |question| question.name));
-                // Alone, a query has nothing to overlap its misses with.
-                if count > 1 {
-                    zones[slot] = catalog
-                        .guess(name)
-                        .inspect(|served| prefetch::<2, _>(*served));
-                }
+                tags[slot] = catalog.prepare_guess(name);
             }
 
             let slot = aged(1);
-            let zone = zones[slot].and_then(Served::zone);
+            zones[slot] = (queries[slot].as_ref())
+                .and_then(|_| catalog.guess(&self.names[slot], tags[slot]))
+                .inspect(|served| prefetch::<3, _>(*served));
+
+            let slot = aged(2);
+            // Alone, a query has nothing to overlap its misses with.
+            let zone = zones[slot].and_then(Served::zone).filter(|_| count > 1);
             ways[slot] = zone.map(|zone| Lookahead::start(zone, &self.names[slot]));
 
-            for slot in (2..DEPTH - 1).map(aged) {
+            for slot in (3..DEPTH - 1).map(aged) {
                 if let (Some(way), Some(query)) = (&mut ways[slot], &queries[slot]) {
                     way.step(
                         &self.names[slot],
@@ -97,6 +103,7 @@ impl Batcher {
                     Request {
                         query,
                         name: &mut self.names[slot],
+                        likely: zones[slot].map(|served| (catalog, served)),
                         recursor: None,
                     },
                 );

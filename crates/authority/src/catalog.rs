@@ -1,16 +1,14 @@
 //! The zones that a server has, and the choice among them.
 
-use std::hash::{BuildHasher, Hasher};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
 use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 use zonecut_zone::{Found, History, Host, Zone};
 use zonecut_zonefile::Problem;
 
 use crate::Access;
+use crate::index::{Index, Tag};
 
 /// How many zones share a page.
 const PAGE: usize = 256;
@@ -111,12 +109,11 @@ impl Conflict {
 /// A set of zones. A clone shares nearly everything, so a server can change one and publish it.
 #[derive(Clone, Debug, Default)]
 pub struct Catalog {
-    /// The hash of each zone's name, and its position in the pages.
-    index: Arc<HashTable<(u32, u32)>>,
+    index: Arc<Index>,
     pages: Vec<Arc<Vec<Served>>>,
     /// Bit N is set if some zone's name has N labels, so that only those are looked for.
     depths: u128,
-    hasher: RandomState,
+    len: usize,
     version: u32,
 }
 
@@ -126,6 +123,7 @@ impl Catalog {
         let mut zones: Vec<_> = zones.into_iter().collect();
         zones.sort_by_cached_key(|served| served.origin().size());
         let mut catalog = Catalog {
+            index: Index::with_room(zones.len()).into(),
             version: next_version(),
             ..Catalog::default()
         };
@@ -189,27 +187,53 @@ impl Catalog {
     /// The number of zones.
     #[inline]
     pub fn len(&self) -> usize {
-        self.index.len()
+        self.len
     }
 
     /// Whether there is no zone.
     pub fn is_empty(&self) -> bool {
-        self.index.is_empty()
+        self.len == 0
+    }
+
+    /// Starts to fetch what [`Catalog::guess`] needs. With one zone, that is nothing.
+    #[inline]
+    pub(crate) fn prepare_guess(&self, name: &FoldedName) -> Option<Tag> {
+        let depth = self.depths_of(name).next().filter(|_| self.len > 1)?;
+        let tag = self.index.tag(name.ancestor(depth));
+        self.index.prefetch(tag);
+        Some(tag)
     }
 
     /// The zone that most likely answers for a name, found without reading it.
     #[inline]
-    pub(crate) fn guess(&self, name: &FoldedName) -> Option<&Served> {
-        let mut tags = self
-            .depths_of(name)
-            .map(|depth| self.tag(name.ancestor(depth)));
-        let &(_, at) = tags.find_map(|tag| self.index.find(spread(tag), |entry| entry.0 == tag))?;
+    pub(crate) fn guess(&self, name: &FoldedName, deepest: Option<Tag>) -> Option<&Served> {
+        let Some(deepest) = deepest else {
+            return self.pages.first()?.first();
+        };
+        let find = |tag| self.index.find(tag, |_| true);
+        let at = find(deepest).or_else(|| {
+            let mut others = self.depths_of(name).skip(1);
+            others.find_map(|depth| find(self.index.tag(name.ancestor(depth))))
+        });
+        at.map(|at| self.at(at))
+    }
 
-        Some(self.at(at))
+    /// As [`Catalog::choose`], with no search if the answer is plainly `likely`, one of its zones.
+    #[inline]
+    pub(crate) fn choose_near<'c>(
+        &'c self,
+        likely: Option<&'c Served>,
+        name: &FoldedName,
+        qtype: Rtype,
+    ) -> Option<&'c Served> {
+        let holds = |zone: &Zone| name.ancestor(zone.depth()).wire() == zone.origin().wire();
+        likely
+            .filter(|served| !served.has_children && qtype != Rtype::DS)
+            .filter(|served| served.data.as_ref().is_ok_and(holds))
+            .or_else(|| self.choose(name, qtype))
     }
 
     /// The zone that answers for a name: its nearest ancestor (RFC 6672 section 3.2, step 2).
-    #[inline]
     pub fn choose(&self, name: &FoldedName, qtype: Rtype) -> Option<&Served> {
         let mut zones = self.enclosing(name);
         let nearest = zones.next()?;
@@ -275,11 +299,8 @@ impl Catalog {
 
     #[inline]
     fn position(&self, folded: Name<'_>) -> Option<u32> {
-        let tag = self.tag(folded);
-        let is_it = |&(other, at): &(u32, u32)| {
-            other == tag && self.at(at).origin().wire() == folded.wire()
-        };
-        self.index.find(spread(tag), is_it).map(|&(_, at)| at)
+        let is_it = |at| self.at(at).origin().wire() == folded.wire();
+        self.index.find(self.index.tag(folded), is_it)
     }
 
     #[inline]
@@ -289,13 +310,6 @@ impl Catalog {
 
     fn at_mut(&mut self, at: u32) -> &mut Served {
         &mut Arc::make_mut(&mut self.pages[at as usize / PAGE])[at as usize % PAGE]
-    }
-
-    #[inline]
-    fn tag(&self, folded: Name<'_>) -> u32 {
-        let mut hasher = self.hasher.build_hasher();
-        hasher.write(folded.wire());
-        hasher.finish() as u32
     }
 
     fn conflict(&self, origin: &FoldedName) -> Option<Conflict> {
@@ -331,11 +345,11 @@ impl Catalog {
             *self.at_mut(at) = served;
             return conflict;
         }
-        let (tag, at) = (self.tag(origin.name()), self.len());
+        let (tag, at) = (self.index.tag(origin.name()), self.len);
         self.pages.resize_with(at / PAGE + 1, Arc::default);
         Arc::make_mut(&mut self.pages[at / PAGE]).push(served);
-        Arc::make_mut(&mut self.index)
-            .insert_unique(spread(tag), (tag, at as u32), |entry| spread(entry.0));
+        Arc::make_mut(&mut self.index).insert(tag, at as u32);
+        self.len += 1;
         self.depths |= 1 << origin.depth();
         conflict
     }
@@ -344,10 +358,4 @@ impl Catalog {
 fn next_version() -> u32 {
     static NEXT: AtomicU32 = AtomicU32::new(1);
     NEXT.fetch_add(1, Ordering::Relaxed)
-}
-
-/// The table uses both ends of a 64-bit hash.
-#[inline]
-fn spread(tag: u32) -> u64 {
-    u64::from(tag) << 32 | u64::from(tag)
 }

@@ -13,11 +13,11 @@ mod cookie;
 mod cycle;
 mod exchange;
 mod incoming;
+mod index;
 mod observer;
 mod proof;
 mod rate_limit;
 mod recursion;
-
 mod refusal;
 mod reply;
 mod respond;

@@ -12,7 +12,7 @@ use crate::cookie::{self, Cookie};
 use crate::reply::{Reply, Spelling};
 use crate::triage::Wish;
 use crate::{
-    Catalog, Client, Limited, Observer, Receipt, Records, Recursor, Refusal, Request, Role,
+    Catalog, Client, Limited, Observer, Receipt, Records, Recursor, Refusal, Request, Role, Served,
     Settings, Step, Task, Transfer, Transport,
 };
 
@@ -78,6 +78,7 @@ impl<'a> Authority<'a> {
             Request {
                 query,
                 name,
+                likely: None,
                 recursor,
             },
             client,
@@ -97,8 +98,10 @@ impl<'a> Authority<'a> {
         let Request {
             query,
             name,
+            likely,
             recursor,
         } = request;
+        let likely = likely.and_then(|(of, zone)| std::ptr::eq(of, self.catalog).then_some(zone));
         if out.len() < MIN_UDP_SIZE.into() {
             return Response::Silence;
         }
@@ -152,7 +155,7 @@ impl<'a> Authority<'a> {
                 let dnssec = opt.is_some_and(|opt| opt.dnssec_ok);
                 let own = (recursor.is_none()
                     || self.catalog.is_authoritative(name, question.qtype))
-                .then(|| self.answer(question, name, dnssec, &mut reply, observer));
+                .then(|| self.answer(question, name, likely, dnssec, &mut reply, observer));
                 match (own, recursor) {
                     (Some((result, false, about)), _) | (Some((result, _, about)), None) => {
                         subject = Some(about);
@@ -307,12 +310,13 @@ impl<'a> Authority<'a> {
         &self,
         question: Question<'_>,
         name: &mut FoldedName,
+        likely: Option<&'a Served>,
         dnssec: bool,
         reply: &mut Reply<'_>,
         observer: &mut impl Observer,
     ) -> (Result<(Rcode, Flags), Refusal>, bool, usize) {
         let mut answer = Answer::new(self.catalog, reply, observer, name, question.qtype, dnssec);
-        let result = answer.run();
+        let result = answer.run(likely);
         // No server can speak for every class (RFC 1034 section 3.7.1).
         let authoritative = answer.authoritative && question.class == Class::IN;
         let flags = if authoritative {
