@@ -1,5 +1,6 @@
 //! Loads zone files, many at a time. `serve`, `check` and `dump` all come through here.
 
+use std::cell::Cell;
 use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
@@ -12,6 +13,15 @@ use zonecut_zonefile::{Report, ZoneFile};
 
 use crate::config::FileConfig;
 use crate::{progress, render};
+
+/// Many files that are not in the page cache load sooner if this many are asked for at once.
+const READERS: usize = 16;
+const FILES_PER_READER: usize = 32;
+
+thread_local! {
+    /// Whether this thread works for [`gently`].
+    static IS_GENTLE: Cell<bool> = const { Cell::new(false) };
+}
 
 /// The result of reading one zone's file.
 pub struct Loaded {
@@ -33,15 +43,11 @@ pub fn load_all(
     zones: &[(Option<&NameBuf>, &FileConfig)],
     open: fn(&Path) -> ZoneFile,
 ) -> Vec<Loaded> {
-    load_each(
-        zones,
-        |path| open(path).read_once(),
-        |Opened { origin, zone, file }| Loaded {
-            origin,
-            zone,
-            report: file.finish(),
-        },
-    )
+    load_each(zones, open, |Opened { origin, zone, file }| Loaded {
+        origin,
+        zone,
+        report: file.finish(),
+    })
 }
 
 /// As [`load_all`], and `keep` says what is kept of each zone.
@@ -69,7 +75,9 @@ pub fn load_each<T: Send>(
             .and_then(|origin| compile(&mut file, origin.name(), config.host_names));
         keep(Opened { origin, zone, file })
     };
-    progress::during(&what, &done, total, || in_parallel(zones, load))
+    let readers = READERS.min(zones.len() / FILES_PER_READER);
+    let threads = usable_cores().max(if IS_GENTLE.get() { 1 } else { readers });
+    progress::during(&what, &done, total, || on_threads(threads, zones, load))
 }
 
 /// Opens what a person names at a prompt, which may be standard input or another pipe.
@@ -89,6 +97,7 @@ pub fn open_any(path: &Path) -> ZoneFile {
 pub fn gently<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     let lowered = || {
         zonecut_net::lower_priority();
+        IS_GENTLE.set(true);
         work()
     };
     thread::scope(|scope| scope.spawn(lowered).join())
@@ -101,6 +110,14 @@ pub fn usable_cores() -> usize {
 
 /// Maps `items` on all usable cores.
 pub fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+    on_threads(usable_cores(), items, work)
+}
+
+fn on_threads<T: Sync, R: Send>(
+    threads: usize,
+    items: &[T],
+    work: impl Fn(&T) -> R + Sync,
+) -> Vec<R> {
     let next = AtomicUsize::new(0);
     let worker = || {
         let take =
@@ -110,8 +127,9 @@ pub fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync)
             .collect::<Vec<_>>()
     };
     let mut results = thread::scope(|scope| {
-        let helpers: Vec<_> = (1..usable_cores().min(items.len()))
-            .map(|_| scope.spawn(worker))
+        // If the system allows fewer threads, those do all the work.
+        let helpers: Vec<_> = (1..threads.min(items.len()))
+            .map_while(|_| thread::Builder::new().spawn_scoped(scope, worker).ok())
             .collect();
         let mut results = worker();
         for helper in helpers {

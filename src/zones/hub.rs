@@ -106,7 +106,7 @@ impl Hub {
         {
             let old = self.snapshot.load_full();
             let mut catalog = old.catalog.clone();
-            for conflict in catalog.replace(slot.view().served.clone()) {
+            for conflict in catalog.replace(slot.served()) {
                 error!("{}", conflict.problem::<()>().message);
             }
             self.snapshot.store(Arc::new(Snapshot {
@@ -125,8 +125,7 @@ impl Hub {
         settings: Arc<Settings>,
     ) -> Vec<Conflict> {
         let (slots, publishing) = (Arc::new(slots), lock(&self.publishing));
-        let (catalog, conflicts) =
-            Catalog::new(slots.values().map(|slot| slot.view().served.clone()));
+        let (catalog, conflicts) = Catalog::new(slots.values().map(|slot| slot.served()));
         self.slots.store(slots.clone());
         self.snapshot
             .store(Arc::new(Snapshot { catalog, settings }));

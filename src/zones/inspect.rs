@@ -127,7 +127,7 @@ impl Hub {
             let view = slot.view();
             anyhow::Ok((
                 view.zone.clone().context("the zone is not loaded")?,
-                view.served.history.clone(),
+                view.history.clone(),
             ))
         };
         match *action {
@@ -224,8 +224,7 @@ impl Hub {
             .catalog
             .get(FoldedName::new(slot.name.name()).name());
         let serving = served.is_some_and(|served| served.zone().is_some());
-        let hidden =
-            (!serving && view.served.zone().is_some()).then(|| "it lies below a DNAME".into());
+        let hidden = (!serving && view.is_valid).then(|| "it lies below a DNAME".into());
         let is_secondary = slot.kind == Kind::Secondary;
         Status {
             zone: slot.name.to_string(),

@@ -93,7 +93,7 @@ impl Hub {
                 .cloned()
                 .unwrap_or_else(|| Slot::new(name, config.clone()));
             slot.configure(config);
-            slot.view().membership = Some(claim.membership.clone());
+            slot.view().membership = Some(claim.membership.clone().into());
             members.push(slot);
         }
         loader::in_parallel(&members, |slot| self.restore_copy(slot));
@@ -126,7 +126,7 @@ impl Hub {
             .chain(
                 slots
                     .values()
-                    .filter_map(|slot| Some((slot.name.clone(), slot.view().membership.clone()?))),
+                    .filter_map(|slot| Some((slot.name.clone(), *slot.view().membership.clone()?))),
             )
             .collect()
     }

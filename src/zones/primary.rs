@@ -52,7 +52,7 @@ impl Hub {
         self.restore(slot, &mut state);
         self.find_keys(slot, &mut state);
         // Its file alone might lack updates that were acknowledged.
-        if let Some(error) = state.damage.clone().or(self
+        if let Some(error) = state.damage.as_deref().cloned().or(self
             .storage
             .fault()
             .filter(|_| changes_alone || state.keys.is_some()))

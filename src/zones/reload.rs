@@ -197,7 +197,7 @@ impl Account {
         let (name, config) = (&slot.name, slot.config());
         let (zone, history) = {
             let view = slot.view();
-            (view.zone.clone(), view.served.history.clone())
+            (view.zone.clone(), view.history.clone())
         };
         let is_sound = loaded
             .as_ref()

@@ -87,10 +87,7 @@ impl Hub {
         loop {
             let (is_served, left) = {
                 let view = slot.view();
-                (
-                    view.served.zone().is_some(),
-                    view.expires.saturating_sub(now()),
-                )
+                (view.is_valid, view.expires.saturating_sub(now()))
             };
             if is_served && left == 0 {
                 slot.refresh(&mut slot.view());
@@ -140,7 +137,7 @@ impl Hub {
         primary: SocketAddr,
     ) -> anyhow::Result<bool> {
         let (current, source) = (
-            slot.view().base.clone(),
+            slot.view().base.as_deref().cloned(),
             self.sources.load().transfer(primary),
         );
         let ours = current.as_ref().map(|zone| zone.soa().serial);
@@ -270,7 +267,7 @@ impl Hub {
         zone: &Zone,
         expires: u64,
     ) -> Result<(), Error> {
-        let membership = slot.view().membership.clone();
+        let membership = slot.view().membership.as_deref().cloned();
         if let Some(journal) = &mut state.journal {
             return journal.renew(expires, membership);
         }

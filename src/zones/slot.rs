@@ -21,6 +21,7 @@ use super::upkeep::Upkeep;
 use super::{Hub, lock, now};
 use crate::config::ZoneConfig;
 
+/// A server may have a million, so what few zones need is boxed.
 pub struct Slot {
     pub name: NameBuf,
     pub kind: Kind,
@@ -41,7 +42,7 @@ pub struct State {
     pub history: History,
     pub journal: Option<Journal>,
     /// Why what was stored cannot be read. A primary then serves nothing.
-    pub damage: Option<Error>,
+    pub damage: Option<Box<Error>>,
     /// Only a zone that is signed here has any.
     pub keys: Option<Keys>,
     pub upkeep: Upkeep,
@@ -63,23 +64,24 @@ impl State {
 /// Held for moments only.
 pub struct View {
     pub config: Arc<ZoneConfig>,
-    /// What queries are to see.
-    pub served: Served,
-    /// The current version, even if it has expired.
+    /// The current version, even if it has expired, and the changes that led to it.
     pub zone: Option<Zone>,
+    pub history: History,
+    /// Whether queries are to see it.
+    pub is_valid: bool,
     /// The files, as they were when they were last taken.
     pub inputs: Inputs,
     /// What is wrong now, for `status`.
     pub problem: Option<String>,
     /// The catalog that it came from.
-    pub membership: Option<Membership>,
+    pub membership: Option<Box<Membership>>,
     /// If it is a catalog: the members in the last version that was sound.
     pub members: Option<Arc<[Member]>>,
     /// When a secondary's copy expires, and who last said that there is a new version.
     pub expires: u64,
     pub hint: Option<IpAddr>,
     /// The version that a secondary's primaries know it to have.
-    pub base: Option<Zone>,
+    pub base: Option<Box<Zone>>,
     /// If it is signed here: when that needs looking at, and when its DS was last asked for.
     pub signing_due: Option<u64>,
     pub parent_asked: u64,
@@ -92,8 +94,9 @@ pub struct View {
 impl Slot {
     pub fn new(name: NameBuf, config: Arc<ZoneConfig>) -> Arc<Slot> {
         let view = View {
-            served: Served::unavailable(name.name()),
             zone: None,
+            history: History::default(),
+            is_valid: false,
             inputs: Inputs::default(),
             problem: None,
             membership: None,
@@ -148,25 +151,31 @@ impl Slot {
     pub fn show(&self, state: &State) {
         let mut view = self.view();
         if self.kind == Kind::Secondary {
-            view.base.clone_from(if state.keys.is_some() {
+            let theirs = if state.keys.is_some() {
                 &state.source
             } else {
                 &state.zone
-            });
+            };
+            view.base = theirs.clone().map(Box::new);
         }
         // A zone that is to be signed waits for that.
         if state.keys.is_some() && state.zone.as_ref().is_some_and(|zone| !zone.is_signed()) {
             return;
         }
         view.zone.clone_from(&state.zone);
-        view.served.history = state.history.clone();
+        view.history = state.history.clone();
         self.refresh(&mut view);
     }
 
-    /// Works out what queries are to see from the rest of the view.
+    /// Works out whether queries are to see the zone.
     pub fn refresh(&self, view: &mut View) {
-        let is_valid = self.kind == Kind::Primary || view.expires > now();
-        let zone = view.zone.clone().filter(|_| is_valid);
+        view.is_valid = view.zone.is_some() && (self.kind == Kind::Primary || view.expires > now());
+    }
+
+    /// What queries are to see.
+    pub fn served(&self) -> Served {
+        let view = self.view();
+        let zone = view.zone.clone().filter(|_| view.is_valid);
         let mut served = zone.map_or_else(|| Served::unavailable(self.name.name()), Served::new);
         served.role = if self.kind == Kind::Primary {
             Role::Primary
@@ -174,8 +183,8 @@ impl Slot {
             Role::Secondary
         };
         (served.access, served.expires) = (view.config.access.clone(), view.expires);
-        served.history = std::mem::take(&mut view.served.history);
-        view.served = served;
+        served.history = view.history.clone();
+        served
     }
 
     /// Takes a new configuration.
@@ -217,7 +226,7 @@ impl Hub {
                 slot.view().expires = state.journal.as_ref().map_or(0, Journal::expires);
                 self.plan_upkeep(slot, state);
             }
-            Some(Err(error)) => state.damage = Some(error),
+            Some(Err(error)) => state.damage = Some(error.into()),
             None => {}
         }
     }
