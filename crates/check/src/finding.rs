@@ -7,6 +7,7 @@ use zonecut_zonefile::{Problem, Problems, Severity, Sought};
 /// The code of every warning, whether the loader or [`judge`](crate::judge) gives it.
 pub const WARNINGS: &[&str] = &[
     "alias-loop",
+    "auto-ttl",
     "bad-signature",
     "broken-chain",
     "cyclic-delegation",

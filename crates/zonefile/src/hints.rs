@@ -95,6 +95,27 @@ pub fn explain_head(mut problem: Box<Problem>, entry: Entry, tokens: &[Token<'_>
     }
 }
 
+/// Whether a text starts with the comment that heads Cloudflare's exports.
+pub fn is_cloudflare_export(text: &[u8]) -> bool {
+    let head = &text[..text.len().min(64)];
+    head.split(|&octet| octet == b'\n')
+        .any(|line| line.starts_with(b";; Domain: "))
+}
+
+#[cold]
+pub fn warn_of_auto_ttl(token: &Token<'_>, problems: &mut Problems) {
+    problems.warn("auto-ttl", |code| {
+        let cause = "a TTL of 1 means \"automatic\" to Cloudflare, but one second here";
+        Problem::new(
+            code,
+            cause,
+            "write the TTL that caches should use, such as 300",
+        )
+        .at(token.span())
+        .rfc("RFC 2181 section 8")
+    });
+}
+
 /// Cloudflare exports the SOA's owner without its final dot. That can only mean the apex.
 pub fn apex_without_dot(
     token: &Token<'_>,

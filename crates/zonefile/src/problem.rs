@@ -204,12 +204,24 @@ impl Problems {
         }
     }
 
-    /// Gives the problems that were noted since `mark` the query for the record that they are in.
+    /// Gives the query for a record to the warnings about the directives before it, which were
+    /// noted from `directives` on, and to its own, from `own` on.
     #[inline]
-    pub(crate) fn illustrate_since(&mut self, mark: usize, owner: Name<'_>, rtype: Rtype) {
-        for problem in &mut self.kept[mark..] {
-            let harm = "is the query that gets this record, as it was read";
-            *problem = problem.clone().example(owner, rtype, harm);
+    pub(crate) fn illustrate(
+        &mut self,
+        directives: usize,
+        own: usize,
+        owner: Name<'_>,
+        rtype: Rtype,
+    ) {
+        for (index, problem) in (directives..).zip(&mut self.kept[directives..]) {
+            let harm = match index < own {
+                true => "is the query that gets the next record, as it was read",
+                false => "is the query that gets this record, as it was read",
+            };
+            if problem.severity == Severity::Warning {
+                *problem = problem.clone().example(owner, rtype, harm);
+            }
         }
     }
 

@@ -57,6 +57,10 @@ pub struct Reader<'f, Sink> {
     last_ttl: Option<Ttl>,
     expansion: u64,
     stopped: bool,
+    /// Whether the text comes from Cloudflare.
+    has_auto_ttl: bool,
+    /// How many problems there were before the directives that no record has followed yet.
+    directives_mark: Option<usize>,
     data: Vec<u8>,
 }
 
@@ -79,6 +83,8 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             last_ttl: None,
             expansion: 0,
             stopped: false,
+            has_auto_ttl: false,
+            directives_mark: None,
             data: Vec::new(),
         }
     }
@@ -108,6 +114,8 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
 
     /// Returns how many octets it has dealt with.
     fn read_window(&mut self, window: &Window<'_>, source: &Arc<Source>) -> usize {
+        self.has_auto_ttl |=
+            window.start() == source.base && hints::is_cloudflare_export(window.text());
         let mut lexer = Lexer::new(window.text(), window.start());
         let (mut tokens, mut done, mut reported) = (Vec::new(), 0, 0);
         while !self.stopped && done < window.text().len() {
@@ -176,6 +184,8 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
         }
         let first = &tokens[0];
         if !first.quoted && first.text[0] == b'$' && !entry.indented {
+            self.directives_mark
+                .get_or_insert(self.file.problems.mark());
             self.directive(tokens, source)
         } else {
             self.record(entry, tokens, first.span().start)
@@ -230,7 +240,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
 
     /// Reads `[OWNER] [TTL] [CLASS] TYPE DATA`. `at` is the position that the sink is told.
     pub fn record(&mut self, entry: Entry, tokens: &[Token<'_>], at: usize) -> Outcome {
-        let mark = self.file.problems.mark();
+        let (directives, mark) = (self.directives_mark.take(), self.file.problems.mark());
         let (owner, rest) = match entry.indented {
             true => (None, tokens),
             false => (Some(&tokens[0]), &tokens[1..]),
@@ -316,7 +326,9 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
                 rtype,
                 data: &self.data,
             };
-            self.file.problems.illustrate_since(mark, owner, rtype);
+            self.file
+                .problems
+                .illustrate(directives.unwrap_or(mark), mark, owner, rtype);
             (self.sink)(record, at, &mut self.file.problems);
         }
         Ok(())
@@ -380,6 +392,9 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
                 token.span(),
             ));
         };
+        if seconds == 1 && self.has_auto_ttl {
+            hints::warn_of_auto_ttl(token, &mut self.file.problems);
+        }
         if seconds > Ttl::MAX.seconds().into() {
             self.file.problems.warn("ttl-too-large", |code| {
                 let cause = format!("a TTL above {} counts as 0", Ttl::MAX);

@@ -94,6 +94,35 @@ fn a_record_with_no_ttl_or_no_owner_is_refused_once() {
 }
 
 #[test]
+fn a_ttl_of_one_is_suspect_only_in_an_export_from_cloudflare() {
+    let records = "www 1 A 192.0.2.1\nmail 300 A 192.0.2.2";
+    let (loaded, report) = read(format!(";;\n;; Domain:     example.com.\n{records}"));
+    let [warning] = &report.diagnostics[..] else {
+        panic!("{report:#?}");
+    };
+    assert_eq!((warning.code, marked(warning)), ("auto-ttl", (3, "1")));
+    assert_eq!(loaded[0].ttl.seconds(), 1);
+    assert!(read(records).1.diagnostics.is_empty());
+}
+
+#[test]
+fn a_warning_about_a_directive_has_the_next_record_as_its_example() {
+    for (directive, query) in [
+        ("$TTL 4294967295", "www.example.com. TXT"),
+        (
+            "$ORIGIN a.example.com",
+            "www.a.example.com.example.com. TXT",
+        ),
+    ] {
+        let warning = only(
+            Severity::Warning,
+            format!("{directive}\nwww TXT a\nb TXT b"),
+        );
+        assert_eq!(warning.example.unwrap().query, query);
+    }
+}
+
+#[test]
 fn legal_names_that_were_not_meant_get_a_warning() {
     for (text, code) in [
         ("www.example.com A 192.0.2.1", "missing-dot"),
