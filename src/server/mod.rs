@@ -55,8 +55,12 @@ pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
     privileges::drop_to_user(process)?;
     let state = early.map_or_else(open_state, Ok)?;
     if process.landlock {
-        privileges::confine(process)
+        let is_confined = privileges::confine(process)
             .context("cannot set Landlock up; `landlock = false` does without")?;
+        match is_confined {
+            true => info!("confined by Landlock"),
+            false => info!("this kernel has no Landlock"),
+        }
     }
 
     let runtime = runtime::Builder::new_multi_thread()

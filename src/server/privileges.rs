@@ -53,9 +53,9 @@ fn switch(user: &User) -> anyhow::Result<()> {
 }
 
 /// Forbids running programs, and writing anywhere but to the state folder and dnstap's.
-/// Reading stays open, since a reload may name any file.
+/// Reading stays open, since a reload may name any file. Returns whether the kernel can do it.
 #[cfg(target_os = "linux")]
-pub fn confine(process: &Process) -> anyhow::Result<()> {
+pub fn confine(process: &Process) -> anyhow::Result<bool> {
     use landlock::{
         ABI, AccessFs, Ruleset, RulesetAttr, RulesetCreatedAttr, RulesetStatus, path_beneath_rules,
     };
@@ -77,14 +77,46 @@ pub fn confine(process: &Process) -> anyhow::Result<()> {
     let status = ruleset
         .add_rules(path_beneath_rules(state.chain(tap), write))?
         .restrict_self()?;
-    match status.ruleset {
-        RulesetStatus::NotEnforced => tracing::info!("this kernel has no Landlock"),
-        _ => tracing::info!("confined by Landlock"),
-    }
-    Ok(())
+    Ok(status.ruleset != RulesetStatus::NotEnforced)
 }
 
 #[cfg(not(target_os = "linux"))]
-pub fn confine(_: &Process) -> anyhow::Result<()> {
-    Ok(())
+pub fn confine(_: &Process) -> anyhow::Result<bool> {
+    Ok(false)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+
+    /// Landlock holds for one thread, and for those that it starts.
+    #[test]
+    fn a_confined_server_writes_only_its_state_and_runs_nothing() {
+        let folder = tempfile::tempdir().unwrap();
+        let (state, zone) = (folder.path().join("state"), folder.path().join("zone"));
+        fs::create_dir(&state).unwrap();
+        fs::write(&zone, "text").unwrap();
+        let process = Process {
+            state_dir: Some(state.clone()),
+            ..Process::default()
+        };
+        let attempts = move || {
+            let is_confined = confine(&process).unwrap();
+            fs::create_dir(state.join("keys")).unwrap();
+            fs::write(state.join("keys/new"), "key").unwrap();
+            fs::rename(state.join("keys/new"), state.join("keys/test.keys")).unwrap();
+            assert_eq!(fs::read_to_string(&zone).unwrap(), "text");
+            for result in [
+                fs::write(&zone, "other"),
+                fs::write(zone.with_extension("new"), ""),
+                fs::remove_file(&zone),
+                std::process::Command::new("true").status().map(drop),
+            ] {
+                assert_eq!(result.is_err(), is_confined, "{result:?}");
+            }
+        };
+        std::thread::spawn(attempts).join().unwrap();
+    }
 }

@@ -1,5 +1,7 @@
 """Zones that zonecut signs, as BIND's and ldns's verifiers and Unbound see them."""
 
+import os
+import pty
 import random
 import re
 import subprocess
@@ -148,3 +150,24 @@ def test_the_server_renews_and_rolls_over_across_long_stops(lab: Lab) -> None:
     assert sizes == [2, 2, 3, 3, 3, 3, 2, 3]
     assert len(set(signers[:5])) == len(set(signers[5:])) == 1
     assert signers[0] != signers[-1]
+
+
+def test_signing_shows_its_progress_on_a_terminal_and_nowhere_else(lab: Lab) -> None:
+    def shown(hosts: int) -> bytes:
+        lab.write("zone", f"$ORIGIN {ORIGIN}\n{APEX}$GENERATE 1-{hosts} h$ TXT x\n")
+        ours, theirs = pty.openpty()
+        env = os.environ | {"TERM": "xterm"}
+        with subprocess.Popen(command, cwd=lab.folder, stderr=theirs, env=env) as signer:
+            os.close(theirs)
+            text = b""
+            with suppress(OSError):
+                while chunk := os.read(ours, 4096):
+                    text += chunk
+        os.close(ours)
+        assert signer.returncode == 0
+        return text
+
+    # The bar is for slow work, so the zone grows until this machine is slow at it.
+    command = [ZONECUT, "sign", "zone", "--algorithm", "rsasha256"]
+    assert any(re.search(rb"signing .* \d+%", shown(4000 << size)) for size in range(8))
+    assert "%" not in lab.run(*command)
