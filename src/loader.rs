@@ -1,27 +1,25 @@
 //! Loads zone files, many at a time. `serve`, `check` and `dump` all come through here.
 
-use std::cell::Cell;
 use std::fs::File;
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
 use std::{io, thread};
 
 use zonecut_wire::NameBuf;
-use zonecut_zone::{Zone, compile};
+use zonecut_zone::{Shelf, Zone, compile};
 use zonecut_zonefile::{Report, ZoneFile};
 
 use crate::config::FileConfig;
+use crate::zones::lock;
 use crate::{progress, render};
 
 /// Many files that are not in the page cache load sooner if this many are asked for at once.
 const READERS: usize = 16;
 const FILES_PER_READER: usize = 32;
 
-thread_local! {
-    /// Whether this thread works for [`gently`].
-    static IS_GENTLE: Cell<bool> = const { Cell::new(false) };
-}
+/// Files, each with the name of its zone unless it must state that.
+type Files<'a> = [(Option<&'a NameBuf>, &'a FileConfig)];
 
 /// The result of reading one zone's file.
 pub struct Loaded {
@@ -38,21 +36,60 @@ pub struct Opened {
     pub file: ZoneFile,
 }
 
-/// Loads on all usable cores. A zone without a name must state it. The results are in order.
-pub fn load_all(
-    zones: &[(Option<&NameBuf>, &FileConfig)],
-    open: fn(&Path) -> ZoneFile,
-) -> Vec<Loaded> {
-    load_each(zones, open, |Opened { origin, zone, file }| Loaded {
-        origin,
-        zone,
-        report: file.finish(),
-    })
+impl Opened {
+    fn close(self) -> Loaded {
+        Loaded {
+            origin: self.origin,
+            zone: self.zone,
+            report: self.file.finish(),
+        }
+    }
 }
 
-/// As [`load_all`], and `keep` says what is kept of each zone.
+/// Loads a file that was named at a prompt.
+pub fn load_one(origin: Option<&NameBuf>, file: &FileConfig) -> Loaded {
+    load_each(&[(origin, file)], open_any, Opened::close).remove(0)
+}
+
+/// Loads the zones that a server starts with, as fast as it can.
+pub fn load_first(zones: &Files<'_>) -> Vec<Loaded> {
+    let readers = READERS.min(zones.len() / FILES_PER_READER);
+    let shelf = Mutex::new(Shelf::new(zones.len()));
+    load_on(
+        usable_cores().max(readers),
+        zones,
+        ZoneFile::open,
+        |mut opened| {
+            if let Some(zone) = &mut opened.zone {
+                lock(&shelf).place(zone);
+            }
+            opened.close()
+        },
+    )
+}
+
+/// Loads for a server that answers, whose queries go first.
+pub fn load_again(zones: &Files<'_>) -> Vec<Loaded> {
+    let lowered = || {
+        zonecut_net::lower_priority();
+        load_each(zones, ZoneFile::open, Opened::close)
+    };
+    thread::scope(|scope| scope.spawn(lowered).join())
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+/// Loads on all usable cores, and `keep` says what is kept of each zone. The results are in order.
 pub fn load_each<T: Send>(
-    zones: &[(Option<&NameBuf>, &FileConfig)],
+    zones: &Files<'_>,
+    open: impl Fn(&Path) -> ZoneFile + Sync,
+    keep: impl Fn(Opened) -> T + Sync,
+) -> Vec<T> {
+    load_on(usable_cores(), zones, open, keep)
+}
+
+fn load_on<T: Send>(
+    threads: usize,
+    zones: &Files<'_>,
     open: impl Fn(&Path) -> ZoneFile + Sync,
     keep: impl Fn(Opened) -> T + Sync,
 ) -> Vec<T> {
@@ -75,8 +112,6 @@ pub fn load_each<T: Send>(
             .and_then(|origin| compile(&mut file, origin.name(), config.host_names));
         keep(Opened { origin, zone, file })
     };
-    let readers = READERS.min(zones.len() / FILES_PER_READER);
-    let threads = usable_cores().max(if IS_GENTLE.get() { 1 } else { readers });
     progress::during(&what, &done, total, || on_threads(threads, zones, load))
 }
 
@@ -91,17 +126,6 @@ pub fn open_any(path: &Path) -> ZoneFile {
         Some(Ok(pipe)) => ZoneFile::from_reader(path, pipe),
         _ => ZoneFile::open(path),
     }
-}
-
-/// Runs work that must not hold up queries.
-pub fn gently<T: Send>(work: impl FnOnce() -> T + Send) -> T {
-    let lowered = || {
-        zonecut_net::lower_priority();
-        IS_GENTLE.set(true);
-        work()
-    };
-    thread::scope(|scope| scope.spawn(lowered).join())
-        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
 pub fn usable_cores() -> usize {

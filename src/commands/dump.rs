@@ -12,7 +12,7 @@ use crate::{loader, render};
 
 pub fn dump(args: &Dump) -> anyhow::Result<ExitCode> {
     let config = FileConfig::new(&args.file);
-    let loaded = loader::load_all(&[(args.origin.as_ref(), &config)], loader::open_any).remove(0);
+    let loaded = loader::load_one(args.origin.as_ref(), &config);
     render::print(&loaded.report);
     let records = loaded.zone.iter().flat_map(|zone| zone.records());
     let mut lines = records.map(|record| match args.generic {

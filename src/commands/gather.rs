@@ -74,7 +74,7 @@ pub fn gather(args: &Zones, host_names: HostNames, sieve: &Sieve) -> Result<Gath
         for (file, origin) in files.into_iter().zip(origins) {
             let mut zone = ZoneConfig::new(origin, &file);
             if let Source::File(file) = &mut zone.source {
-                file.directory.clone_from(path);
+                file.directory = path.as_path().into();
             }
             config.zones.push(zone);
             found.insert(file);

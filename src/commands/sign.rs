@@ -21,7 +21,7 @@ use crate::{key_files, loader, progress, render};
 
 pub fn sign(args: &Sign) -> anyhow::Result<ExitCode> {
     let config = FileConfig::new(&args.file);
-    let loaded = loader::load_all(&[(args.origin.as_ref(), &config)], loader::open_any).remove(0);
+    let loaded = loader::load_one(args.origin.as_ref(), &config);
     render::print(&loaded.report);
     let Some(zone) = loaded.zone else {
         return Ok(ExitCode::FAILURE);

@@ -63,13 +63,8 @@ impl Config {
             seen.clear();
             root.tables("zone", |table| {
                 if let Some(mut zone) = ZoneConfig::read(table, &keys, &producers) {
-                    // Many zones in a row have the same rules.
-                    if let Some(last) = config
-                        .zones
-                        .last()
-                        .filter(|last| last.access == zone.access)
-                    {
-                        zone.access = last.access.clone();
+                    if let Some(last) = config.zones.last() {
+                        zone.share_with(last);
                     }
                     config.zones.push(zone);
                 }

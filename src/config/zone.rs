@@ -40,7 +40,7 @@ pub struct ZoneConfig {
     pub history_size: usize,
     /// The catalog that we list it in.
     pub member_of: Option<NameBuf>,
-    pub sign: Option<SignConfig>,
+    pub sign: Option<Box<SignConfig>>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -64,7 +64,7 @@ pub enum Source {
 pub struct FileConfig {
     pub path: PathBuf,
     /// The last folder in which `$INCLUDE` looks.
-    pub directory: PathBuf,
+    pub directory: Arc<Path>,
     pub host_names: HostNames,
 }
 
@@ -85,7 +85,7 @@ impl FileConfig {
     pub fn new(path: &Path) -> FileConfig {
         FileConfig {
             path: path.into(),
-            directory: PathBuf::new(),
+            directory: Path::new("").into(),
             host_names: HostNames::Ignore,
         }
     }
@@ -126,6 +126,18 @@ impl ZoneConfig {
         self.upstream().is_some_and(|upstream| upstream.is_catalog)
     }
 
+    /// Many zones in a row have the same rules and folder, and one copy will do.
+    pub(super) fn share_with(&mut self, last: &ZoneConfig) {
+        if self.access == last.access {
+            self.access = last.access.clone();
+        }
+        if let (Source::File(file), Some(last)) = (&mut self.source, last.file())
+            && file.directory == last.directory
+        {
+            file.directory = last.directory.clone();
+        }
+    }
+
     /// A member of this catalog has its primaries, its keys and its access rules.
     pub fn for_member(&self, name: &NameBuf) -> ZoneConfig {
         let mut config = ZoneConfig {
@@ -151,7 +163,8 @@ impl ZoneConfig {
         access.transfer = grants(table, "allow-transfer", keys).into_iter().collect();
         let sign = (!table.has("catalog"))
             .then(|| SignConfig::read(table))
-            .flatten();
+            .flatten()
+            .map(Box::new);
         let source = if table.has("primaries") {
             let upstream = Upstream::read(table, keys);
             let known = upstream

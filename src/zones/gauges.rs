@@ -85,7 +85,7 @@ fn first_expiry(slot: &Slot) -> Option<u64> {
         let view = slot.view();
         (
             view.zone.clone().filter(Zone::is_signed)?,
-            view.signature_expiry,
+            view.signature_expiry.as_deref().copied(),
         )
     };
     let (serial, time) = (zone.soa().serial, now());
@@ -110,10 +110,10 @@ fn first_expiry(slot: &Slot) -> Option<u64> {
             .min()?
             .into(),
     );
-    slot.view().signature_expiry = Some(Expiry {
+    slot.view().signature_expiry = Some(Box::new(Expiry {
         first,
         serial,
         found: time,
-    });
+    }));
     Some(first)
 }

@@ -9,7 +9,7 @@ use zonecut_authority::Member;
 use zonecut_store::Kind;
 use zonecut_wire::NameBuf;
 use zonecut_zone::Zone;
-use zonecut_zonefile::{Diagnostic, Inputs, Report, ZoneFile};
+use zonecut_zonefile::{Diagnostic, Inputs, Report};
 
 use super::primary::{Rejection, Taken};
 use super::slot::Slot;
@@ -27,6 +27,12 @@ struct Account(Reply);
 impl Hub {
     /// Reads the files that may have changed, adds and removes zones, and publishes the result.
     pub fn load(self: &Arc<Self>, config: Config) -> Reply {
+        let reply = self.take_config(config);
+        zonecut_net::release_free_memory();
+        reply
+    }
+
+    fn take_config(self: &Arc<Self>, config: Config) -> Reply {
         let _roster = lock(&self.roster);
         self.sources.store(config.sources.into());
         let old = self.slots.load_full();
@@ -60,11 +66,10 @@ impl Hub {
         let files: Vec<_> = files
             .filter_map(|(config, _)| Some((config.name.as_ref(), config.file()?)))
             .collect();
-        let load = || loader::load_all(&files, ZoneFile::open);
         let mut fresh = if old.is_empty() {
-            load()
+            loader::load_first(&files)
         } else {
-            loader::gently(load)
+            loader::load_again(&files)
         }
         .into_iter();
 
@@ -116,7 +121,6 @@ impl Hub {
         removed
             .iter()
             .for_each(|name| account.success(name, "removed"));
-        zonecut_net::release_free_memory();
         account.0
     }
 
@@ -230,8 +234,9 @@ impl Account {
                 if let Taken::WithOldSerial = taken {
                     self.warning(&format!("`{name}` has changed but its serial has not risen, so secondaries will not notice"));
                 }
-                slot.view().inputs = loaded
-                    .map(|loaded| loaded.report.inputs)
+                // A copy, for the reason that the configurations are copied.
+                slot.view().inputs = (loaded.as_ref())
+                    .map(|loaded| loaded.report.inputs.clone())
                     .unwrap_or_default();
                 return;
             }

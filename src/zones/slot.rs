@@ -85,7 +85,7 @@ pub struct View {
     /// If it is signed here: when that needs looking at, and when its DS was last asked for.
     pub signing_due: Option<u64>,
     pub parent_asked: u64,
-    pub signature_expiry: Option<Expiry>,
+    pub signature_expiry: Option<Box<Expiry>>,
     pub follower: Option<AbortHandle>,
     pub announcements: Announcements,
     pub queue: Queue,

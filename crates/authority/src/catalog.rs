@@ -1,5 +1,6 @@
 //! The zones that a server has, and the choice among them.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
@@ -110,7 +111,7 @@ impl Conflict {
 #[derive(Clone, Debug, Default)]
 pub struct Catalog {
     index: Arc<Index>,
-    pages: Vec<Arc<Vec<Served>>>,
+    pages: Vec<Arc<[Served]>>,
     /// Bit N is set if some zone's name has N labels, so that only those are looked for.
     depths: u128,
     len: usize,
@@ -121,16 +122,22 @@ impl Catalog {
     /// Of two zones with one name, the later is kept. The zones in the conflicts get SERVFAIL.
     pub fn new(zones: impl IntoIterator<Item = Served>) -> (Catalog, Vec<Conflict>) {
         let mut zones: Vec<_> = zones.into_iter().collect();
+        let mut seen = HashSet::with_capacity(zones.len());
+        zones.reverse();
+        zones.retain(|served| seen.insert(served.origin().to_buf()));
+        zones.reverse();
+        drop(seen);
         zones.sort_by_cached_key(|served| served.origin().size());
+        let (len, mut zones) = (zones.len(), zones.into_iter());
+        let page = |_| zones.by_ref().take(PAGE).collect();
         let mut catalog = Catalog {
-            index: Index::with_room(zones.len()).into(),
+            index: Index::with_room(len).into(),
+            pages: (0..len.div_ceil(PAGE)).map(page).collect(),
+            depths: 0,
+            len,
             version: next_version(),
-            ..Catalog::default()
         };
-        let conflicts = zones
-            .into_iter()
-            .filter_map(|served| catalog.insert(served))
-            .collect();
+        let conflicts = (0..len as u32).filter_map(|at| catalog.enter(at)).collect();
         (catalog, conflicts)
     }
 
@@ -329,27 +336,21 @@ impl Catalog {
             })
     }
 
-    /// Adds a zone whose ancestors are all there.
-    fn insert(&mut self, mut served: Served) -> Option<Conflict> {
-        let origin = FoldedName::new(served.origin());
-        let conflict = self.conflict(&origin);
-        (served.is_hidden, served.has_children, served.has_rivals) =
-            (conflict.is_some(), false, false);
+    /// Puts a zone into the index, where its ancestors all are.
+    fn enter(&mut self, at: u32) -> Option<Conflict> {
+        let (origin, role) = (FoldedName::new(self.at(at).origin()), self.at(at).role);
+        let (conflict, mut has_rivals) = (self.conflict(&origin), false);
         for above in origin.name().ancestry().skip(1) {
             if let Some(parent) = self.position(above).map(|at| self.at_mut(at)) {
                 (parent.has_children, parent.has_rivals) = (true, true);
-                served.has_rivals |= parent.role < served.role;
+                has_rivals |= parent.role < role;
             }
         }
-        if let Some(at) = self.position(origin.name()) {
-            *self.at_mut(at) = served;
-            return conflict;
-        }
-        let (tag, at) = (self.index.tag(origin.name()), self.len);
-        self.pages.resize_with(at / PAGE + 1, Arc::default);
-        Arc::make_mut(&mut self.pages[at / PAGE]).push(served);
-        Arc::make_mut(&mut self.index).insert(tag, at as u32);
-        self.len += 1;
+        let served = self.at_mut(at);
+        (served.is_hidden, served.has_children, served.has_rivals) =
+            (conflict.is_some(), false, has_rivals);
+        let tag = self.index.tag(origin.name());
+        Arc::make_mut(&mut self.index).insert(tag, at);
         self.depths |= 1 << origin.depth();
         conflict
     }

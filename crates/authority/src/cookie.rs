@@ -47,33 +47,11 @@ fn check_present(
         return (Cookie::Malformed, None);
     }
     let now = client.time as u32;
-    let age = match *option {
-        [
-            _,
-            _,
-            _,
-            _,
-            _,
-            _,
-            _,
-            _,
-            1,
-            _,
-            _,
-            _,
-            a,
-            b,
-            c,
-            d,
-            _,
-            _,
-            _,
-            _,
-            _,
-            _,
-            _,
-            _,
-        ] => Some(now.wrapping_sub(u32::from_be_bytes([a, b, c, d])) as i32),
+    // After the client's part: version 1, three spare octets, the time and the hash.
+    let age = match (option.len(), &option[8..]) {
+        (24, &[1, _, _, _, a, b, c, d, ..]) => {
+            Some(now.wrapping_sub(u32::from_be_bytes([a, b, c, d])) as i32)
+        }
         _ => None,
     };
     let sent = option.last_chunk().map(|&hash| u64::from_le_bytes(hash));

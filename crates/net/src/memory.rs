@@ -9,14 +9,16 @@ use std::ptr;
 
 const HUGE_PAGE: usize = 2 << 20;
 
-/// The system's allocator, but for blocks from 4 MiB, each of which is a mapping of its own.
+/// The system's allocator, but for blocks of 2 MiB or from 4 MiB, each of which is a mapping of
+/// its own. Those in between would waste too much.
 #[derive(Debug)]
 pub struct HugePages;
 
 /// Linux aligns a mapping to huge pages if its size is a multiple of them.
 #[inline]
 fn mapped_size(size: usize, layout: Layout) -> Option<usize> {
-    (size >= 2 * HUGE_PAGE && layout.align() <= 4096).then(|| size.next_multiple_of(HUGE_PAGE))
+    let is_large = size == HUGE_PAGE || size >= 2 * HUGE_PAGE;
+    (is_large && layout.align() <= 4096).then(|| size.next_multiple_of(HUGE_PAGE))
 }
 
 fn checked(address: *mut libc::c_void) -> *mut u8 {

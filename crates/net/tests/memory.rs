@@ -16,6 +16,8 @@ fn a_block_keeps_its_content_as_it_grows_and_shrinks() {
         (1 << 20) + 1,
         1 << 20,
         (1 << 20) - 1,
+        1 << 19,
+        (1 << 19) + 1,
         2 << 20,
     ] {
         block.truncate(size);

@@ -168,12 +168,13 @@ impl Zone {
                 );
             }
         }
-        let octets = self.store.octets_mut();
-        for (at, link, matches) in links {
-            let mut head = Head(&mut octets[at as usize * ALIGN..]);
-            head.set_link(link);
-            head.set(flag::LINK_MATCHES, matches);
-        }
+        self.store.edit(|octets| {
+            for (at, link, matches) in links {
+                let mut head = Head(&mut octets[at as usize * ALIGN..]);
+                head.set_link(link);
+                head.set(flag::LINK_MATCHES, matches);
+            }
+        });
         if let Some(denial) = self.denial.as_mut().and_then(Arc::get_mut) {
             denial.apex_wildcard = apex_wildcard;
         }

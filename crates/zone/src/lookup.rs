@@ -149,11 +149,12 @@ impl Zone {
             }
         }
         drop(targets);
-        let octets = self.store.octets_mut();
-        for (at, found, number) in links {
-            octets[at] |= found;
-            octets[at + 1..at + 5].copy_from_slice(&number.to_le_bytes());
-        }
+        self.store.edit(|octets| {
+            for (at, found, number) in links {
+                octets[at] |= found;
+                octets[at + 1..at + 5].copy_from_slice(&number.to_le_bytes());
+            }
+        });
     }
 
     #[inline(never)]

@@ -1,9 +1,10 @@
 //! The block of memory that holds a compiled zone: its nodes in canonical order, then their index.
 
 use std::hash::{BuildHasher, Hasher};
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 use arrayvec::ArrayVec;
+use bytes::Bytes;
 use foldhash::fast::RandomState;
 use zonecut_wire::Name;
 
@@ -29,16 +30,9 @@ const AHEAD: usize = 32;
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
 
 #[derive(Clone, Debug)]
-enum Memory {
-    Small(Arc<[u8]>),
-    Large(Arc<Box<[u8]>>),
-}
-
-#[derive(Clone, Debug)]
 pub struct Store {
-    memory: Memory,
+    memory: Bytes,
     index_start: usize,
-    slots: usize,
 }
 
 impl Store {
@@ -70,14 +64,13 @@ impl Store {
         }
         drop(nodes);
         let memory = if size < LARGE {
-            Memory::Small(octets.into())
+            Bytes::copy_from_slice(&octets)
         } else {
-            Memory::Large(Arc::new(octets.into()))
+            octets.into_boxed_slice().into()
         };
         Store {
             memory,
             index_start,
-            slots,
         }
     }
 
@@ -104,19 +97,19 @@ impl Store {
 
     #[inline]
     pub fn home(&self, name: Name<'_>) -> Home {
-        Home::new(name, self.slots)
+        Home::new(name, self.index().len())
     }
 
     /// The first octet of the slot where a search starts.
     #[inline]
     pub fn slot(&self, home: Home) -> &u8 {
-        &self.octets()[self.index_start + home.slot * SLOT]
+        &self.index()[home.slot][0]
     }
 
     /// The numbers of the nodes that have this tag, of which there is rarely more than one.
     #[inline]
     pub fn candidates(&self, Home { tag, mut slot }: Home) -> impl Iterator<Item = u32> {
-        let index = &self.octets()[self.index_start..].as_chunks().0[..self.slots];
+        let index = self.index();
         std::iter::from_fn(move || {
             loop {
                 let entry = u64::from_le_bytes(index[slot]);
@@ -151,20 +144,25 @@ impl Store {
     }
 
     /// For filling in links, before the store is shared.
-    pub fn octets_mut(&mut self) -> &mut [u8] {
-        let octets = match &mut self.memory {
-            Memory::Small(octets) => Arc::get_mut(octets),
-            Memory::Large(block) => Arc::get_mut(block).map(|block| &mut block[..]),
-        };
-        octets.expect("a store is not shared while it is made")
+    pub fn edit(&mut self, edit: impl FnOnce(&mut [u8])) {
+        let mut octets = Vec::from(std::mem::take(&mut self.memory));
+        edit(&mut octets);
+        self.memory = octets.into();
+    }
+
+    /// `copy` has the same octets.
+    pub fn move_to(&mut self, copy: Bytes) {
+        self.memory = copy;
     }
 
     #[inline]
     pub fn octets(&self) -> &[u8] {
-        match &self.memory {
-            Memory::Small(octets) => octets,
-            Memory::Large(block) => block,
-        }
+        &self.memory
+    }
+
+    #[inline]
+    fn index(&self) -> &[[u8; SLOT]] {
+        self.octets()[self.index_start..].as_chunks().0
     }
 }
 

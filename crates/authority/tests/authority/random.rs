@@ -6,8 +6,8 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
-use zonecut_authority::{Served, Transferred};
-use zonecut_wire::{Flags, Rcode, RecordBuf, Rtype};
+use zonecut_authority::{Authority, Batcher, Response, Served, Step, Transferred};
+use zonecut_wire::{Flags, FoldedName, Rcode, RecordBuf, Rtype};
 use zonecut_zone::{ChangeSet, Zone};
 
 use crate::harness::*;
@@ -185,6 +185,27 @@ proptest! {
         } else {
             assert_eq!(server.zone().soa().serial, first.soa().serial);
         }
+    }
+
+    #[test]
+    fn each_step_of_a_batch_has_the_nearest_zone(
+        zones in vec((any_name(), any_name()), 1..12),
+        questions in any_questions(),
+    ) {
+        let served = |(origin, target): &(String, String)| zone(origin, &format!("a CNAME {target}\nb NS a.net."));
+        let server = Server::of(zones.iter().map(served));
+        let queries = Vec::from_iter(questions.iter().map(|(name, qtype, _)| query(&format!("{name} {qtype}"))));
+        let (authority, mut out) = (Authority::new(&server.catalog, &server.settings), [0; 1232]);
+        Batcher::default().run(&server.catalog, queries.iter().map(Vec::as_slice), |index, request| {
+            let mut observer = |step: Step<'_>| if let Step::Zone { name, served } = step {
+                let nearest = server.catalog.choose(&FoldedName::new(name), questions[index].1);
+                assert_eq!(served.map(Served::origin), nearest.map(Served::origin));
+            };
+            let Response::Message(size) = authority.respond_to(request, UDP, &mut out, &mut observer) else {
+                panic!("no reply");
+            };
+            assert_eq!(out[..size], server.send(&queries[index], UDP).unwrap().wire);
+        });
     }
 
     #[test]
