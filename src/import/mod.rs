@@ -17,7 +17,7 @@ use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
 use std::process::ExitCode;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 
 use crate::cli::{Import, Origin};
 use crate::commands::print;
@@ -38,6 +38,12 @@ pub fn import(args: &Import) -> anyhow::Result<ExitCode> {
         statements = bind_syntax::parse(&mut files)?;
         draft = bind::convert(&statements, &files.folder);
     }
+    // Taken at its word, an empty named.conf would give a resolver and no zones.
+    ensure!(
+        !statements.is_empty(),
+        "`{}` has no statement; give the server's main configuration file",
+        render::path(&args.file)
+    );
     let mut notes = draft.notes.clone();
     statements
         .iter()

@@ -203,6 +203,8 @@ fn a_broken_file_is_refused_with_its_line_and_nothing_is_overwritten() {
             "{run:?}"
         );
     }
+    let empty = folder.write("conf", "// lost\n").run("import conf");
+    assert!(empty.status == 1 && empty.err.contains("has no statement"));
     assert_eq!(
         folder
             .write("conf", "options { };")
