@@ -10,7 +10,7 @@ use zonecut_wire::{
 use crate::answer::{Answer, Halt};
 use crate::cookie::{self, Cookie};
 use crate::reply::{Reply, Spelling};
-use crate::triage::Wish;
+use crate::triage::{Wish, is_plain};
 use crate::{
     Catalog, Client, Limited, Observer, Receipt, Records, Recursor, Refusal, Request, Role, Served,
     Settings, Step, Task, Transfer, Transport,
@@ -95,6 +95,21 @@ impl<'a> Authority<'a> {
         out: &mut [u8],
         observer: &mut impl Observer,
     ) -> Response<'a> {
+        // Most queries get a copy of the code from which the compiler has left out what is rare.
+        match is_plain(request.query) && request.recursor.is_none() {
+            true => self.frame::<true>(request, client, out, observer),
+            false => self.frame::<false>(request, client, out, observer),
+        }
+    }
+
+    #[inline]
+    fn frame<const PLAIN: bool>(
+        &self,
+        request: Request<'a, '_>,
+        client: Client,
+        out: &mut [u8],
+        observer: &mut impl Observer,
+    ) -> Response<'a> {
         let Request {
             query,
             name,
@@ -102,22 +117,32 @@ impl<'a> Authority<'a> {
             recursor,
         } = request;
         let likely = likely.and_then(|(of, zone)| std::ptr::eq(of, self.catalog).then_some(zone));
+        let recursor = recursor.filter(|_| !PLAIN);
         if out.len() < MIN_UDP_SIZE.into() {
             return Response::Silence;
         }
-        let mut tsig = if query.signed {
+        let mut tsig = if !PLAIN && query.signed {
             self.verify(query, &client, observer)
         } else {
             None
         };
-        let (cookie, echo) = cookie::check(query.cookie, &self.settings.cookie_secrets, &client);
-        let wish = self.triage(query, &client, tsig.as_deref(), cookie);
+        let (cookie, echo) = cookie::check(
+            query.cookie.filter(|_| !PLAIN),
+            &self.settings.cookie_secrets,
+            &client,
+        );
+        let triage = || self.triage(query, &client, tsig.as_deref(), cookie);
+        debug_assert!(!PLAIN || matches!(triage(), Ok(Wish::Answer(_))));
+        let wish = match PLAIN {
+            true => query.question.map(Wish::Answer).ok_or(Refusal::MALFORMED),
+            false => triage(),
+        };
         let opt = query.edns.map(|edns| {
             let mut opt = Opt::new(self.settings.max_udp_size, edns.dnssec_ok);
             opt.cookie = echo;
             let identity = self.settings.identity.as_bytes();
-            opt.nsid = (edns.nsid && !identity.is_empty()).then_some(identity);
-            opt.expire = if edns.expire && wish.is_ok() {
+            opt.nsid = (!PLAIN && edns.nsid && !identity.is_empty()).then_some(identity);
+            opt.expire = if !PLAIN && edns.expire && wish.is_ok() {
                 self.expire(name, query, &client).map(Some)
             } else {
                 None
@@ -237,7 +262,8 @@ impl<'a> Authority<'a> {
         }
 
         let (mut end, mut records) = reply.finish();
-        if client.transport.is_encrypted() && query.edns.is_some_and(|edns| edns.padding) {
+        if !PLAIN && client.transport.is_encrypted() && query.edns.is_some_and(|edns| edns.padding)
+        {
             opt.iter_mut()
                 .for_each(|opt| opt.pad(end + signature, PADDING_BLOCK, limit + signature));
         }

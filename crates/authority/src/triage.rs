@@ -2,7 +2,7 @@
 
 use zonecut_dnssec::Tsig;
 use zonecut_wire::rdata::{Soa, serial_after};
-use zonecut_wire::{Class, FoldedName, Message, Opcode, Query, Question, Rcode, Rtype};
+use zonecut_wire::{Class, Edns, FoldedName, Message, Opcode, Query, Question, Rcode, Rtype};
 use zonecut_zone::{Delta, Zone};
 
 use crate::cookie::Cookie;
@@ -17,6 +17,22 @@ pub enum Wish<'a> {
 }
 
 type Verdict<'a> = Result<Wish<'a>, Refusal>;
+
+/// Whether a query only wishes for an answer, with no signature and no option that we know.
+#[inline]
+pub fn is_plain(query: &Query<'_>) -> bool {
+    let is_usual = |question: Question<'_>| {
+        question.class == Class::IN && question.qtype < Rtype(128) && question.qtype != Rtype::OPT
+    };
+    let has_more = |edns: Edns| edns.version > 0 || edns.nsid || edns.expire || edns.padding;
+    query.well_formed
+        && !query.signed
+        && query.cookie.is_none()
+        && query.header.flags.opcode() == Opcode::QUERY
+        && query.header.records[..2] == [0, 0]
+        && query.question.is_some_and(is_usual)
+        && !query.edns.is_some_and(has_more)
+}
 
 impl<'a> Authority<'a> {
     #[inline]

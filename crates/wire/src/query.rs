@@ -55,7 +55,7 @@ pub struct Query<'a> {
 
 impl<'a> Query<'a> {
     /// Returns `None` for what must get no reply: a response, or less than a header.
-    #[inline]
+    #[inline(always)]
     pub fn parse(wire: &'a [u8]) -> Option<Self> {
         let header = Header::parse(wire).filter(|header| !header.flags.has(Flags::QR))?;
         let mut query = Query {
@@ -71,7 +71,7 @@ impl<'a> Query<'a> {
         Some(query)
     }
 
-    #[inline]
+    #[inline(always)]
     fn read_sections(&mut self) -> Option<()> {
         let mut rest = &self.wire[Header::SIZE..];
         if self.header.questions == 1 {
