@@ -135,8 +135,12 @@ impl<'a> Name<'a> {
     /// The longest tail of this name that `other` ends with too.
     #[inline]
     pub fn common_ancestor(self, other: Name<'_>) -> Self {
+        let same = same_end(self.0, other.0);
+        if same < 3 {
+            return Name::ROOT;
+        }
         let (mut ours, mut theirs) = (self, other);
-        while ours != theirs {
+        while ours.size() > same || ours.size() != theirs.size() {
             if ours.size() >= theirs.size() {
                 ours = ours.parent().unwrap_or(Name::ROOT);
             } else {
@@ -229,6 +233,18 @@ fn plain_run(text: &[u8]) -> usize {
     text.iter()
         .position(|&octet| octet == b'.' || octet == b'\\')
         .unwrap_or(text.len())
+}
+
+/// How many octets at the end are the same, but for case.
+#[inline]
+fn same_end(a: &[u8], b: &[u8]) -> usize {
+    let words = (a.as_rchunks::<8>().1.iter().rev()).zip(b.as_rchunks::<8>().1.iter().rev());
+    let exact = 8 * words.take_while(|(a, b)| a == b).count();
+    let [a, b] = [a, b].map(|octets| octets[..octets.len() - exact].iter().rev());
+    exact
+        + a.zip(b)
+            .take_while(|(a, b)| a == b || a.eq_ignore_ascii_case(b))
+            .count()
 }
 
 impl PartialEq<Name<'_>> for Name<'_> {

@@ -212,6 +212,21 @@ proptest! {
     }
 
     #[test]
+    fn the_common_ancestor_is_the_nearest_that_both_lie_within(
+        a in near_name(),
+        b in near_name(),
+        tail in prop_oneof![near_name(), any_name()],
+    ) {
+        let below = |name: &NameBuf| {
+            let own = &name.name().wire()[..name.name().size() - 1];
+            Name::split(&[own, tail.name().wire()].concat()).map_or(tail.clone(), |(name, _)| name.to_buf())
+        };
+        let (a, b) = (below(&a), below(&b));
+        let nearest = a.name().ancestry().find(|&up| b.name().is_within(up));
+        assert_eq!(a.name().common_ancestor(b.name()).wire(), nearest.unwrap().wire());
+    }
+
+    #[test]
     fn a_folded_name_knows_its_ancestors(name in any_name()) {
         let folded = FoldedName::new(name.name());
         for (up, ancestor) in name.name().ancestry().enumerate() {

@@ -11,26 +11,35 @@ impl SortKey {
     /// `name` lies within an origin of `origin_size` octets.
     #[inline]
     pub fn new(name: Name<'_>, origin_size: usize) -> SortKey {
-        let own = name.ancestry().take_while(|tail| tail.size() > origin_size);
-        let labels: ArrayVec<&[u8], 128> = own.map(Name::first_label).collect();
         let mut key = ArrayVec::new();
-        for label in labels.iter().rev() {
-            for &octet in *label {
-                // A zero ends a label, so zero and one take two octets each.
-                if octet < 2 {
-                    key.extend([1, octet + 1]);
-                } else {
-                    key.push(octet.to_ascii_lowercase());
-                }
-            }
-            key.push(0);
-        }
+        write_key(name, origin_size, |octet| key.push(octet));
         SortKey(key)
     }
 
     #[inline]
     pub fn octets(&self) -> &[u8] {
         &self.0
+    }
+}
+
+/// Hands the octets of a [`SortKey`] to `push`.
+#[inline]
+pub fn write_key(name: Name<'_>, origin_size: usize, mut push: impl FnMut(u8)) {
+    let mut starts = ArrayVec::<u8, 128>::new();
+    for tail in name.ancestry().take_while(|tail| tail.size() > origin_size) {
+        starts.push((name.size() - tail.size()) as u8);
+    }
+    for &start in starts.iter().rev() {
+        for &octet in Name::from_checked(&name.wire()[start.into()..]).first_label() {
+            // A zero ends a label, so zero and one take two octets each.
+            if octet < 2 {
+                push(1);
+                push(octet + 1);
+            } else {
+                push(octet.to_ascii_lowercase());
+            }
+        }
+        push(0);
     }
 }
 

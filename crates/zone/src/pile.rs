@@ -9,7 +9,7 @@ use std::ops::{ControlFlow, Range};
 use zonecut_wire::{Name, Record, Rtype, Ttl};
 
 use crate::encode::Item;
-use crate::order::{SortKey, prefix};
+use crate::order::{prefix, write_key};
 use crate::prefetch::prefetch;
 
 /// A record is its type, data length, TTL, position and owner's size, then its owner and its data.
@@ -163,15 +163,16 @@ impl Part {
         keys.clear();
         for (start, owner, _) in self.records(0) {
             let Some(owner) = owner else { continue };
-            let key = SortKey::new(owner, origin_size);
-            let key = key.octets();
+            let key = keys.len();
+            keys.extend([0; 2]);
+            write_key(owner, origin_size, |octet| keys.push(octet));
+            let (len, octets) = keys[key..].split_at_mut(2);
+            len.copy_from_slice(&(octets.len() as u16).to_le_bytes());
             runs.push(Run {
-                prefix: [0, 8].map(|at| prefix(key.get(at..).unwrap_or_default())),
+                prefix: [0, 8].map(|at| prefix(octets.get(at..).unwrap_or_default())),
                 start,
-                key: keys.len(),
+                key,
             });
-            keys.extend((key.len() as u16).to_le_bytes());
-            keys.extend_from_slice(key);
         }
     }
 
@@ -194,7 +195,10 @@ impl Run {
     #[inline]
     fn order(&self, other: &Run, keys: &[u8]) -> Ordering {
         let whole = || self.key(keys).cmp(other.key(keys));
-        self.prefix.cmp(&other.prefix).then_with(whole)
+        let number = |[high, low]: [u64; 2]| u128::from(high) << 64 | u128::from(low);
+        number(self.prefix)
+            .cmp(&number(other.prefix))
+            .then_with(whole)
     }
 
     #[inline]
