@@ -63,8 +63,11 @@ def follow(lab: Lab, primary: str, secondary: str) -> None:
     for n in range(3):
         send(lab, primary, f"update add new{n}.test. 60 TXT x", f"update delete h{n}.test.")
         eventually(lambda n=n: has(secondary, f"new{n}.test"))
-    # One of NSD's old processes may still answer, from the version before.
-    eventually(lambda: copy(secondary) == copy(primary))
+    if secondary == OURS:
+        assert copy(secondary) == copy(primary)
+    else:
+        # One of NSD's old processes may still answer, from the version before.
+        eventually(lambda: copy(secondary) == copy(primary))
 
 
 @pytest.mark.parametrize("client", ["nsupdate", "knsupdate"])
