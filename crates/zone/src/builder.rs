@@ -8,6 +8,7 @@ use zonecut_zonefile::{Problem, Problems, Span, limits};
 use crate::Zone;
 use crate::encode::{Item, write_node};
 use crate::node::{Head, Node, flag};
+use crate::order::top;
 use crate::pile::Pile;
 use crate::rules::{self, Shadow};
 use crate::store::{ALIGN, CAPACITY, Store};
@@ -71,8 +72,7 @@ impl Builder {
     #[inline]
     pub(crate) fn add_valid(&mut self, record: Record<'_>, at: usize, problems: &mut Problems) {
         let (owner, origin) = (record.owner, self.origin.name());
-        let own = owner.ancestry().take_while(|up| up.size() > origin.size());
-        let top = own.last();
+        let top = top(owner, origin.size());
         if top.and_then(Name::parent).unwrap_or(owner) == origin {
             return self.pile.push(record, top, at);
         }

@@ -22,6 +22,13 @@ impl SortKey {
     }
 }
 
+/// The ancestor just below an origin of `origin_size` octets, whose label starts the key.
+#[inline]
+pub fn top(name: Name<'_>, origin_size: usize) -> Option<Name<'_>> {
+    let own = name.ancestry().take_while(|tail| tail.size() > origin_size);
+    own.last()
+}
+
 /// Hands the octets of a [`SortKey`] to `push`.
 #[inline]
 pub fn write_key(name: Name<'_>, origin_size: usize, mut push: impl FnMut(u8)) {

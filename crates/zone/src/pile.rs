@@ -9,7 +9,7 @@ use std::ops::{ControlFlow, Range};
 use zonecut_wire::{Name, Record, Rtype, Ttl};
 
 use crate::encode::Item;
-use crate::order::{prefix, write_key};
+use crate::order::{prefix, top, write_key};
 use crate::prefetch::prefetch;
 
 /// A record is its type, data length, TTL, position and owner's size, then its owner and its data.
@@ -100,18 +100,17 @@ impl Pile {
     #[cold]
     fn split(&mut self) {
         let whole = std::mem::replace(&mut self.parts, vec![Part::default(); 257]);
-        let (mut owner, origin_size) = (Name::ROOT, self.origin_size);
+        let mut owner = Name::ROOT;
         self.size = 0;
         for (_, named, item) in whole[0].records(0) {
             owner = named.unwrap_or(owner);
-            let own = owner.ancestry().take_while(|up| up.size() > origin_size);
             let record = Record {
                 owner,
                 ttl: item.ttl,
                 rtype: item.rtype,
                 data: item.data,
             };
-            self.push(record, own.last(), item.at);
+            self.push(record, top(owner, self.origin_size), item.at);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The part of a file that is being parsed. A large file is never in memory as a whole.
+//! The part of a file that is being parsed. It grows to the end only after a mistake in the syntax.
 
 use std::borrow::Cow;
 use std::fs::File;
