@@ -50,6 +50,10 @@ impl Edns {
         value.try_into().ok().map(u32::from_be_bytes)
     }
 
+    pub(crate) fn cookie_in(options: &[u8]) -> Option<&[u8]> {
+        crate::svcb::params(options).find_map(|(code, value)| (code == COOKIE).then_some(value))
+    }
+
     pub(crate) fn errors_in(options: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
         let errors = crate::svcb::params(options).filter(|&(code, _)| code == EXTENDED_ERROR);
         errors.filter_map(|(_, value)| {

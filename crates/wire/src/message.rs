@@ -45,12 +45,13 @@ pub struct Malformed;
 impl Message {
     /// Decodes `wire`, which must be exactly one message.
     pub fn parse(wire: &[u8]) -> Result<Message, Malformed> {
-        Decoder {
-            wire,
-            at: Header::SIZE,
-        }
-        .message()
-        .ok_or(Malformed)
+        Decoder::new(wire).message(true).ok_or(Malformed)
+    }
+
+    /// Decodes a reply as resolvers take it. Octets after the last record are ignored, and the
+    /// additional section ends at the first record that is missing or cannot be read.
+    pub fn parse_leniently(wire: &[u8]) -> Result<Message, Malformed> {
+        Decoder::new(wire).message(false).ok_or(Malformed)
     }
 
     /// The OPT record.
@@ -63,6 +64,11 @@ impl Message {
     /// The value of the EXPIRE option (RFC 7314).
     pub fn expire(&self) -> Option<u32> {
         Edns::expire_in(&self.opt()?.data)
+    }
+
+    /// The value of the first COOKIE option (RFC 7873 section 4).
+    pub fn cookie(&self) -> Option<&[u8]> {
+        Edns::cookie_in(&self.opt()?.data)
     }
 
     /// The code and the text of each extended error (RFC 8914).
@@ -172,7 +178,14 @@ struct Decoder<'a> {
 }
 
 impl Decoder<'_> {
-    fn message(mut self) -> Option<Message> {
+    fn new(wire: &[u8]) -> Decoder<'_> {
+        Decoder {
+            wire,
+            at: Header::SIZE,
+        }
+    }
+
+    fn message(mut self, is_strict: bool) -> Option<Message> {
         let header = Header::parse(self.wire)?;
         let questions = (0..header.questions)
             .map(|_| self.question())
@@ -183,9 +196,13 @@ impl Decoder<'_> {
             questions,
             answer: section(header.records[0])?,
             authority: section(header.records[1])?,
-            additional: section(header.records[2])?,
+            additional: (0..header.records[2])
+                .map_while(|_| self.record())
+                .collect(),
         };
-        (self.at == self.wire.len()).then_some(message)
+        let is_exact =
+            message.additional.len() == header.records[2].into() && self.at == self.wire.len();
+        (is_exact || !is_strict).then_some(message)
     }
 
     fn question(&mut self) -> Option<(NameBuf, Rtype, Class)> {
