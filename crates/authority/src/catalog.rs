@@ -256,12 +256,16 @@ impl Catalog {
             .or(Some(nearest))
     }
 
-    /// Whether a served zone has the say about a name, and does not delegate it.
+    /// Whether a served zone has the say about a name, and does not delegate it. It has none about
+    /// its own DS, which a resolver gets from the parent (RFC 4035 section 3.1.4.1).
     #[inline]
     pub fn is_authoritative(&self, name: &FoldedName, qtype: Rtype) -> bool {
         let delegates = |zone: &Zone| matches!(zone.find(name), Found::Cut(cut) if qtype != Rtype::DS || cut.name() != name.name());
+        let is_parents = |served: &Served| {
+            qtype == Rtype::DS && served.origin() == name.name() && !name.name().is_root()
+        };
         self.choose(name, qtype)
-            .is_some_and(|served| !served.zone().is_some_and(delegates))
+            .is_some_and(|served| !served.zone().is_some_and(delegates) && !is_parents(served))
     }
 
     /// The best addresses of a host in all zones. Authoritative data beats glue, a primary's glue
