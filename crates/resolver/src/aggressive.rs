@@ -9,6 +9,7 @@ use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 use crate::denial::{Denial, MAX_ITERATIONS, Proof, wildcard};
 use crate::entry::{Draft, Use};
 use crate::failure::Attempt;
+use crate::realm::home;
 use crate::scrub::Rrset;
 use crate::task::Task;
 use crate::{Entry, Outcome, Rank, Security, Time};
@@ -33,8 +34,18 @@ struct Inner {
 #[derive(Clone)]
 struct Link {
     set: Rrset,
+    /// Its end by both clocks, and the served delegation that it lies below, as for an entry.
     expires: u64,
+    until: u32,
+    cut: u8,
     number: u64,
+}
+
+impl Link {
+    fn remaining(&self, now: Time) -> Option<u32> {
+        let by_date = self.until.checked_sub(now.seconds())?;
+        Some(by_date.min((self.expires.checked_sub(now.millis)? / 1000) as u32))
+    }
 }
 
 impl Chains {
@@ -55,7 +66,7 @@ impl Chains {
             .get(&zone.to_buf())?
             .get(&(set.rtype, set.owner.clone()))?;
         // Much less than that would cut the life of the new answer short.
-        let left = (link.expires.checked_sub(now.millis)? / 1000) as u32;
+        let left = link.remaining(now)?;
         (link.set.data == set.data
             && link.set.signatures == set.signatures
             && left > link.set.ttl / 2)
@@ -68,7 +79,7 @@ impl Chains {
             .retain(|zone, _| !zone.name().is_within(name) && !name.is_within(zone.name()));
     }
 
-    fn insert(&self, zone: Name<'_>, set: &Rrset, ttl: u32, now: Time) {
+    fn insert(&self, zone: Name<'_>, set: &Rrset, (ttl, cut): (u32, u8), now: Time) {
         if ttl == 0 || self.has(zone, set, now).is_some() {
             return;
         }
@@ -83,6 +94,8 @@ impl Chains {
         let link = Link {
             set: Rrset { ttl, ..set.clone() },
             expires: now.millis + u64::from(ttl) * 1000,
+            until: now.seconds().saturating_add(ttl),
+            cut,
             number,
         };
         inner
@@ -118,7 +131,7 @@ impl Chains {
     /// The set of this type that is at or before `owner`, or else the last one, with its TTL left.
     fn before(
         &self,
-        zone: &NameBuf,
+        (zone, cut): (&NameBuf, u8),
         rtype: Rtype,
         owner: Option<NameBuf>,
         now: Time,
@@ -135,8 +148,8 @@ impl Chains {
             .filter(|owner| owner >= zone)
             .and_then(before)
             .or_else(last)?;
-        let ttl = (link.expires.checked_sub(now.millis)? / 1000) as u32;
-        (ttl > 0).then(|| Rrset {
+        let ttl = link.remaining(now)?;
+        (ttl > 0 && link.cut == cut).then(|| Rrset {
             ttl,
             ..link.set.clone()
         })
@@ -149,7 +162,7 @@ impl Chains {
 
 impl Task {
     /// Keeps those parts of a validated step that speak for other names too.
-    pub fn keep_proven(&self, name: Name<'_>, draft: &Draft) {
+    pub fn keep_proven(&self, name: Name<'_>, qtype: Rtype, draft: &Draft) {
         let (now, cache) = (self.now(), &self.resolver.cache);
         // Every set of the step was validated with the keys of one zone, the nearest that signed.
         let sets = if draft.answer.is_empty() {
@@ -157,11 +170,7 @@ impl Task {
         } else {
             &draft.answer[..1]
         };
-        let home = if draft.answer.is_empty() {
-            crate::validate::home(name, draft.rtype)
-        } else {
-            name
-        };
+        let home = home(name, qtype);
         let signatures = sets
             .iter()
             .flat_map(|set| &set.signatures)
@@ -172,15 +181,22 @@ impl Task {
         else {
             return;
         };
+        // A zone above has no say about the names of a private one, whoever has passed it on.
+        if signature.signer.size() < self.floor(name, qtype) {
+            return;
+        }
         // No longer than the negative answer that they came in (RFC 9077 section 3.4).
         for set in draft
             .support
             .iter()
             .filter(|set| set.owner.name().is_within(signature.signer))
         {
-            self.resolver
-                .chains
-                .insert(signature.signer, set, draft.lifetime(), now);
+            self.resolver.chains.insert(
+                signature.signer,
+                set,
+                (draft.lifetime(), draft.realm.cut),
+                now,
+            );
         }
         let Some(set) = draft.answer.first() else {
             return;
@@ -190,7 +206,7 @@ impl Task {
             (_, false) => wildcard(name, signature.labels.into()),
             _ => None,
         };
-        if let Some(owner) = source {
+        if let Some(owner) = source.filter(|_| qtype != Rtype::DS || set.rtype == Rtype::DNAME) {
             let answer = vec![Rrset {
                 owner: owner.clone(),
                 ..set.clone()
@@ -214,7 +230,7 @@ impl Task {
     ) -> Attempt<Option<Arc<Entry>>> {
         let (chains, now) = (&self.resolver.chains, self.now());
         let zone = chains
-            .zone_of(crate::validate::home(name, qtype))
+            .zone_of(home(name, qtype))
             .filter(|zone| zone.name().size() >= floor);
         let is_anchored = |zone: &NameBuf| {
             self.anchor_for(name, qtype)
@@ -229,12 +245,14 @@ impl Task {
         if folded.depth() - top > MAX_DEPTH {
             return Ok(None);
         }
-        let newest = chains.before(&zone, Rtype::NSEC3, None, now);
+        let cut = self.served_cut(name, qtype).unwrap_or(0);
+        let newest = chains.before((&zone, cut), Rtype::NSEC3, None, now);
         let params = newest
             .and_then(|set| Some(Nsec3::parse(&set.data[0])?.params))
             .filter(|p| p.iterations() <= MAX_ITERATIONS);
-        let links =
-            |names: &mut dyn Iterator<Item = NameBuf>| self.links(&zone, params.as_ref(), names);
+        let links = |names: &mut dyn Iterator<Item = NameBuf>| {
+            self.links((&zone, cut), params.as_ref(), names)
+        };
 
         let path = links(&mut (top..=folded.depth()).map(|depth| folded.ancestor(depth).to_buf()))?;
         let encloser = Denial::new(self, zone.name(), path.iter()).encloser(name)?;
@@ -253,7 +271,7 @@ impl Task {
                 && entry.rtype() != Rtype::DNAME
         };
         let draft = if let Some(entry) = source
-            .and_then(|source| self.resolver.cache.answer(source.name(), qtype, now))
+            .and_then(|source| self.resolver.cache.answer(source.name(), qtype, cut, now))
             .filter(is_data)
         {
             let mut draft = entry.to_draft(now);
@@ -271,7 +289,7 @@ impl Task {
             };
             drop(denial);
             let Some(soa) = chains
-                .before(&zone, Rtype::SOA, None, now)
+                .before((&zone, cut), Rtype::SOA, None, now)
                 .filter(|soa| soa.owner == zone)
             else {
                 return Ok(None);
@@ -289,7 +307,7 @@ impl Task {
     /// The kept links at or before these names, each once.
     fn links(
         &self,
-        zone: &NameBuf,
+        (zone, cut): (&NameBuf, u8),
         params: Option<&Nsec3Params>,
         names: &mut dyn Iterator<Item = NameBuf>,
     ) -> Attempt<Vec<Rrset>> {
@@ -310,7 +328,10 @@ impl Task {
                     )
                 }
             };
-            let link = self.resolver.chains.before(zone, rtype, owner, self.now());
+            let link = self
+                .resolver
+                .chains
+                .before((zone, cut), rtype, owner, self.now());
             sets.extend(link.filter(|link| sets.iter().all(|set| set.owner != link.owner)));
         }
         Ok(sets)

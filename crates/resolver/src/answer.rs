@@ -10,6 +10,7 @@ use zonecut_wire::{Flags, FoldedName, Full, Name, Query, Rcode, Record, Rtype, S
 
 use crate::failure::{self, Failure};
 use crate::memo::{Key, Stripes};
+use crate::realm::served_cut;
 use crate::{Entry, Memo, Outcome, Rank, Resolver, Security, Time};
 
 /// How many steps an answer may have: its aliases, and what they lead to.
@@ -121,7 +122,7 @@ impl Recursor for Cached<'_> {
         };
         let known = self
             .memo
-            .as_ref()
+            .as_mut()
             .and_then(|memo| memo.recall(&Key::new(name.name(), qtype, query), stamp, now, out));
         if known.is_some() {
             self.is_used = true;
@@ -129,11 +130,11 @@ impl Recursor for Cached<'_> {
         }
         // Each counter is read before its entry, so that no change can fall between the two.
         let (mut stripes, mut sum) = (Stripes::new(), version);
-        follow_into(&mut self.steps, name, qtype, self.zones, |name| {
+        follow_into(&mut self.steps, name, qtype, self.zones, |name, cut| {
             if self.memo.is_some() && stripes.try_push(cache.stripe(name)).is_ok() {
                 sum = sum.wrapping_add(cache.changes(stripes[stripes.len() - 1]));
             }
-            cache.answer(name, qtype, now)
+            cache.answer(name, qtype, cut, now)
         })?;
         for step in &self.steps {
             let is_late =
@@ -153,7 +154,7 @@ impl Recursor for Cached<'_> {
                 &Key::new(self.steps[0].name(), qtype, query),
                 (stripes, sum),
                 &self.steps,
-                &resolved,
+                (&resolved, rotated(resolver, &self.steps)),
                 now,
                 out,
             );
@@ -199,7 +200,7 @@ pub fn follow(
     name: &mut FoldedName,
     qtype: Rtype,
     zones: &Catalog,
-    find: impl Fn(Name<'_>) -> Option<Arc<Entry>>,
+    find: impl Fn(Name<'_>, u8) -> Option<Arc<Entry>>,
 ) -> Option<Steps> {
     let mut steps = Steps::new();
     follow_into(&mut steps, name, qtype, zones, find).map(|()| steps)
@@ -211,10 +212,10 @@ fn follow_into(
     name: &mut FoldedName,
     qtype: Rtype,
     zones: &Catalog,
-    mut find: impl FnMut(Name<'_>) -> Option<Arc<Entry>>,
+    mut find: impl FnMut(Name<'_>, u8) -> Option<Arc<Entry>>,
 ) -> Option<()> {
-    while !zones.is_authoritative(name, qtype) {
-        steps.try_push(find(name.name())?).ok()?;
+    while let Some(cut) = served_cut(zones, name, qtype) {
+        steps.try_push(find(name.name(), cut)?).ok()?;
         match steps.last()?.target(qtype) {
             Some(target) => name.set(target),
             None => return Some(()),
@@ -253,6 +254,11 @@ fn reply<'a>(
         Some(Outcome::Overflow) => Rcode::YXDOMAIN,
         _ => Rcode::NOERROR,
     };
+    // The ID differs from query to query, so the turn needs no counter that threads would share.
+    let turn = match rotated(resolver, steps) {
+        ..2 => 0,
+        count => (usize::from(query.header.id) + now.millis as usize) % count,
+    };
     let mut flags = Flags::default();
     for (flag, holds) in [
         // RFC 6840 section 5.8. The signatures on stale data may have expired.
@@ -268,7 +274,7 @@ fn reply<'a>(
         ),
         (
             Flags::TC,
-            write(steps, qtype, dnssec_ok, is_stale, now, out).is_err(),
+            write(steps, (qtype, turn), dnssec_ok, is_stale, now, out).is_err(),
         ),
     ] {
         flags = if holds { flags | flag } else { flags };
@@ -285,10 +291,21 @@ fn reply<'a>(
     }
 }
 
+/// How many addresses at the end of an answer take turns in coming first (RFC 1794).
+#[inline]
+fn rotated(resolver: &Resolver, steps: &[Arc<Entry>]) -> usize {
+    let is_address = |step: &&Arc<Entry>| matches!(step.rtype(), Rtype::A | Rtype::AAAA);
+    let last = steps
+        .last()
+        .filter(|step| resolver.options.rotate && is_address(step));
+    last.map_or(0, |step| step.data(step.rtype()).count())
+}
+
+/// The last step's records start with the one at `turn`.
 #[inline]
 fn write<'a>(
     steps: &'a [Arc<Entry>],
-    qtype: Rtype,
+    (qtype, turn): (Rtype, usize),
     dnssec_ok: bool,
     is_stale: bool,
     now: Time,
@@ -311,6 +328,10 @@ fn write<'a>(
                 0 if is_stale => STALE_TTL,
                 left => left,
             };
+            if turn > 0 && section == Section::Answer && index + 1 == steps.len() {
+                write_turned(step, turn, dnssec_ok, Ttl::new(ttl), out)?;
+                continue;
+            }
             for record in records(step) {
                 let is_asked = record.rtype == qtype && section == Section::Answer;
                 let is_dnssec = matches!(record.rtype, Rtype::RRSIG | Rtype::NSEC | Rtype::NSEC3);
@@ -337,6 +358,24 @@ fn write<'a>(
         }
     }
     Ok(())
+}
+
+fn write_turned<'a>(
+    step: &'a Entry,
+    turn: usize,
+    dnssec_ok: bool,
+    ttl: Ttl,
+    out: &mut Records<'a, '_, '_>,
+) -> Result<(), Full> {
+    let addresses = || step.records().filter(|record| record.rtype != Rtype::RRSIG);
+    let signatures = step
+        .records()
+        .filter(|record| record.rtype == Rtype::RRSIG && dnssec_ok);
+    (addresses()
+        .skip(turn)
+        .chain(addresses().take(turn))
+        .chain(signatures))
+    .try_for_each(|record| out.push(Section::Answer, Record { ttl, ..record }))
 }
 
 #[inline]

@@ -86,29 +86,26 @@ impl Cache {
     ) -> Option<Arc<Entry>> {
         self.entries
             .get(&Sought(folded.wire(), rtype, used_for))
-            .filter(|entry| entry.expires > now.millis)
+            .filter(|entry| entry.is_alive(now))
     }
 
     /// What answers a question about the name itself: its data, its alias, or that it is absent.
+    /// `cut` is the served delegation that the name lies below, as in [`Realm`](crate::realm::Realm).
     #[inline]
-    pub fn answer(&self, folded: Name<'_>, qtype: Rtype, now: Time) -> Option<Arc<Entry>> {
+    pub fn answer(&self, folded: Name<'_>, qtype: Rtype, cut: u8, now: Time) -> Option<Arc<Entry>> {
         filed_under(qtype).find_map(|rtype| {
-            self.get(folded, rtype, Use::Answer, now)
-                .filter(|e| answers(e, qtype))
+            self.get(folded, rtype, Use::of(qtype), now)
+                .filter(|entry| answers(entry, qtype, cut))
         })
     }
 
     /// As [`Cache::answer`], for the latest that is known even if it has expired.
-    pub fn stale(&self, folded: Name<'_>, qtype: Rtype, now: Time) -> Option<Arc<Entry>> {
-        let then = Time {
-            millis: now.millis.saturating_sub(MAX_STALE * 1000),
-            ..now
-        };
-        let known =
-            filed_under(qtype).filter_map(|rtype| self.get(folded, rtype, Use::Answer, then));
+    pub fn stale(&self, folded: Name<'_>, qtype: Rtype, cut: u8, now: Time) -> Option<Arc<Entry>> {
+        let known = filed_under(qtype)
+            .filter_map(|rtype| self.get(folded, rtype, Use::of(qtype), stale_limit(now)));
         let usable =
-            known.filter(|entry| answers(entry, qtype) && entry.security != Security::Bogus);
-        usable.max_by_key(|entry| entry.received())
+            known.filter(|entry| answers(entry, qtype, cut) && entry.security != Security::Bogus);
+        usable.max_by_key(|entry| (entry.received(), entry.expires))
     }
 
     /// Keeps an entry whole, unless one that is trusted more is there. A TTL of zero is used
@@ -134,7 +131,8 @@ impl Cache {
                 && entry.security >= Security::Insecure;
             let makes_way = old.security == Security::Bogus
                 || entry.security == Security::Bogus && old.security == Security::Unchecked;
-            old.expires > now.millis && !is_due && !makes_way && standing(old) > standing(&entry)
+            let stands = old.is_alive(now) && old.realm == entry.realm;
+            stands && !is_due && !makes_way && standing(old) > standing(&entry)
         };
         if old.as_ref().is_some_and(is_better) {
             return entry;
@@ -148,6 +146,15 @@ impl Cache {
         }
         self.note_change(entry.name(), entry.used_for);
         entry
+    }
+
+    /// Forgets this entry, unless another has taken its place.
+    pub fn retract(&self, entry: &Arc<Entry>) {
+        let (name, rtype, used_for) = (entry.name(), entry.rtype(), entry.used_for);
+        let kept = self.entries.peek(&Sought(name.wire(), rtype, used_for));
+        if kept.is_some_and(|kept| Arc::ptr_eq(&kept, entry)) {
+            self.forget(name, rtype, used_for);
+        }
     }
 
     pub fn forget(&self, folded: Name<'_>, rtype: Rtype, used_for: Use) {
@@ -166,7 +173,7 @@ impl Cache {
     }
 
     fn note_change(&self, folded: Name<'_>, used_for: Use) {
-        if used_for == Use::Answer {
+        if used_for.is_answer() {
             self.changes[usize::from(self.stripe(folded))].fetch_add(1, Ordering::Release);
         }
     }
@@ -197,9 +204,13 @@ impl Cache {
     /// The entries that hold records or denials of their own.
     pub fn entries(&self) -> impl Iterator<Item = Arc<Entry>> {
         let is_own = |e: &Arc<Entry>| {
-            e.used_for == Use::Answer || e.is_referral() && e.outcome == Outcome::Data
+            e.used_for.is_answer() || e.is_referral() && e.outcome == Outcome::Data
         };
-        self.entries.iter().map(|(_, entry)| entry).filter(is_own)
+        self.all().filter(is_own)
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = Arc<Entry>> {
+        self.entries.iter().map(|(_, entry)| entry)
     }
 
     /// A name error above the name hides it, and goes too.
@@ -220,17 +231,26 @@ impl Cache {
     }
 }
 
+/// What was alive at this time may still be served stale.
+pub fn stale_limit(now: Time) -> Time {
+    Time {
+        millis: now.millis.saturating_sub(MAX_STALE * 1000),
+        unix: now.unix.saturating_sub(MAX_STALE),
+    }
+}
+
+/// The types that an answer may be filed under.
 #[inline]
-fn filed_under(qtype: Rtype) -> impl Iterator<Item = Rtype> {
+pub fn filed_under(qtype: Rtype) -> impl Iterator<Item = Rtype> {
     let alias = (!qtype.may_share_with_cname()).then_some(Rtype::CNAME);
     [Some(qtype), alias, Some(EVERY_TYPE)].into_iter().flatten()
 }
 
 /// Glue and additional data never become answers (RFC 2181 section 5.4.1).
 #[inline]
-fn answers(entry: &Entry, qtype: Rtype) -> bool {
+fn answers(entry: &Entry, qtype: Rtype, cut: u8) -> bool {
     let is_about_it = entry.rtype() == qtype || entry.outcome != Outcome::NoData;
-    is_about_it && entry.security != Security::Unchecked
+    is_about_it && entry.security != Security::Unchecked && entry.realm.cut == cut
 }
 
 impl Key {

@@ -1,130 +1,106 @@
-//! The servers of one zone, as far as they are known, and which of them have been tried.
+//! The servers of one zone, as far as they are known, and the ways to learn of more.
 
 use std::net::{IpAddr, SocketAddr};
+use std::rc::Rc;
 use std::sync::Arc;
 
-use zonecut_dnssec::random;
+use zonecut_authority::Catalog;
 use zonecut_wire::{FoldedName, Name, NameBuf, Record, Rtype};
 
-use crate::entry::Use;
+use crate::Entry;
+use crate::hosts::{Hosts, News, Way};
 use crate::reading::MAX_SERVERS;
+use crate::realm::Forward;
 use crate::task::Task;
-use crate::{Entry, Security};
-
-/// How often a silent server is asked.
-pub const TRIES: u8 = 3;
 
 /// How many addresses of one zone are tried.
-pub const MAX_ADDRESSES: usize = 64;
+const MAX_ADDRESSES: usize = 64;
 
 pub struct Delegation {
     pub zone: NameBuf,
+    /// Whether its servers are asked to recurse.
     pub is_forward: bool,
+    /// Whether the question has another way to go if they fail.
+    pub has_fallback: bool,
+    /// A copy of the zone on this machine, which goes before its servers.
+    pub copy: Option<Catalog>,
     pub servers: Vec<Server>,
-    /// The look-ups that could give more addresses, the next one last.
-    pub lookups: Vec<(NameBuf, Rtype)>,
-    pub failed_lookups: u8,
-    /// The servers whose glue in other delegations has not been tried yet.
-    pub hosts: Vec<NameBuf>,
-    /// What went wrong last.
-    pub trouble: Option<String>,
+    pub hosts: Hosts,
 }
 
 pub struct Server {
     pub address: SocketAddr,
     /// Whether better data contradicts this address, so that it is a last resort.
     pub is_doubtful: bool,
-    pub tries: u8,
+    /// Servers with the same number tend to fail together.
+    pub provider: usize,
 }
 
 impl Delegation {
-    pub fn forward(zone: &NameBuf, servers: &[SocketAddr]) -> Delegation {
-        let mut delegation = Delegation::empty(zone.name());
-        servers
-            .iter()
-            .for_each(|&server| delegation.add(server, false));
-        Delegation {
-            is_forward: true,
-            ..delegation
-        }
-    }
-
     /// Keeps to the addresses that are known already.
     pub fn without_lookups(self) -> Delegation {
         Delegation {
-            lookups: Vec::new(),
+            hosts: Hosts::default(),
             ..self
         }
     }
 
-    /// Makes every server worth asking again, for another question.
-    pub fn reset(&mut self) {
-        self.servers.iter_mut().for_each(|server| server.tries = 0);
-    }
-
-    pub fn give_up_on(&mut self, address: Option<IpAddr>) {
-        self.servers
-            .iter_mut()
-            .filter(|server| Some(server.address.ip()) == address)
-            .for_each(|server| server.tries = TRIES);
+    /// Where to put addresses that are being sought by other means.
+    pub fn expect_addresses(&mut self) -> Rc<News> {
+        self.hosts.expect()
     }
 
     fn empty(zone: Name<'_>) -> Delegation {
         Delegation {
             zone: zone.to_buf(),
             is_forward: false,
+            has_fallback: false,
+            copy: None,
             servers: Vec::new(),
-            lookups: Vec::new(),
-            failed_lookups: 0,
-            hosts: Vec::new(),
-            trouble: None,
+            hosts: Hosts::default(),
         }
     }
 
-    fn add(&mut self, address: SocketAddr, is_doubtful: bool) {
+    fn add(&mut self, address: SocketAddr, provider: usize, is_doubtful: bool) {
         if self.servers.len() < MAX_ADDRESSES
             && self.servers.iter().all(|server| server.address != address)
         {
             self.servers.push(Server {
                 address,
                 is_doubtful,
-                tries: 0,
+                provider,
             });
         }
-    }
-
-    pub fn is_open(&self, address: SocketAddr) -> bool {
-        self.servers
-            .iter()
-            .any(|server| server.address == address && server.tries < TRIES)
-    }
-
-    pub fn note(&mut self, address: SocketAddr, trouble: &str, tries: u8) {
-        self.trouble = Some(format!("{} {trouble}", address.ip()));
-        self.servers
-            .iter_mut()
-            .filter(|server| server.address == address)
-            .for_each(|server| server.tries += tries);
     }
 }
 
 impl Task {
+    /// The servers of a forward or stub zone.
+    pub fn configured(&self, (zone, servers): &Forward) -> Delegation {
+        let mut delegation = Delegation {
+            is_forward: !self.resolver.options.stubs.contains(zone),
+            has_fallback: self.has_fallback(zone),
+            ..Delegation::empty(zone.name())
+        };
+        self.note("RFC 2308 section 1", || match delegation.is_forward {
+            true => format!("the zone {zone} is forwarded"),
+            false => format!("the zone {zone} is a stub zone, whose servers are configured"),
+        });
+        for &server in servers {
+            delegation.add(server, 0, false);
+        }
+        delegation
+    }
+
     /// The servers that NS records and their glue name. What the zones themselves say of their
     /// servers and addresses goes first (RFC 2181 section 5.4.1). The records came at `since`.
     pub fn delegation<'a>(
         &self,
         zone: Name<'_>,
         records: impl Iterator<Item = Record<'a>>,
-        since: u64,
+        since: u32,
     ) -> Delegation {
-        let (records, now): (Vec<_>, _) = (records.collect(), self.now());
-        let known = |name: Name<'_>, rtype| {
-            let entry =
-                self.resolver
-                    .cache
-                    .get(FoldedName::new(name).name(), rtype, Use::Answer, now);
-            entry.filter(|entry| entry.security != Security::Bogus)
-        };
+        let records: Vec<_> = records.collect();
         let parents = records
             .iter()
             .filter(|r| r.rtype == Rtype::NS)
@@ -138,58 +114,25 @@ impl Task {
             };
             child.received() >= since || child.data(Rtype::NS).any(is_listed)
         };
-        let child = known(zone, Rtype::NS).filter(still_counts);
+        let child = self.usable(zone, Rtype::NS).filter(still_counts);
         let own: Vec<_> = child
             .iter()
             .flat_map(|entry| entry.data(Rtype::NS))
             .map(Name::from_checked)
             .take(MAX_SERVERS)
             .collect();
-        let parents = parents
-            .filter(|host| !own.contains(host))
-            .map(|host| (host, !own.is_empty()));
+        let only_parents = parents.clone().filter(|host| !own.contains(host));
+        let hosts = (own.iter().map(|&host| (host, false)))
+            .chain(only_parents.map(|host| (host, !own.is_empty())));
 
         let mut delegation = Delegation::empty(zone);
-        let (mut glueless, mut glued) = (Vec::new(), Vec::new());
-        for (host, is_doubtful) in own.iter().map(|&host| (host, false)).chain(parents) {
-            delegation.hosts.push(host.to_buf());
-            for rtype in self.address_types() {
-                let answer = known(host, rtype);
-                self.add_addresses(
-                    &mut delegation,
-                    answer.iter().flat_map(|entry| entry.data(rtype)),
-                    is_doubtful,
-                );
-                let glue = || {
-                    records
-                        .iter()
-                        .filter(|r| r.rtype == rtype && r.owner == host)
-                        .map(|r| r.data)
-                };
-                self.add_addresses(&mut delegation, glue(), is_doubtful || answer.is_some());
-                if answer.is_none() {
-                    if glue().next().is_some() {
-                        &mut glued
-                    } else {
-                        &mut glueless
-                    }
-                    .push((host.to_buf(), rtype));
-                }
-            }
+        for (host, is_doubtful) in hosts {
+            let is_parents = parents.clone().any(|listed| listed == host);
+            self.add_host(&mut delegation, host, &records, is_doubtful, is_parents);
         }
-        // A name within the zone can only be looked up once some server of it is known.
-        let spin = u32::from(random::<1>()[0]);
-        let order = |(host, rtype): &(NameBuf, Rtype)| {
-            let mix = host
-                .name()
-                .wire()
-                .iter()
-                .fold(spin, |sum, &octet| sum.wrapping_mul(31) ^ u32::from(octet));
-            (!host.name().is_within(zone), *rtype == Rtype::A, mix % 251)
-        };
-        glueless.sort_by_key(order);
-        glued.retain(|(host, _)| !host.name().is_within(zone));
-        delegation.lookups = [glued, glueless].concat();
+        delegation
+            .hosts
+            .shuffle(&mut self.network.borrow_mut().dice);
         delegation
     }
 
@@ -201,57 +144,32 @@ impl Task {
         )
     }
 
-    /// As a last resort, the addresses that the servers have as glue for the zones they lie in.
-    pub fn add_foreign_glue(&self, zone: &mut Delegation) {
-        for host in std::mem::take(&mut zone.hosts) {
-            let (host, now) = (FoldedName::new(host.name()), self.now());
-            let referral = |above| {
-                self.resolver
-                    .cache
-                    .get(above, Rtype::NS, Use::Referral, now)
-            };
-            for entry in host.name().ancestry().filter_map(referral) {
-                let glue = entry.support().filter(|r| {
-                    matches!(r.rtype, Rtype::A | Rtype::AAAA) && r.owner == host.name()
-                });
-                self.add_addresses(zone, glue.map(|r| r.data), true);
-            }
-        }
-    }
-
-    pub fn add_addresses<'a>(
+    pub fn add_addresses(
         &self,
         zone: &mut Delegation,
-        data: impl Iterator<Item = &'a [u8]>,
+        addresses: impl Iterator<Item = IpAddr>,
+        provider: usize,
         is_doubtful: bool,
     ) {
         let options = &self.resolver.options;
-        for data in data {
-            let address = <[u8; 4]>::try_from(data)
-                .map(IpAddr::from)
-                .or_else(|_| <[u8; 16]>::try_from(data).map(IpAddr::from));
-            let is_allowed = |address: &IpAddr| {
-                let is_odd = match *address {
-                    IpAddr::V4(v4) => !options.ipv4 || v4.octets()[0] == 0 || v4.is_broadcast(),
-                    IpAddr::V6(v6) => {
-                        !options.ipv6
-                            || v6.is_unspecified()
-                            || v6.to_ipv4_mapped().is_some()
-                            || v6.is_unicast_link_local()
-                    }
-                };
-                !is_odd
-                    && !address.is_multicast()
-                    && (options.query_loopback || !address.is_loopback())
+        let is_allowed = |address: &IpAddr| {
+            let is_odd = match *address {
+                IpAddr::V4(v4) => !options.ipv4 || v4.octets()[0] == 0 || v4.is_broadcast(),
+                IpAddr::V6(v6) => {
+                    !options.ipv6
+                        || v6.is_unspecified()
+                        || v6.to_ipv4_mapped().is_some()
+                        || v6.is_unicast_link_local()
+                }
             };
-            address
-                .ok()
-                .filter(is_allowed)
-                .inspect(|&address| zone.add((address, 53).into(), is_doubtful));
+            !is_odd && !address.is_multicast() && (options.query_loopback || !address.is_loopback())
+        };
+        for address in addresses.filter(is_allowed) {
+            zone.add((address, 53).into(), provider, is_doubtful);
         }
     }
 
-    fn address_types(&self) -> impl Iterator<Item = Rtype> {
+    pub fn address_types(&self) -> impl Iterator<Item = Rtype> {
         let options = &self.resolver.options;
         [
             options.ipv4.then_some(Rtype::A),
@@ -260,4 +178,75 @@ impl Task {
         .into_iter()
         .flatten()
     }
+
+    /// Adds what is known of one server's addresses, and notes how to learn the rest.
+    fn add_host(
+        &self,
+        zone: &mut Delegation,
+        host: Name<'_>,
+        referral: &[Record<'_>],
+        is_doubtful: bool,
+        is_parents: bool,
+    ) {
+        let (host, is_inside) = (FoldedName::new(host), host.is_within(zone.zone.name()));
+        let (host, provider) = (host.name(), zone.hosts.provider_of(host.name()));
+        let (mut is_known, mut has_answer) = (false, false);
+        for rtype in self.address_types() {
+            let answer = self.usable(host, rtype);
+            let given = answer.iter().flat_map(|entry| entry.records());
+            self.add_addresses(zone, given.filter_map(address_in), provider, is_doubtful);
+            let glue = referral
+                .iter()
+                .filter(|r| r.rtype == rtype && r.owner == host);
+            let glue = glue.copied().filter_map(address_in);
+            is_known |= glue.clone().next().is_some()
+                || answer
+                    .as_ref()
+                    .is_some_and(|entry| entry.records().next().is_some());
+            self.add_addresses(zone, glue, provider, is_doubtful || answer.is_some());
+            has_answer |= answer.is_some();
+            if answer.is_none() {
+                let way = if is_inside { Way::Inside } else { Way::Answer };
+                zone.hosts.add(host, rtype, way, provider);
+            }
+        }
+        // Whoever is at the glue of the host's own zone could name any address for it anyway.
+        if !is_inside && let Some(entry) = self.own_glue(host, is_known && !has_answer) {
+            self.add_addresses(
+                zone,
+                glue_in(&entry, host),
+                provider,
+                is_doubtful || has_answer,
+            );
+            is_known = true;
+        }
+        match self.address_types().next().filter(|_| !is_known) {
+            Some(rtype) if !is_inside => zone.hosts.add(host, rtype, Way::Glue, provider),
+            Some(rtype) if is_parents => zone.hosts.add(host, rtype, Way::Parent, provider),
+            _ => {}
+        }
+    }
+
+    /// The cached delegation of the zone that `host` lies in, if that has its address.
+    fn own_glue(&self, host: Name<'_>, is_needless: bool) -> Option<Arc<Entry>> {
+        (!is_needless)
+            .then(|| self.nearest_cut(host, Rtype::A))?
+            .filter(|entry| glue_in(entry, host).next().is_some())
+    }
+}
+
+pub fn address_in(record: Record<'_>) -> Option<IpAddr> {
+    match record.rtype {
+        Rtype::A => <[u8; 4]>::try_from(record.data).ok().map(IpAddr::from),
+        Rtype::AAAA => <[u8; 16]>::try_from(record.data).ok().map(IpAddr::from),
+        _ => None,
+    }
+}
+
+/// The addresses that a referral has for one of its servers.
+pub fn glue_in(referral: &Entry, host: Name<'_>) -> impl Iterator<Item = IpAddr> {
+    let own = referral
+        .support()
+        .filter(move |record| record.owner == host);
+    own.filter_map(address_in)
 }

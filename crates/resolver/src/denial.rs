@@ -5,9 +5,10 @@ use std::cell::RefCell;
 use zonecut_dnssec::{Nsec3, Nsec3Hash, Nsec3Params, Types};
 use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 
+use crate::budget::Resource;
 use crate::failure::Attempt;
 use crate::scrub::Rrset;
-use crate::task::{Resource, Task};
+use crate::task::Task;
 
 /// With more iterations than this, a zone's denials count as insecure (RFC 9276 section 3.2).
 pub const MAX_ITERATIONS: u16 = 150;

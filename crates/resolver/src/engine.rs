@@ -3,20 +3,22 @@
 use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::pin::pin;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 use std::sync::Arc;
 
 use futures_executor::LocalPool;
-use futures_util::future::{AbortHandle, Either, abortable, select};
-use futures_util::task::LocalSpawnExt;
+use futures_util::future::{Either, select};
 use zonecut_authority::Catalog;
 use zonecut_wire::{Flags, FoldedName, NameBuf, Query, Question, Rtype};
 
 use crate::entry::Use;
 use crate::failure::{self, Failure};
 use crate::network::Network;
+use crate::shared::Sharing;
 use crate::task::Task;
-use crate::{Event, Note, QueryId, Resolution, Resolver, Time};
+use crate::trace::Trace;
+use crate::work::Work;
+use crate::{Event, Note, QueryId, Resolution, Resolver, SharedRequest, Time};
 
 /// How many clients may wait for each pending question, and how many more on average.
 const OWN_WAITERS: usize = 4;
@@ -63,6 +65,8 @@ pub struct Engine<T> {
     pending: HashMap<Ask, Pending<T>>,
     /// By the time of their start, and their number.
     by_age: BTreeMap<(u64, u64), Ask>,
+    /// The questions that are answered and still have errands, the oldest first.
+    lingering: VecDeque<Weak<Work>>,
     started: u64,
     waiters: usize,
     limit: usize,
@@ -71,7 +75,7 @@ pub struct Engine<T> {
 
 struct Pending<T> {
     age: (u64, u64),
-    task: AbortHandle,
+    work: Rc<Work>,
     waiters: Vec<T>,
     /// What clients get at once, since the first of them has waited long enough.
     stale: Option<Resolution>,
@@ -82,12 +86,13 @@ impl<T> Engine<T> {
     /// the oldest, so that servers which are slow to answer cannot hold up the rest.
     pub fn new(resolver: Arc<Resolver>, limit: usize, now: Time) -> Self {
         Engine {
-            network: Rc::new(Network::new(resolver.clone(), now).into()),
+            network: Rc::new(Network::new(resolver.clone(), 2 * limit.max(1), now).into()),
             resolver,
             pool: LocalPool::new(),
             results: Rc::default(),
             pending: HashMap::new(),
             by_age: BTreeMap::new(),
+            lingering: VecDeque::new(),
             started: 0,
             waiters: 0,
             limit: limit.max(1),
@@ -102,7 +107,7 @@ impl<T> Engine<T> {
         ask.name = FoldedName::new(ask.name.name()).name().to_buf();
         if !self.pending.contains_key(&ask) {
             self.make_room();
-            self.start(ask.clone(), zones, now);
+            self.start(ask.clone(), client.is_none(), zones, now);
         }
         if let (Some(pending), Some(client)) = (self.pending.get_mut(&ask), client) {
             match &pending.stale {
@@ -148,7 +153,7 @@ impl<T> Engine<T> {
 
     /// A query could not be sent, or its connection has failed.
     pub fn handle_error(&mut self, id: QueryId, now: Time) {
-        self.with_network(now, |network| network.fail(id, "is unreachable"));
+        self.with_network(now, |network| network.fail(id));
     }
 
     /// The time that [`Engine::poll_timeout`] gave has come.
@@ -202,12 +207,13 @@ impl<T> Engine<T> {
 
     /// From now on, notes all that is done, and tries again what is known to have failed.
     pub fn start_trace(&mut self) {
-        self.network.borrow_mut().trace = Some(Vec::new());
+        self.network.borrow_mut().trace = Some(Trace::default());
     }
 
     /// Ends that, and returns the notes.
     pub fn take_trace(&mut self) -> Vec<Note> {
-        self.network.borrow_mut().trace.take().unwrap_or_default()
+        let trace = self.network.borrow_mut().trace.take();
+        trace.unwrap_or_default().into_notes()
     }
 
     /// The number of questions that are being resolved.
@@ -215,15 +221,48 @@ impl<T> Engine<T> {
         self.pending.len()
     }
 
-    fn start(&mut self, ask: Ask, zones: &Catalog, now: Time) {
-        let task = Task::new(
+    /// Makes the choice among servers repeatable, for simulations. IDs and cookies stay random.
+    pub fn set_seed(&mut self, seed: u64) {
+        self.network.borrow_mut().dice.seed(seed);
+    }
+
+    /// From now on, a cache that other resolvers share stands behind this one's. After each call
+    /// that takes the time, call [`Engine::poll_shared`] too.
+    pub fn use_shared_cache(&mut self) {
+        self.network.borrow_mut().sharing = Some(Sharing::default());
+    }
+
+    /// The next thing to ask of the shared cache.
+    pub fn poll_shared(&mut self) -> Option<SharedRequest> {
+        self.network
+            .borrow_mut()
+            .sharing
+            .as_mut()?
+            .requests
+            .pop_front()
+    }
+
+    /// The values that the shared cache has for a [`SharedRequest::Get`], in any order. If it cannot
+    /// be asked, there are none. A question waits only a few milliseconds for this call.
+    pub fn handle_shared(&mut self, id: QueryId, values: &[Vec<u8>], now: Time) {
+        let resolver = self.resolver.clone();
+        self.with_network(now, |network| {
+            if let Some(sharing) = &mut network.sharing {
+                sharing.receive(id, values, &resolver, now);
+            }
+        });
+    }
+
+    fn start(&mut self, ask: Ask, is_renewal: bool, zones: &Catalog, now: Time) {
+        let work = Work::new(
             self.resolver.clone(),
             self.network.clone(),
+            self.pool.spawner(),
             zones.clone(),
-            ask.clone(),
+            (ask.clone(), is_renewal),
         );
-        let results = self.results.clone();
-        let (work, handle) = abortable(async move {
+        let (task, results) = (Task::new(work.clone()), self.results.clone());
+        work.spawn(async move {
             let tell = |resolution, is_last| {
                 results
                     .borrow_mut()
@@ -231,16 +270,13 @@ impl<T> Engine<T> {
             };
             let mut resolving = pin!(task.resolve());
             if let Some(stale) = task.stale() {
-                let patience = task.network.borrow_mut().sleep(STALE_AFTER);
-                match select(&mut resolving, patience).await {
+                match select(&mut resolving, task.sleep(STALE_AFTER)).await {
                     Either::Left((resolution, _)) => return tell(resolution, true),
                     Either::Right(_) => tell(stale, false),
                 }
             }
             tell(resolving.await, true);
         });
-        // Spawning fails only once the pool is gone.
-        _ = self.pool.spawner().spawn_local(async { _ = work.await });
         self.started += 1;
         let age = (now.millis, self.started);
         self.by_age.insert(age, ask.clone());
@@ -248,7 +284,7 @@ impl<T> Engine<T> {
             ask,
             Pending {
                 age,
-                task: handle,
+                work,
                 waiters: Vec::new(),
                 stale: None,
             },
@@ -259,15 +295,26 @@ impl<T> Engine<T> {
         if self.pending.len() >= self.limit
             && let Some((_, oldest)) = self.by_age.first_key_value()
         {
+            self.pending
+                .get(oldest)
+                .inspect(|pending| pending.work.abort());
             self.results
                 .borrow_mut()
                 .push_back((oldest.clone(), busy(oldest), true));
             self.run();
-            self.pool.run_until_stalled();
         }
-        let mut network = self.network.borrow_mut();
-        if network.in_flight() >= 2 * self.limit {
-            network.drop_abandoned();
+    }
+
+    /// Lets the errands of an answered question go on, as far as there is room.
+    fn linger(&mut self, work: Rc<Work>) {
+        if Rc::strong_count(&work) > 1 {
+            self.lingering.push_back(Rc::downgrade(&work));
+        }
+        while let Some(oldest) = self.lingering.front().map(Weak::upgrade)
+            && (oldest.is_none() || self.lingering.len() > self.limit.div_ceil(4))
+        {
+            oldest.inspect(|work| work.abort());
+            self.lingering.pop_front();
         }
     }
 
@@ -294,8 +341,8 @@ impl<T> Engine<T> {
             );
             pending.stale = Some(resolution);
             if is_last && let Some(pending) = self.pending.remove(&ask) {
-                pending.task.abort();
                 self.by_age.remove(&pending.age);
+                self.linger(pending.work);
             }
         }
     }

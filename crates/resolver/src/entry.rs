@@ -9,6 +9,7 @@ use zonecut_wire::{FoldedName, Name, Record, Rtype};
 
 use crate::Time;
 use crate::failure::Failure;
+use crate::realm::Realm;
 use crate::scrub::Rrset;
 
 /// How far data is trusted, from least to most (RFC 2181 section 5.4.1).
@@ -53,7 +54,7 @@ pub enum Outcome {
     Data,
     /// The name has none of the type.
     NoData,
-    /// Neither the name nor any below it exists (RFC 8020).
+    /// The name does not exist. If that is validated, neither does any below it (RFC 8020).
     NameError,
     /// A DNAME applies, and makes too long a name.
     Overflow,
@@ -67,6 +68,23 @@ pub(crate) enum Use {
     Referral,
     /// The DS records that a zone's keys must match, or why there are none.
     Trust,
+    /// The answer to a question for DS. It is the parent's word, and says nothing of the child.
+    Parent,
+}
+
+impl Use {
+    #[inline]
+    pub fn of(qtype: Rtype) -> Use {
+        if qtype == Rtype::DS {
+            Use::Parent
+        } else {
+            Use::Answer
+        }
+    }
+
+    pub fn is_answer(self) -> bool {
+        matches!(self, Use::Answer | Use::Parent)
+    }
 }
 
 /// An entry's share of the cache's tables and of the allocator's waste, as measured in a full cache.
@@ -94,7 +112,11 @@ pub struct Entry {
     pub origin: Option<IpAddr>,
     pub(crate) reason: Option<Box<Failure>>,
     pub(crate) ttl: u32,
+    /// Its end by both clocks. Whichever comes first counts, so that no signature is outlived when
+    /// the date jumps or the machine has slept.
     pub(crate) expires: u64,
+    pub(crate) until: u32,
+    pub(crate) realm: Realm,
     pub(crate) is_being_refreshed: AtomicBool,
 }
 
@@ -111,6 +133,7 @@ pub(crate) struct Draft {
     pub security: Security,
     pub origin: Option<IpAddr>,
     pub reason: Option<Failure>,
+    pub realm: Realm,
     /// A bound beside the TTLs of the records.
     pub ttl: u32,
 }
@@ -127,7 +150,16 @@ impl Draft {
             security,
             origin: None,
             reason: None,
+            realm: Realm::default(),
             ttl: u32::MAX,
+        }
+    }
+
+    /// The note that a name is no zone cut.
+    pub fn no_cut(ttl: u32) -> Draft {
+        Draft {
+            ttl,
+            ..Draft::new(Rtype::NS, Outcome::NoData, Vec::new(), Vec::new())
         }
     }
 
@@ -172,6 +204,8 @@ impl Draft {
             reason: self.reason.clone().map(Box::new),
             ttl,
             expires: now.millis + u64::from(ttl) * 1000,
+            until: now.seconds().saturating_add(ttl),
+            realm: self.realm,
             is_being_refreshed: AtomicBool::new(false),
         }
     }
@@ -193,7 +227,9 @@ impl Entry {
     /// The seconds that it has left.
     #[inline]
     pub fn remaining(&self, now: Time) -> u32 {
-        self.expires.saturating_sub(now.millis).div_ceil(1000) as u32
+        // The two clocks tick at different moments, so the date has a second's grace.
+        let by_date = self.until.saturating_add(1).saturating_sub(now.seconds());
+        by_date.min(self.expires.saturating_sub(now.millis).div_ceil(1000) as u32)
     }
 
     /// The records and their signatures, with the TTLs that they came with.
@@ -218,8 +254,14 @@ impl Entry {
         self.used_for == Use::Referral
     }
 
-    pub(crate) fn received(&self) -> u64 {
-        self.expires.saturating_sub(u64::from(self.ttl) * 1000)
+    #[inline]
+    pub(crate) fn is_alive(&self, now: Time) -> bool {
+        self.expires > now.millis && self.until >= now.seconds()
+    }
+
+    /// When it came, in seconds since 1970.
+    pub(crate) fn received(&self) -> u32 {
+        self.until.saturating_sub(self.ttl)
     }
 
     /// Where it leads, if it is an alias and another type was asked for.
@@ -248,6 +290,7 @@ impl Entry {
             rank: self.rank,
             security: self.security,
             origin: self.origin,
+            realm: self.realm,
             ttl: self.remaining(now),
             ..draft
         }

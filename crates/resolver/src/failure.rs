@@ -23,6 +23,8 @@ pub struct Failure {
     pub text: Arc<str>,
     /// Whether the question's budget is spent, so that nothing else can be tried.
     pub is_final: bool,
+    /// Whether it lies higher up in the chain of trust, so that no other server can do better.
+    pub is_inherited: bool,
 }
 
 pub type Attempt<T> = Result<T, Failure>;
@@ -34,6 +36,14 @@ impl Failure {
             code,
             text: text.into(),
             is_final: false,
+            is_inherited: false,
+        }
+    }
+
+    pub fn inherited(self) -> Failure {
+        Failure {
+            is_inherited: true,
+            ..self
         }
     }
 

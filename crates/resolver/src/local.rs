@@ -9,14 +9,14 @@ use zonecut_wire::{
     Class, ExtendedError, Flags, FoldedName, MAX_MESSAGE, Message, MessageBuilder, Name, NameBuf,
     Opt, Question, Rtype,
 };
-use zonecut_zone::{HostNames, load};
+use zonecut_zone::{HostNames, Zone, load};
 use zonecut_zonefile::ZoneFile;
 
 use crate::entry::{Draft, Use};
 use crate::failure::{Attempt, Failure};
 use crate::reading::Reading;
 use crate::scrub::Scrubbed;
-use crate::task::Task;
+use crate::task::{Purpose, Task};
 use crate::{Entry, Rank, Security};
 
 pub enum Local {
@@ -28,40 +28,37 @@ pub enum Local {
 }
 
 impl Task {
-    pub fn local(&self, name: Name<'_>, qtype: Rtype) -> Attempt<Local> {
+    pub fn local(&self, name: Name<'_>, qtype: Rtype, purpose: Purpose) -> Attempt<Local> {
         let (folded, options) = (FoldedName::new(name), &self.resolver.options);
-        let forward = options
-            .forward(name)
-            .map_or(0, |(zone, _)| zone.name().size());
-        let served = self
-            .zones
-            .choose(&folded, qtype)
-            .map(|served| (&self.zones, served));
-        // Forwarding everything is no reason to let these out.
-        let special = self
-            .resolver
-            .special
-            .choose(&folded, qtype)
-            .filter(|_| forward <= 1);
+        // The DS at the apex of a served zone is for the zone above, if that is served too.
+        let is_parents = |served: &Served| {
+            let is_known = purpose == Purpose::Keys && !served.zone().is_some_and(Zone::is_signed);
+            qtype == Rtype::DS && served.origin() == name && !name.is_root() && !is_known
+        };
+        let served = match self.zones.choose(&folded, qtype) {
+            Some(served) if is_parents(served) => {
+                let above = name.parent().map(FoldedName::new);
+                above.and_then(|above| self.zones.choose(&above, Rtype::A))
+            }
+            other => other,
+        };
+        let special = self.resolver.special.choose(&folded, qtype);
+        // A validating client needs the public proof that a private reverse zone is not signed.
+        let is_delegated = |special: &Served| is_parents(special) && is_private(special.origin());
+        let special = special.filter(|s| !is_delegated(s) && !self.is_let_out(name, s.origin()));
         let special = special.map(|served| (&self.resolver.special, served));
         let Some((catalog, served)) = special
             .into_iter()
-            .chain(served)
+            .chain(served.map(|served| (&self.zones, served)))
             .max_by_key(|(_, served)| served.origin().size())
         else {
             return Ok(Local::Nothing);
         };
-        // A zone that is served without its parent cannot say whether it has a DS.
-        if qtype == Rtype::DS
-            && served.origin() == name
-            && !name.is_root()
-            && served.zone().is_some_and(|zone| zone.is_signed())
-        {
-            return Ok(Local::Nothing);
-        }
         let zone = served.origin();
-        let reply =
-            ask(catalog, name, qtype).map(|message| Scrubbed::new(&message, zone, None, options));
+        // The catalog would turn to the child for a DS that this zone does not delegate.
+        let alone = (qtype == Rtype::DS).then(|| Catalog::new([served.clone()]).0);
+        let reply = ask(alone.as_ref().unwrap_or(catalog), name, qtype)
+            .map(|message| Scrubbed::new(&message, zone, None, options));
         match reply
             .filter(|_| served.zone().is_some())
             .map(|reply| reply.read(name, qtype, true))
@@ -90,10 +87,50 @@ impl Task {
             )),
         }
     }
+
+    /// A step from a zone on this machine, which is never cached.
+    pub async fn take_local(
+        &self,
+        mut draft: Draft,
+        name: Name<'_>,
+        qtype: Rtype,
+        zone: Name<'_>,
+        purpose: Purpose,
+    ) -> Attempt<Arc<Entry>> {
+        self.note("RFC 6672 section 3.2", || {
+            format!("the zone {zone} is served here")
+        });
+        // A signed zone that is served here can be a link in the chain of trust.
+        let mut sets = draft.answer.iter().chain(&draft.support);
+        if purpose == Purpose::Keys && sets.any(|set| !set.signatures.is_empty()) {
+            self.validate(&mut draft, name, qtype, zone).await?;
+        }
+        Ok(draft.finish(name, Use::Answer, self.now()).into())
+    }
+
+    /// Whether a forwarder gets a name in this special zone. Forwarding everything is no reason.
+    fn is_let_out(&self, name: Name<'_>, special: Name<'_>) -> bool {
+        let is_asked = self.resolver.options.private_reverse && is_private(special);
+        // A fallback must not take it to the public tree.
+        let forward = self.forward(name, Rtype::A);
+        forward.is_some_and(|(zone, _)| !zone.name().is_root() || is_asked)
+    }
+}
+
+/// Whether a special zone is for the addresses of a private network, and not for this machine's.
+fn is_private(zone: Name<'_>) -> bool {
+    let labels: Vec<_> = zone.labels().collect();
+    match labels[..] {
+        [b"0" | b"127", b"in-addr", b"arpa"] => false,
+        [.., b"in-addr", b"arpa"] => true,
+        // Those of `::` and `::1` have all 32 nibbles.
+        [.., b"ip6", b"arpa"] => labels.len() < 34,
+        _ => false,
+    }
 }
 
 /// Asks the same algorithm that clients are answered by.
-fn ask(catalog: &Catalog, name: Name<'_>, qtype: Rtype) -> Option<Message> {
+pub fn ask(catalog: &Catalog, name: Name<'_>, qtype: Rtype) -> Option<Message> {
     let question = Question {
         name,
         qtype,

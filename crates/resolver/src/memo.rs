@@ -25,6 +25,7 @@ const POSITION_BITS: u32 = 20;
 
 /// After this many milliseconds a reply is made anew, so that the cache knows what is in use.
 const MAX_LIFE: u64 = 30_000;
+const MAX_SECONDS: u32 = (MAX_LIFE / 1000) as u32;
 
 const MAX_RECORDS_SIZE: usize = 512;
 
@@ -52,7 +53,9 @@ pub(crate) struct Key<'n> {
 #[repr(C)]
 struct Head {
     /// The TTLs fall by one for each second since then.
-    base: u64,
+    base: u32,
+    /// Its end by the date, which may jump.
+    until: u32,
     key: u32,
     /// The sum of all counters that it depends on.
     stamp: u32,
@@ -61,6 +64,9 @@ struct Head {
     flags: u16,
     records_size: u16,
     counts: [u8; 2],
+    /// Where the addresses that take turns start, the size of each, and how many there are.
+    turning_at: u16,
+    turning: [u8; 2],
 }
 
 impl<'n> Key<'n> {
@@ -117,21 +123,23 @@ impl Memo {
     /// Writes the reply, if there is one that still holds and fits.
     #[inline]
     pub(crate) fn recall(
-        &self,
+        &mut self,
         key: &Key<'_>,
         stamp: impl Fn([u16; 4]) -> u32,
         now: Time,
         out: &mut Records<'_, '_, '_>,
     ) -> Option<Resolved> {
-        let (_, head, records) = self.find(key)?;
-        let age = now.millis.wrapping_sub(head.base);
-        (age < head.life.into() && head.stamp == stamp(head.stripes)).then_some(())?;
-        out.repeat(
-            records,
-            [head.counts[0].into(), head.counts[1].into(), 0],
-            age as u32 / 1000,
-        )
-        .ok()?;
+        let (at, head, records) = self.find(key)?;
+        let age = (now.millis as u32).wrapping_sub(head.base);
+        let is_in_time =
+            age < head.life.into() && head.until.wrapping_sub(now.seconds()) <= MAX_SECONDS;
+        (is_in_time && head.stamp == stamp(head.stripes)).then_some(())?;
+        let counts = [head.counts[0].into(), head.counts[1].into(), 0];
+        out.repeat(records, counts, age / 1000).ok()?;
+        if let [size, count @ (2..)] = head.turning.map(usize::from) {
+            let start = at + size_of::<Head>() + key.name.size() + usize::from(head.turning_at);
+            self.octets[start..][..size * count].rotate_left(size);
+        }
         Some(Resolved {
             rcode: Rcode(head.flags & 0xf),
             flags: Flags(head.flags & !0xf),
@@ -139,13 +147,13 @@ impl Memo {
         })
     }
 
-    /// Remembers what has just been written from `steps`.
+    /// Remembers what has just been written from `steps`. So many addresses in it take turns.
     pub(crate) fn keep(
         &mut self,
         key: &Key<'_>,
         (stripes, stamp): ([u16; 4], u32),
         steps: &[Arc<Entry>],
-        resolved: &Resolved,
+        (resolved, rotated): (&Resolved, usize),
         now: Time,
         out: &mut Records<'_, '_, '_>,
     ) {
@@ -168,8 +176,15 @@ impl Memo {
         {
             return;
         }
+        let Some((turning_at, size)) = turning(records, steps, rotated) else {
+            return;
+        };
+        let ends = steps.iter().map(|step| step.until);
         let head = Head {
-            base: now.millis.wrapping_sub(early),
+            base: now.millis.wrapping_sub(early) as u32,
+            until: ends.fold(now.seconds().saturating_add(MAX_SECONDS), u32::min),
+            turning_at: turning_at as u16,
+            turning: [size as u8, rotated as u8],
             key: key.rest,
             stamp,
             stripes,
@@ -260,4 +275,31 @@ impl Memo {
 #[inline]
 fn position(slot: u32) -> usize {
     (slot as usize & ((1 << POSITION_BITS) - 1)) * UNIT
+}
+
+/// Where the `count` addresses of the last step start in `records`, and the size of each. They must
+/// differ in nothing but their data.
+fn turning(records: &[u8], steps: &[Arc<Entry>], count: usize) -> Option<(usize, usize)> {
+    let Some(last) = steps.last().filter(|_| count > 1) else {
+        return Some((0, 0));
+    };
+    let mut rest = records;
+    loop {
+        let start = records.len() - rest.len();
+        while let Some(label @ 1..0xc0) = rest.first() {
+            rest = rest.get(1 + usize::from(*label)..)?;
+        }
+        let end_of_owner = if *rest.first()? == 0 { 1 } else { 2 };
+        let (fixed, tail) = rest.get(end_of_owner..)?.split_first_chunk::<10>()?;
+        let data_size = usize::from(u16::from_be_bytes([fixed[8], fixed[9]]));
+        rest = tail.get(data_size..)?;
+        if fixed[..2] == last.rtype().0.to_be_bytes() {
+            let size = records.len() - rest.len() - start;
+            let mut all = records.get(start..start + size * count)?.chunks(size);
+            let head = &records[start..start + size - data_size];
+            return all
+                .all(|record| record.starts_with(head))
+                .then_some((start, size));
+        }
+    }
 }

@@ -1,20 +1,27 @@
 //! The queries that are under way and the timers, as the tasks and the driver see them.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::cell::RefCell;
+use std::collections::{BTreeMap, VecDeque};
 use std::net::SocketAddr;
-use std::rc::Rc;
+use std::pin::Pin;
+use std::rc::{Rc, Weak};
 use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
 
-use futures_channel::oneshot;
-use zonecut_dnssec::random;
-use zonecut_wire::{
-    Class, Flags, Header, Message, MessageBuilder, NameBuf, Opcode, Opt, Question, Rcode, Rtype,
-};
+use foldhash::HashMap;
+use zonecut_wire::{Flags, Message, Rcode};
 
-use crate::{Note, Resolver, Time};
+use crate::mailbox::Mailbox;
+use crate::packet::{self, Mishap, Route, Secret, Subject};
+use crate::shared::Sharing;
+use crate::trace::Trace;
+use crate::{Resolver, Time};
 
-const UDP_SIZE: u16 = 1232;
-const TCP_TIMEOUT: u64 = 3000;
+/// A query that nobody waits for stays open this long, since its reply measures the server.
+const LINGER: u64 = 4000;
+
+/// When there is no room, so many of the oldest queries are searched for one that can be spared.
+const SEARCH: usize = 16;
 
 /// Names one query to another server.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -43,211 +50,161 @@ pub enum Event<T> {
     AnchorsChanged,
 }
 
-/// What is asked, and of which zone's servers. Tasks that ask the same share one packet, so that
-/// a forger cannot have many to aim at (RFC 5452 section 5).
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Subject {
-    pub zone: NameBuf,
-    pub name: NameBuf,
-    pub qtype: Rtype,
+/// A query as those who wait for it know it. The times are as [`Time::millis`].
+#[derive(Clone, Copy, Debug)]
+pub struct Ticket {
+    pub id: QueryId,
+    pub route: Route,
+    pub sent: u64,
+    /// From then on it counts as lost, though its reply is still taken.
+    pub overdue: u64,
 }
 
-/// How one query is sent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Route {
-    pub server: SocketAddr,
-    pub tcp: bool,
-    pub edns: bool,
-    pub recursive: bool,
-}
-
-/// The route that a query took, and its reply or why there is none.
-pub type Arrival = (Route, Result<Rc<Message>, &'static str>);
+/// A query's reply, or why there is none.
+pub type Arrival = (Ticket, Result<Rc<Message>, Mishap>);
 
 struct Flight {
-    subject: Subject,
-    route: Route,
-    message_id: u16,
-    sent: u64,
-    deadline: u64,
-    waiters: Vec<oneshot::Sender<Arrival>>,
+    subject: Rc<Subject>,
+    ticket: Ticket,
+    secret: Secret,
+    alarm: u64,
+    /// Whether a packet has come that was not taken. The waiters hear of only one.
+    is_doubted: bool,
+    waiters: Vec<Weak<Mailbox<Arrival>>>,
 }
 
 enum Alarm {
     Query,
-    Sleep(oneshot::Sender<()>),
+    Wake(Waker),
 }
 
 pub struct Network {
     resolver: Arc<Resolver>,
     pub now: Time,
     pub events: VecDeque<Event<std::convert::Infallible>>,
-    pub trace: Option<Vec<Note>>,
+    pub trace: Option<Trace>,
+    pub sharing: Option<Sharing>,
+    /// For choices that an attacker gains nothing from guessing.
+    pub dice: fastrand::Rng,
     last_id: u64,
-    flights: HashMap<QueryId, Flight>,
-    by_subject: HashMap<Subject, Vec<QueryId>>,
+    room: usize,
+    flights: BTreeMap<QueryId, Flight>,
+    by_subject: HashMap<Rc<Subject>, Vec<QueryId>>,
     alarms: BTreeMap<(u64, QueryId), Alarm>,
 }
 
 impl Network {
-    pub fn new(resolver: Arc<Resolver>, now: Time) -> Network {
-        let (flights, by_subject, alarms) = Default::default();
+    /// At most `room` queries are open at once.
+    pub fn new(resolver: Arc<Resolver>, room: usize, now: Time) -> Network {
         Network {
             resolver,
             now,
             events: VecDeque::new(),
             trace: None,
+            sharing: None,
+            dice: fastrand::Rng::with_seed(u64::from_ne_bytes(zonecut_dnssec::random())),
             last_id: 0,
-            flights,
-            by_subject,
-            alarms,
+            room,
+            flights: BTreeMap::new(),
+            by_subject: HashMap::default(),
+            alarms: BTreeMap::new(),
         }
     }
 
-    /// Sends a query, or joins one about the same subject whose route is `acceptable`.
-    pub fn ask(
+    /// Waits for a fresh query of another task, if one has the same subject and an `acceptable`
+    /// route. A forger then does not have many to aim at (RFC 5452 section 5).
+    pub fn join(
         &mut self,
         subject: &Subject,
-        route: Route,
+        waiter: &Rc<Mailbox<Arrival>>,
         acceptable: impl Fn(Route) -> bool,
-    ) -> oneshot::Receiver<Arrival> {
-        let (sender, receiver) = oneshot::channel();
-        let mut same = self.by_subject.get(subject).into_iter().flatten();
-        let joined = same.find(|id| {
-            self.flights
-                .get(id)
-                .is_some_and(|flight| acceptable(flight.route))
-        });
-        if let Some(flight) = joined.and_then(|id| self.flights.get_mut(id)) {
-            flight.waiters.push(sender);
-            return receiver;
+    ) -> Option<Ticket> {
+        let waiter = Rc::downgrade(waiter);
+        let suits = |flight: &Flight| {
+            flight.ticket.overdue > self.now.millis
+                && !flight.is_doubted
+                && acceptable(flight.ticket.route)
+                && !flight.waiters.iter().any(|other| other.ptr_eq(&waiter))
+        };
+        let mut same = self.by_subject.get(subject)?.iter();
+        let id = same.find(|id| self.flights.get(id).is_some_and(suits))?;
+        let flight = self.flights.get_mut(id)?;
+        flight.waiters.push(waiter);
+        Some(flight.ticket)
+    }
+
+    pub fn send(
+        &mut self,
+        subject: &Rc<Subject>,
+        route: Route,
+        waiter: &Rc<Mailbox<Arrival>>,
+    ) -> Ticket {
+        self.make_room();
+        let (id, now) = (self.new_id(), self.now);
+        let Resolver {
+            servers, options, ..
+        } = &*self.resolver;
+        let health = servers.health(route.server, now);
+        if health.wants_probe(now) {
+            servers.update(route.server, now, |health| health.probed(now));
         }
-        let (id, message_id, sent) = (self.new_id(), u16::from_be_bytes(random()), self.now.millis);
-        let validates = !self.resolver.options.trust_anchors.is_empty();
-        // A forwarder must not withhold what it finds bogus (RFC 6840 section 5.9).
-        let flags = match (route.recursive, validates) {
-            (true, true) => Flags::RD | Flags::CD,
-            (true, false) => Flags::RD,
-            (false, _) => Flags::default(),
-        };
-        let question = Question {
-            name: subject.name.name(),
-            qtype: subject.qtype,
-            class: Class::IN,
-        };
-        let opt = route.edns.then(|| Opt::new(UDP_SIZE, true));
-        let wire = MessageBuilder::new(message_id, flags, Some(question), 0).finish(opt.as_ref());
+        let (wire, secret) = packet::query(subject, route, &health.cookie, options);
         self.events.push_back(Event::Send {
             id,
             server: route.server,
             tcp: route.tcp,
             wire,
         });
-
-        let timeout = u64::from(
-            self.resolver
-                .servers
-                .health(route.server, self.now)
-                .timeout(),
-        );
-        // A forwarder may have a whole resolution to do.
-        let deadline = sent
-            + if route.tcp {
-                TCP_TIMEOUT
-            } else if route.recursive {
-                timeout.max(1500)
-            } else {
-                timeout
-            };
-        self.alarms.insert((deadline, id), Alarm::Query);
-        self.by_subject.entry(subject.clone()).or_default().push(id);
-        let subject = subject.clone();
-        self.flights.insert(
+        let ticket = Ticket {
             id,
-            Flight {
-                subject,
-                route,
-                message_id,
-                sent,
-                deadline,
-                waiters: vec![sender],
-            },
-        );
-        receiver
-    }
-
-    pub fn sleep(&mut self, millis: u64) -> oneshot::Receiver<()> {
-        let ((sender, receiver), id) = (oneshot::channel(), self.new_id());
-        self.alarms
-            .insert((self.now.millis + millis, id), Alarm::Sleep(sender));
-        receiver
-    }
-
-    /// Takes a packet if its ID and question are the query's (RFC 5452 section 9.1).
-    pub fn receive(&mut self, id: QueryId, wire: &[u8]) {
-        let Some(Flight {
-            subject,
             route,
-            message_id,
-            sent,
-            ..
-        }) = self.flights.get(&id)
-        else {
-            return;
+            sent: now.millis,
+            overdue: now.millis + health.timeout(route),
         };
-        let is_reply = |h: &Header| {
-            h.id == *message_id && h.flags.has(Flags::QR) && h.flags.opcode() == Opcode::QUERY
+        self.alarms.insert((ticket.overdue, id), Alarm::Query);
+        self.by_subject.entry(subject.clone()).or_default().push(id);
+        let flight = Flight {
+            subject: subject.clone(),
+            ticket,
+            secret,
+            alarm: ticket.overdue,
+            is_doubted: false,
+            waiters: vec![Rc::downgrade(waiter)],
         };
-        let Some(header) = Header::parse(wire).filter(is_reply) else {
-            return;
-        };
-        let asked = Question {
-            name: subject.name.name(),
-            qtype: subject.qtype,
-            class: Class::IN,
-        };
-        let is_echoed = header.questions == 1
-            && Question::split(&wire[Header::SIZE..]).is_some_and(|(q, _)| q == asked);
-        // A server that cannot read the query cannot echo it, and such a reply carries no data.
-        let is_refusal = header.questions == 0
-            && !matches!(
-                Rcode(header.flags.0 & 0xf),
-                Rcode::NOERROR | Rcode::NXDOMAIN
-            );
-        if !is_echoed && !is_refusal {
-            return;
-        }
-        if !route.tcp {
-            let sample = (self.now.millis - sent).min(60_000) as u32;
-            self.resolver
-                .servers
-                .answered(route.server, sample, self.now);
-        }
-        // The rest of a truncated reply is not read (RFC 2181 section 9).
-        let bare = Header {
-            questions: 0,
-            records: [0; 3],
-            ..header
-        }
-        .to_wire();
-        let wire = if header.flags.has(Flags::TC) || is_refusal {
-            &bare
-        } else {
-            wire
-        };
-        self.land(
-            id,
-            Message::parse(wire)
-                .map(Rc::new)
-                .map_err(|_| "sent a malformed reply"),
-        );
+        self.flights.insert(id, flight);
+        ticket
     }
 
-    pub fn fail(&mut self, id: QueryId, cause: &'static str) {
-        if let Some(flight) = self.flights.get(&id).filter(|flight| !flight.route.tcp) {
-            self.resolver.servers.missed(flight.route.server, self.now);
+    /// Whether a query that is not needed would crowd out those that are.
+    pub fn is_crowded(&self) -> bool {
+        self.flights.len() >= self.room - self.room / 4
+    }
+
+    pub fn receive(&mut self, id: QueryId, wire: &[u8]) {
+        let Some(flight) = self.flights.get_mut(&id) else {
+            return;
+        };
+        let route = flight.ticket.route;
+        match packet::reply(&flight.subject, route, &flight.secret, wire) {
+            None => {}
+            Some(Err(mishap)) if mishap.leaves_hope(route) => {
+                if !std::mem::replace(&mut flight.is_doubted, true) {
+                    flight.tell(Err(mishap));
+                }
+            }
+            Some(Err(mishap)) => self.land(id, Err(mishap)),
+            Some(Ok(message)) => {
+                flight.learn(&message, &self.resolver, self.now);
+                self.land(id, Ok(message.into()));
+            }
         }
-        self.land(id, Err(cause));
+    }
+
+    pub fn fail(&mut self, id: QueryId) {
+        if let Some(flight) = self.flights.get(&id) {
+            flight.miss(&self.resolver, self.now);
+        }
+        self.land(id, Err(Mishap::Unreachable));
     }
 
     pub fn ring_alarms(&mut self) {
@@ -257,8 +214,8 @@ impl Network {
             .filter(|alarm| alarm.key().0 <= self.now.millis)
         {
             match alarm.remove_entry() {
-                ((_, id), Alarm::Query) => self.fail(id, SILENT),
-                (_, Alarm::Sleep(sender)) => _ = sender.send(()),
+                ((_, id), Alarm::Query) => self.check_on(id),
+                (_, Alarm::Wake(waker)) => waker.wake(),
             }
         }
     }
@@ -267,45 +224,130 @@ impl Network {
         self.alarms.first_key_value().map(|(&(at, _), _)| at)
     }
 
-    pub fn in_flight(&self) -> usize {
-        self.flights.len()
+    fn check_on(&mut self, id: QueryId) {
+        let Some(flight) = self.flights.get_mut(&id) else {
+            return;
+        };
+        if flight.alarm == flight.ticket.overdue {
+            flight.miss(&self.resolver, self.now);
+        }
+        let end = flight.ticket.sent + LINGER;
+        if self.now.millis >= end && flight.is_abandoned() {
+            return self.land(id, Err(Mishap::Dropped));
+        }
+        flight.alarm = end.max(self.now.millis + LINGER / 4);
+        self.alarms.insert((flight.alarm, id), Alarm::Query);
     }
 
-    /// Ends the queries that no task waits for any more.
-    pub fn drop_abandoned(&mut self) {
-        let abandoned = self
-            .flights
-            .iter()
-            .filter(|(_, flight)| flight.waiters.iter().all(|w| w.is_canceled()));
-        for id in abandoned.map(|(&id, _)| id).collect::<Vec<_>>() {
-            self.land(id, Err(SILENT));
+    fn make_room(&mut self) {
+        if self.flights.len() < self.room {
+            return;
+        }
+        let mut oldest = self.flights.values().take(SEARCH);
+        let spare = oldest.clone().find(|flight| flight.is_abandoned());
+        if let Some(flight) = spare.or(oldest.next()) {
+            self.land(flight.ticket.id, Err(Mishap::Dropped));
         }
     }
 
-    fn land(&mut self, id: QueryId, result: Result<Rc<Message>, &'static str>) {
+    fn land(&mut self, id: QueryId, result: Result<Rc<Message>, Mishap>) {
         let Some(flight) = self.flights.remove(&id) else {
             return;
         };
-        self.alarms.remove(&(flight.deadline, id));
+        self.alarms.remove(&(flight.alarm, id));
         if let Some(mut others) = self
             .by_subject
             .remove(&flight.subject)
             .filter(|ids| ids.len() > 1)
         {
             others.retain(|&other| other != id);
-            self.by_subject.insert(flight.subject, others);
+            self.by_subject.insert(flight.subject.clone(), others);
         }
         self.events.push_back(Event::Close(id));
-        flight
-            .waiters
-            .into_iter()
-            .for_each(|waiter| _ = waiter.send((flight.route, result.clone())));
+        flight.tell(result);
     }
 
-    fn new_id(&mut self) -> QueryId {
+    pub fn new_id(&mut self) -> QueryId {
         self.last_id += 1;
         QueryId(self.last_id)
     }
 }
 
-pub const SILENT: &str = "did not reply";
+impl Flight {
+    fn is_abandoned(&self) -> bool {
+        self.waiters.iter().all(|waiter| waiter.strong_count() == 0)
+    }
+
+    fn tell(&self, result: Result<Rc<Message>, Mishap>) {
+        for waiter in self.waiters.iter().filter_map(Weak::upgrade) {
+            waiter.push((self.ticket, result.clone()));
+        }
+    }
+
+    /// Whether it goes the way that the server is usually asked, and so shows its health.
+    fn is_usual(&self) -> bool {
+        !self.ticket.route.tcp || self.ticket.route.is_encrypted
+    }
+
+    fn miss(&self, resolver: &Resolver, now: Time) {
+        let Ticket { route, sent, .. } = self.ticket;
+        if self.is_usual() && !self.is_doubted {
+            resolver.servers.missed(route.server, sent, now);
+        }
+    }
+
+    fn learn(&self, reply: &Message, resolver: &Resolver, now: Time) {
+        let Ticket { route, sent, .. } = self.ticket;
+        let sample = now.millis.saturating_sub(sent).min(60_000) as u32;
+        let is_whole = !reply.header.flags.has(Flags::TC);
+        resolver.servers.heard(route.server);
+        if !route.tcp && !route.is_forwarder && !self.is_abandoned() {
+            resolver.servers.note_usual(sample);
+        }
+        resolver.servers.update(route.server, now, |health| {
+            if self.is_usual() {
+                health.measured(sample);
+            }
+            if is_whole && !self.secret.cookie.is_empty() {
+                health.cookie = self.secret.renewed(reply).unwrap_or_default();
+            }
+            if is_whole && matches!(reply.rcode(), Rcode::NOERROR | Rcode::NXDOMAIN) {
+                health.has_edns |= reply.opt().is_some();
+                health.understood(route.form);
+            }
+        });
+    }
+}
+
+/// A future that is ready from a given time on.
+pub struct Sleep<'a> {
+    network: &'a RefCell<Network>,
+    key: (u64, QueryId),
+}
+
+impl<'a> Sleep<'a> {
+    pub fn until(network: &'a RefCell<Network>, millis: u64) -> Self {
+        let key = (millis, network.borrow_mut().new_id());
+        Sleep { network, key }
+    }
+}
+
+impl Future for Sleep<'_> {
+    type Output = ();
+
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<()> {
+        let mut network = self.network.borrow_mut();
+        if network.now.millis >= self.key.0 {
+            return Poll::Ready(());
+        }
+        let alarm = Alarm::Wake(context.waker().clone());
+        network.alarms.insert(self.key, alarm);
+        Poll::Pending
+    }
+}
+
+impl Drop for Sleep<'_> {
+    fn drop(&mut self) {
+        self.network.borrow_mut().alarms.remove(&self.key);
+    }
+}

@@ -5,6 +5,8 @@ use std::net::SocketAddr;
 use zonecut_wire::{Name, NameBuf, RecordBuf};
 use zonecut_zonefile::ZoneFile;
 
+use crate::realm::Forward;
+
 /// The root servers, from IANA's list.
 const ROOT_SERVERS: [(&str, &str); 13] = [
     ("198.41.0.4", "2001:503:ba3e::2:30"),
@@ -48,7 +50,14 @@ pub struct Options {
     pub insecure: Vec<NameBuf>,
     /// Names at and below which these resolvers are asked instead.
     pub forwards: Vec<(NameBuf, Vec<SocketAddr>)>,
-    /// Those of them that are never asked over UDP, as when the driver uses TLS for them.
+    /// The forward zones whose servers are authorities, so that their referrals are followed.
+    pub stubs: Vec<NameBuf>,
+    /// The forward zones whose names, when their servers fail, are sought as if the zone were not
+    /// forwarded: through the next forward zone above, or else from the root.
+    pub fallbacks: Vec<NameBuf>,
+    /// Whether the forwarders of the root get the reverse names of private addresses too.
+    pub private_reverse: bool,
+    /// The servers of forward zones that are never asked over UDP, as when the driver uses TLS for them.
     pub stream_only: Vec<SocketAddr>,
     /// Whether a server is told only as much of a name as it needs (RFC 9156).
     pub minimise: bool,
@@ -60,12 +69,18 @@ pub struct Options {
     pub ipv6: bool,
     /// The most seconds that anything is cached.
     pub max_ttl: u32,
+    /// The fewest seconds that anything is cached, unless its signature ends sooner.
+    pub min_ttl: u32,
     /// How a TTL with its top bit set is read.
     pub top_bit_ttl: TopBitTtl,
     /// Whether expired data is served when fresh data cannot be had (RFC 8767).
     pub serve_stale: bool,
     /// Whether data that is asked for just before it expires is fetched again.
     pub prefetch: bool,
+    /// Whether queries carry cookies (RFC 7873).
+    pub cookies: bool,
+    /// Whether the addresses of a name take turns in coming first.
+    pub rotate: bool,
     /// The octets that all the caches may take together.
     pub cache_size: u64,
 }
@@ -82,27 +97,33 @@ impl Default for Options {
             trust_anchors: built_in(ROOT_ANCHORS),
             insecure: Vec::new(),
             forwards: Vec::new(),
+            stubs: Vec::new(),
+            fallbacks: Vec::new(),
+            private_reverse: false,
             stream_only: Vec::new(),
             minimise: true,
             query_loopback: false,
             ipv4: true,
             ipv6: true,
             max_ttl: 604_800,
+            min_ttl: 0,
             top_bit_ttl: TopBitTtl::Zero,
             serve_stale: false,
             prefetch: true,
+            cookies: true,
+            rotate: true,
             cache_size: 256 << 20,
         }
     }
 }
 
 impl Options {
-    /// The nearest forward zone that `name` lies within.
-    pub(crate) fn forward(&self, name: Name<'_>) -> Option<&(NameBuf, Vec<SocketAddr>)> {
+    /// The nearest forward zone that `name` lies within, but for those that are `passed`.
+    pub(crate) fn forward(&self, name: Name<'_>, passed: &[NameBuf]) -> Option<&Forward> {
         let within = self
             .forwards
             .iter()
-            .filter(|(zone, _)| name.is_within(zone.name()));
+            .filter(|(zone, _)| name.is_within(zone.name()) && !passed.contains(zone));
         within.max_by_key(|(zone, _)| zone.name().size())
     }
 }

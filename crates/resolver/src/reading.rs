@@ -37,18 +37,16 @@ impl Scrubbed {
             let soa = self.authority.iter().find(|set| {
                 set.rtype == Rtype::SOA && set.data.len() == 1 && name.is_within(set.owner.name())
             });
-            let outcome = match (self.rcode, soa, self.cut(name)) {
-                (_, None, _) if !is_first => return Reading::Useless("stopped at an alias"),
-                (Rcode::NXDOMAIN, ..) => Outcome::NameError,
-                (Rcode::NOERROR, None, Some(servers)) if !self.is_forwarded => {
-                    return self.referral(servers);
+            // RFC 2308 section 2.2 tells a denial from a referral by its SOA.
+            let outcome = match (self.rcode, self.cut(name)) {
+                _ if soa.is_none() && !is_first => return Reading::Useless("stopped at an alias"),
+                (Rcode::NXDOMAIN, _) => Outcome::NameError,
+                (Rcode::NOERROR, _) if soa.is_some() => Outcome::NoData,
+                (Rcode::NOERROR, Some(_)) if self.is_forwarded => {
+                    return Reading::Useless("gave a referral, as the server of a stub zone may");
                 }
-                (Rcode::NOERROR, Some(_), _) => Outcome::NoData,
-                (Rcode::NOERROR, None, None)
-                    if self.is_authoritative && !self.refers_away || self.is_forwarded =>
-                {
-                    Outcome::NoData
-                }
+                (Rcode::NOERROR, Some(servers)) => return self.referral(servers),
+                (Rcode::NOERROR, None) if self.is_bare_denial() => Outcome::NoData,
                 _ => return Reading::Useless("is lame"),
             };
             let mut draft = Draft::new(
@@ -60,7 +58,7 @@ impl Scrubbed {
             // Without an SOA, nothing says how long it holds (RFC 2308 section 5).
             let minimum = soa
                 .and_then(|soa| Soa::parse(&soa.data[0]))
-                .map_or(0, |soa| soa.minimum.seconds());
+                .map_or(0, |soa| soa.minimum.seconds().max(self.min_ttl));
             draft.ttl = minimum.min(MAX_NEGATIVE_TTL);
             draft
         };
@@ -73,6 +71,35 @@ impl Scrubbed {
             self.origin,
         );
         Reading::Step(draft)
+    }
+
+    /// Why a step is only a last resort.
+    pub fn doubt(&self, reading: &Reading, name: Name<'_>, qtype: Rtype) -> Option<&'static str> {
+        let Reading::Step(draft) = reading else {
+            return None;
+        };
+        let is_childs = |set: &Rrset| set.is(name, Rtype::SOA) && !name.is_root();
+        let is_empty = draft.answer.is_empty() && !self.has_soa;
+        match () {
+            () if qtype == Rtype::DS && draft.support.iter().any(is_childs) => {
+                Some("speaks for the child's side of the cut")
+            }
+            () if self.is_authoritative => None,
+            () if !self.is_forwarded => Some("is not authoritative"),
+            () if is_empty && !self.is_recursive => Some("does not recurse"),
+            () => None,
+        }
+    }
+
+    /// Whether NOERROR with neither data nor the zone's SOA denies the type. Load balancers send it
+    /// with nothing, with their own NS records, or with the SOA of the zone above.
+    fn is_bare_denial(&self) -> bool {
+        match self.is_authoritative {
+            _ if self.has_soa => self.is_authoritative || self.is_forwarded,
+            true => !self.refers_away,
+            // A resolver that is listed as a server sends nothing when its cache has nothing.
+            false => !self.has_servers && (self.is_forwarded || !self.is_recursive),
+        }
     }
 
     /// The NS records with those of their addresses that the reply has, and the DS or its denial.
@@ -216,4 +243,28 @@ pub fn substitute(mut dname: Rrset, name: Name<'_>) -> Draft {
         ..dname
     };
     Draft::new(Rtype::CNAME, Outcome::Data, vec![dname, cname], Vec::new())
+}
+
+/// What a referral says about the DS records at its cut.
+pub fn ds_in(referral: Draft) -> Draft {
+    let ttl = referral.lifetime();
+    let (ds, rest): (Vec<_>, Vec<_>) = referral
+        .support
+        .into_iter()
+        .partition(|set| set.rtype == Rtype::DS);
+    let proofs = rest
+        .into_iter()
+        .filter(|set| ds.is_empty() && matches!(set.rtype, Rtype::NSEC | Rtype::NSEC3))
+        .collect();
+    let outcome = if ds.is_empty() {
+        Outcome::NoData
+    } else {
+        Outcome::Data
+    };
+    Draft {
+        ttl,
+        rank: Rank::NonAuthoritative,
+        origin: referral.origin,
+        ..Draft::new(Rtype::DS, outcome, ds, proofs)
+    }
 }

@@ -8,6 +8,7 @@ use zonecut_wire::Name;
 use crate::aggressive::Chains;
 use crate::anchors::Anchors;
 use crate::cache::Cache;
+use crate::root_copy::RootCopy;
 use crate::servers::Servers;
 use crate::{Entry, Options};
 
@@ -20,6 +21,13 @@ pub struct Time {
     pub unix: u64,
 }
 
+impl Time {
+    #[inline]
+    pub(crate) fn seconds(self) -> u32 {
+        self.unix.min(u32::MAX.into()) as u32
+    }
+}
+
 /// The options, the caches and the trust anchors.
 pub struct Resolver {
     pub(crate) options: Options,
@@ -29,6 +37,9 @@ pub struct Resolver {
     pub(crate) anchors: Anchors,
     /// The zones that never leave this machine.
     pub(crate) special: Catalog,
+    pub(crate) root: RootCopy,
+    /// A digest of the options that decide what is cached.
+    pub(crate) identity: [u8; 16],
 }
 
 impl Resolver {
@@ -41,6 +52,8 @@ impl Resolver {
             servers: Servers::new(part),
             anchors: Anchors::new(&options.trust_anchors),
             special: crate::local::special_zones(),
+            root: RootCopy::default(),
+            identity: crate::stored::identity(&options),
             options,
         })
     }

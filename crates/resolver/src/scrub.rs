@@ -109,8 +109,14 @@ pub struct Scrubbed {
     pub is_authoritative: bool,
     /// Whether it is a forwarder's, which counts as an authority's (RFC 2181 section 5.2).
     pub is_forwarded: bool,
+    /// Whether its sender offers recursion.
+    pub is_recursive: bool,
+    /// Whether its authority section had these, even from outside the zone.
+    pub has_servers: bool,
+    pub has_soa: bool,
     /// Whether it named the servers of some zone outside its own, as a lame server does.
     pub refers_away: bool,
+    pub min_ttl: u32,
     pub answer: Vec<Rrset>,
     pub authority: Vec<Rrset>,
     pub additional: Vec<Rrset>,
@@ -138,10 +144,16 @@ impl Scrubbed {
         origin: Option<IpAddr>,
         options: &Options,
     ) -> Scrubbed {
-        let ttl = |ttl: u32| match options.top_bit_ttl {
-            TopBitTtl::Zero => Ttl::new(Ttl::new(ttl).seconds().min(options.max_ttl)),
-            TopBitTtl::Cap => Ttl::new(ttl.min(options.max_ttl)),
+        // What a zone on this machine says is taken as it is.
+        let least = origin.map_or(0, |_| options.min_ttl);
+        let ttl = |ttl: u32| {
+            let read = match options.top_bit_ttl {
+                TopBitTtl::Zero => Ttl::new(ttl).seconds(),
+                TopBitTtl::Cap => ttl,
+            };
+            Ttl::new(read.max(least).min(options.max_ttl))
         };
+        let has = |rtype| message.authority.iter().any(|record| record.rtype == rtype);
         let is_sound = |record: &&MessageRecord| objection(record, zone).is_none();
         let sets = |records: &[MessageRecord]| {
             let records = records.iter().filter(is_sound);
@@ -158,6 +170,10 @@ impl Scrubbed {
             rcode: message.rcode(),
             is_authoritative: message.header.flags.has(Flags::AA),
             is_forwarded: false,
+            is_recursive: message.header.flags.has(Flags::RA),
+            has_servers: has(Rtype::NS),
+            has_soa: has(Rtype::SOA),
+            min_ttl: least,
             refers_away: message
                 .authority
                 .iter()

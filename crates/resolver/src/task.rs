@@ -1,48 +1,27 @@
-//! One client question: its budget, and the chain of look-ups that answers it
+//! One look-up among those of a question, and the chain of them that answers it
 //! (RFC 6672 section 3.4.1).
 
-use std::cell::{Cell, RefCell};
+use std::ops::Deref;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use futures_util::future::LocalBoxFuture;
-use zonecut_authority::Catalog;
 use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 
 use crate::answer::{MAX_CHAIN, follow};
-use crate::entry::{Draft, EVERY_TYPE, Use};
+use crate::budget::{Budget, Resource};
+use crate::entry::Draft;
 use crate::failure::{self, Attempt, Failure};
 use crate::local::Local;
-use crate::network::Network;
-use crate::reading::{Reading, substitute};
+use crate::reading::Reading;
+use crate::realm::home;
 use crate::scrub::Scrubbed;
-use crate::{Ask, Entry, Outcome, Resolution, Resolver, Security, Time};
+use crate::trace::Place;
+use crate::work::Work;
+use crate::{Entry, Resolution, Security};
 
-/// How long one question may take, in milliseconds.
-const TIME_LIMIT: u64 = 10_000;
-
-/// How deep look-ups for addresses and keys may nest.
+/// How deep look-ups for addresses may nest.
 const MAX_DEPTH: usize = 24;
-
-/// What one question may use up, whatever the zones on its way are like.
-#[derive(Clone, Copy, Debug)]
-pub enum Resource {
-    Queries,
-    ServerLookups,
-    Signatures,
-    BadSignatures,
-    Hashes,
-}
-
-const BUDGET: [(u32, &str); 5] = [
-    (128, "queries"),
-    (24, "look-ups of name servers"),
-    (128, "signature checks"),
-    (16, "failed signature checks"),
-    // Rounds of SHA-1.
-    (40_000, "NSEC3 hashes"),
-];
 
 /// Why a look-up is made.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,14 +31,20 @@ pub enum Purpose {
     Keys,
     /// For the address of a name server, which need not be validated.
     Address,
+    /// As `Address`, but it ends at a referral that has the address as glue.
+    Glue,
 }
 
 impl Purpose {
+    pub fn is_address(self) -> bool {
+        matches!(self, Purpose::Address | Purpose::Glue)
+    }
+
     fn reason(self) -> &'static str {
         match self {
             Purpose::Client => "",
             Purpose::Keys => ", for the chain of trust",
-            Purpose::Address => ", to reach a name server",
+            Purpose::Address | Purpose::Glue => ", to reach a name server",
         }
     }
 }
@@ -67,33 +52,54 @@ impl Purpose {
 /// The last reply in a chain, which may answer for the next name too.
 pub type Carry = Option<Rc<Scrubbed>>;
 
+/// One branch of the work on a question. Several may run side by side.
+#[derive(Clone)]
 pub struct Task {
-    pub resolver: Arc<Resolver>,
-    pub network: Rc<RefCell<Network>>,
-    pub zones: Catalog,
-    pub ask: Ask,
-    deadline: u64,
-    used: [Cell<u32>; BUDGET.len()],
-    /// The look-ups that wait for the current one.
-    pub stack: RefCell<Vec<(NameBuf, Rtype, Purpose)>>,
+    work: Rc<Work>,
+    frame: Option<Rc<Frame>>,
+    pub budget: Rc<Budget>,
+    pub place: Place,
+}
+
+/// A look-up, and the one that waits for it.
+struct Frame {
+    name: NameBuf,
+    qtype: Rtype,
+    purpose: Purpose,
+    waiter: Option<Rc<Frame>>,
+}
+
+impl Deref for Task {
+    type Target = Work;
+
+    fn deref(&self) -> &Work {
+        &self.work
+    }
 }
 
 impl Task {
-    pub fn new(
-        resolver: Arc<Resolver>,
-        network: Rc<RefCell<Network>>,
-        zones: Catalog,
-        ask: Ask,
-    ) -> Task {
-        let deadline = network.borrow().now.millis + TIME_LIMIT;
+    pub fn new(work: Rc<Work>) -> Task {
         Task {
-            resolver,
-            network,
-            zones,
-            ask,
-            deadline,
-            used: Default::default(),
-            stack: RefCell::default(),
+            budget: work.whole_budget.clone(),
+            work,
+            frame: None,
+            place: Place::default(),
+        }
+    }
+
+    /// A branch that any look-up of the question may come to wait for.
+    pub fn detached(&self) -> Task {
+        Task {
+            place: self.place.clone(),
+            ..Task::new(self.work.clone())
+        }
+    }
+
+    /// A branch with its own share of the budget.
+    pub fn limited(&self, budget: Rc<Budget>) -> Task {
+        Task {
+            budget,
+            ..self.clone()
         }
     }
 
@@ -136,8 +142,8 @@ impl Task {
             .options
             .serve_stale
             .then(|| FoldedName::new(self.ask.name.name()))?;
-        let steps = follow(&mut name, qtype, &self.zones, |name| {
-            self.resolver.cache.stale(name, qtype, now)
+        let steps = follow(&mut name, qtype, &self.zones, |name, cut| {
+            self.resolver.cache.stale(name, qtype, cut, now)
         })?;
         steps
             .iter()
@@ -185,128 +191,50 @@ impl Task {
     ) -> LocalBoxFuture<'a, Attempt<Arc<Entry>>> {
         Box::pin(async move {
             let name = FoldedName::new(name).name().to_buf();
-            let frame = (name.clone(), qtype, purpose);
-            if self.stack.borrow().contains(&frame) || self.stack.borrow().len() == MAX_DEPTH {
-                return Err(Failure::new(
-                    failure::NO_REACHABLE_AUTHORITY,
-                    format!("{name} {qtype} depends on itself"),
-                ));
-            }
-            self.note("RFC 1034 section 5.3.3", || {
-                format!("Look up {name} {qtype}{}", purpose.reason())
-            });
-            self.stack.borrow_mut().push(frame);
-            let result = self.find(name.name(), qtype, purpose, carry).await;
-            self.note_result(&result);
-            self.stack.borrow_mut().pop();
+            let task = self.enter(name.name(), qtype, purpose)?;
+            let result = task.find(name.name(), qtype, purpose, carry).await;
+            task.note_result(&result);
             result
         })
     }
 
-    /// Whether some look-up that waits for this one is for an address of `host`.
-    pub fn is_seeking(&self, host: &NameBuf) -> bool {
-        self.stack
-            .borrow()
-            .iter()
-            .any(|(name, _, purpose)| name == host && *purpose == Purpose::Address)
-    }
-
-    pub fn now(&self) -> Time {
-        self.network.borrow().now
-    }
-
-    /// Takes from the budget. `zone` is the one to blame if it is spent.
-    pub fn spend(&self, resource: Resource, amount: u32, zone: Name<'_>) -> Attempt<()> {
-        let ((limit, what), used) = (BUDGET[resource as usize], &self.used[resource as usize]);
-        used.set(used.get().saturating_add(amount));
-        if used.get() > limit {
-            return Err(Failure::spent(format!("too many {what} at {zone}")));
+    /// The branch for one look-up that this one waits for.
+    pub fn enter(&self, name: Name<'_>, qtype: Rtype, purpose: Purpose) -> Attempt<Task> {
+        if self.is_within(name, qtype, purpose) || self.frames().count() == MAX_DEPTH {
+            return Err(Failure::new(
+                failure::NO_REACHABLE_AUTHORITY,
+                format!("{name} {qtype} depends on itself"),
+            ));
         }
-        Ok(())
-    }
-
-    pub fn is_late(&self) -> bool {
-        self.now().millis >= self.deadline
-    }
-
-    /// Caches a step. Some are used once, whatever their TTL.
-    pub fn keep(&self, name: Name<'_>, draft: &Draft) -> Arc<Entry> {
-        let (cache, now) = (&self.resolver.cache, self.now());
-        let entry = draft.finish(name, Use::Answer, now);
-        // Signatures are not one RRset with one TTL (RFC 2181 section 5.3.1).
-        if draft.rtype == Rtype::RRSIG || draft.outcome == Outcome::Overflow {
-            return entry.into();
-        }
-        if draft.security == Security::Secure {
-            self.keep_proven(name, draft);
-        }
-        cache.put(entry, now)
-    }
-
-    async fn find(
-        &self,
-        name: Name<'_>,
-        qtype: Rtype,
-        purpose: Purpose,
-        carry: &mut Carry,
-    ) -> Attempt<Arc<Entry>> {
-        let start = match self.local(name, qtype)? {
-            Local::Answer(mut draft, zone) => {
-                self.note("RFC 6672 section 3.2", || {
-                    format!("the zone {zone} is served here")
-                });
-                // A signed zone that is served here can be a link in the chain of trust.
-                if purpose == Purpose::Keys
-                    && draft
-                        .answer
-                        .iter()
-                        .chain(&draft.support)
-                        .any(|set| !set.signatures.is_empty())
-                {
-                    self.validate(&mut draft, name, qtype, zone.name()).await?;
-                }
-                return Ok(draft.finish(name, Use::Answer, self.now()).into());
-            }
-            Local::Delegated(entry) => Some(entry),
-            Local::Nothing => None,
-        };
-        if let Some(entry) = self.cached(
-            name,
+        let frame = Frame {
+            name: name.to_buf(),
             qtype,
             purpose,
-            start.as_ref().map(|entry| entry.name()),
-        )? {
-            self.note_cached(&entry);
-            return Ok(entry);
-        }
-        let is_near = |reply: &Rc<Scrubbed>| {
-            let zone = reply.zone.name();
-            let is_elsewhere = |other: Name<'_>| other.size() > zone.size();
-            name.is_within(zone)
-                && !start
-                    .as_ref()
-                    .is_some_and(|entry| is_elsewhere(entry.name()))
-                && !self
-                    .resolver
-                    .options
-                    .forward(name)
-                    .is_some_and(|(other, _)| is_elsewhere(other.name()))
+            waiter: self.frame.clone(),
         };
-        if let Some(reply) = carry.take().filter(is_near)
-            && let Reading::Step(mut draft) = reply.read(name, qtype, false)
-        {
-            self.note("RFC 1034 section 5.3.3", || {
-                "the last reply has it too".into()
-            });
-            let checked = self
-                .check(&mut draft, name, qtype, reply.zone.name(), purpose)
-                .await;
-            if checked.is_ok() && draft.security != Security::Bogus {
-                *carry = Some(reply);
-                return Ok(self.keep(name, &draft));
-            }
-        }
-        self.iterate(name, qtype, purpose, start, carry).await
+        Ok(Task {
+            work: self.work.clone(),
+            frame: Some(frame.into()),
+            budget: self.budget.clone(),
+            place: self.heading(|| format!("Look up {name} {qtype}{}", purpose.reason())),
+        })
+    }
+
+    /// Whether this look-up, or one that waits for it, is that one.
+    pub fn is_within(&self, name: Name<'_>, qtype: Rtype, purpose: Purpose) -> bool {
+        self.frames().any(|frame| {
+            (frame.qtype, frame.purpose) == (qtype, purpose) && frame.name.name() == name
+        })
+    }
+
+    /// Whether this look-up, or one that waits for it, is for an address of `host`.
+    pub fn is_seeking(&self, host: &NameBuf) -> bool {
+        self.frames()
+            .any(|frame| frame.purpose.is_address() && frame.name == *host)
+    }
+
+    pub fn spend(&self, resource: Resource, amount: u32, zone: Name<'_>) -> Attempt<()> {
+        self.budget.spend(resource, amount, zone)
     }
 
     /// Validates a step, as far as its purpose needs.
@@ -318,96 +246,92 @@ impl Task {
         zone: Name<'_>,
         purpose: Purpose,
     ) -> Attempt<()> {
-        if purpose == Purpose::Address && self.anchor_for(name, qtype).is_some() {
+        if purpose.is_address() && self.anchor_for(name, qtype).is_some() {
             return Ok(());
         }
         self.validate(draft, name, qtype, zone).await
     }
 
-    /// Step 1. What is cached about names above `floor`, a cut in a served zone, does not count.
-    pub fn cached(
+    fn frames(&self) -> impl Iterator<Item = &Frame> {
+        std::iter::successors(self.frame.as_deref(), |frame| frame.waiter.as_deref())
+    }
+
+    async fn find(
         &self,
         name: Name<'_>,
         qtype: Rtype,
         purpose: Purpose,
-        floor: Option<Name<'_>>,
-    ) -> Attempt<Option<Arc<Entry>>> {
-        let (cache, now) = (&self.resolver.cache, self.now());
-        let is_due = |entry: &Arc<Entry>| {
-            purpose == Purpose::Client && entry.is_being_refreshed.load(Ordering::Relaxed)
-        };
-        match cache.answer(name, qtype, now) {
-            Some(entry) => return Ok(Some(entry).filter(|entry| !is_due(entry))),
-            None if purpose == Purpose::Address
-                && cache.get(name, qtype, Use::Answer, now).is_some() =>
-            {
-                return Ok(cache.get(name, qtype, Use::Answer, now));
+        carry: &mut Carry,
+    ) -> Attempt<Arc<Entry>> {
+        loop {
+            let start = match self.local(name, qtype, purpose)? {
+                Local::Answer(draft, zone) => {
+                    return self
+                        .take_local(draft, name, qtype, zone.name(), purpose)
+                        .await;
+                }
+                Local::Delegated(entry) => Some(entry),
+                Local::Nothing => None,
+            };
+            let mut known = self.cached(name, qtype, purpose)?;
+            if known.is_none() {
+                if let Some(entry) = self.carried(name, qtype, purpose, carry).await {
+                    return Ok(entry);
+                }
+                if self.consult_shared(name, qtype).await {
+                    known = self.cached(name, qtype, purpose)?;
+                }
             }
-            None => {}
+            if let Some(entry) = known {
+                self.note_cached(&entry);
+                return Ok(entry);
+            }
+            let forward = self.forward(name, qtype).map(|(zone, _)| zone);
+            let result = self.iterate(name, qtype, purpose, start, carry).await;
+            let trouble = match &result {
+                Ok(entry) => entry.reason.as_deref(),
+                Err(failure) => Some(failure),
+            };
+            match (trouble, forward.filter(|zone| self.has_fallback(zone))) {
+                (None, _) => return result,
+                (Some(trouble), Some(zone)) if !trouble.is_final && !trouble.is_inherited => {
+                    self.forget_bogus(&result);
+                    self.give_up(zone);
+                }
+                // What was to be renewed holds for the rest of its time.
+                _ => {
+                    let old = self.at_hand(name, qtype).filter(|old| old.reason.is_none());
+                    return old.map_or(result, Ok);
+                }
+            }
         }
-        // A forward zone, or a name that is not validated, need not exist in the public tree.
-        let options = &self.resolver.options;
-        let unvalidated = options
-            .insecure
-            .iter()
-            .map(NameBuf::name)
-            .filter(|top| name.is_within(*top));
-        let floors = floor
-            .into_iter()
-            .chain(options.forward(name).map(|(zone, _)| zone.name()))
-            .chain(unvalidated);
-        let floor = floors.map(Name::size).max().unwrap_or(0);
+    }
 
-        for above in name
-            .ancestry()
-            .skip(1)
-            .take_while(|above| above.size() >= floor)
-        {
-            // Only a validated DNAME speaks for other names (RFC 6672 section 3.4).
-            let is_secure = |entry: &Arc<Entry>| {
-                entry.security == Security::Secure && entry.outcome == Outcome::Data
-            };
-            if let Some(entry) = cache
-                .get(above, Rtype::DNAME, Use::Answer, now)
-                .filter(is_secure)
-            {
-                let known = entry.to_draft(now);
-                let Draft {
-                    rtype,
-                    outcome,
-                    answer,
-                    ..
-                } = substitute(known.answer[0].clone(), name);
-                let mut alias = Draft {
-                    rtype,
-                    outcome,
-                    answer,
-                    ..known
-                }
-                .finish(name, Use::Answer, now);
-                alias.expires = entry.expires;
-                return Ok(Some(if outcome == Outcome::Data {
-                    cache.put(alias, now)
-                } else {
-                    alias.into()
-                }));
-            }
-            let is_sound = |entry: &Arc<Entry>| {
-                entry.outcome == Outcome::NameError && entry.security >= Security::Insecure
-            };
-            if let Some(entry) = cache
-                .get(above, EVERY_TYPE, Use::Answer, now)
-                .filter(is_sound)
-            {
-                // Below a trust anchor of its own, a name needs its own proof.
-                if self.anchor_for(name, qtype) == self.anchor_for(above, qtype) {
-                    return Ok(Some(entry));
-                }
-            }
+    /// What the last reply says of the next name, if its sender has a say there.
+    async fn carried(
+        &self,
+        name: Name<'_>,
+        qtype: Rtype,
+        purpose: Purpose,
+        carry: &mut Carry,
+    ) -> Option<Arc<Entry>> {
+        let reply = carry.take()?;
+        let zone = reply.zone.name();
+        let forward = self.forward(name, qtype).map(|(top, _)| top.name().size());
+        let nearest = forward.unwrap_or(self.served_cut(name, qtype)?.into());
+        if !home(name, qtype).is_within(zone) || nearest > zone.size() {
+            return None;
         }
-        if purpose == Purpose::Client && self.ask.checking_disabled {
-            return Ok(None);
-        }
-        self.synthesise(name, qtype, floor)
+        let Reading::Step(mut draft) = reply.read(name, qtype, false) else {
+            return None;
+        };
+        self.note("RFC 1034 section 5.3.3", || {
+            "the last reply has it too".into()
+        });
+        let checked = self.check(&mut draft, name, qtype, zone, purpose).await;
+        (checked.is_ok() && draft.security != Security::Bogus).then(|| {
+            *carry = Some(reply);
+            self.keep(name, qtype, draft)
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! The story of one question, for whoever asks why it got its answer.
 
+use std::rc::Rc;
 use std::sync::Arc;
 
 use zonecut_dnssec::{Dnskey, Ds};
@@ -7,11 +8,12 @@ use zonecut_wire::{Flags, Message, Name, Rtype};
 
 use crate::entry::Use;
 use crate::failure::Attempt;
-use crate::network::{Route, Subject};
+use crate::network::Ticket;
+use crate::packet::{Form, Subject};
 use crate::reading::Reading;
 use crate::scrub::{Scrubbed, objection};
 use crate::task::Task;
-use crate::{Entry, Outcome, Security, Time};
+use crate::{Entry, Outcome, Security};
 
 /// How many notes are kept, and how many of them for the records that one reply loses.
 const MAX_NOTES: usize = 10_000;
@@ -31,7 +33,31 @@ pub struct Note {
     pub is_fault: bool,
 }
 
+/// The numbers of the notes that a look-up stands below. Look-ups run side by side, and the story
+/// tells of each in one piece.
+pub type Place = Option<Rc<[usize]>>;
+
+/// The notes so far, each with its place and its own number.
+#[derive(Default)]
+pub struct Trace(Vec<(Vec<usize>, Note)>);
+
+impl Trace {
+    pub fn into_notes(mut self) -> Vec<Note> {
+        self.0.sort_by(|a, b| a.0.cmp(&b.0));
+        self.0.into_iter().map(|(_, note)| note).collect()
+    }
+}
+
 impl Task {
+    /// Notes the start of a look-up, and returns the place for its own notes.
+    #[inline]
+    pub fn heading(&self, text: impl FnOnce() -> String) -> Place {
+        self.is_traced().then(|| {
+            self.push_note(0, false, "RFC 1034 section 5.3.3", text())
+                .into()
+        })
+    }
+
     #[inline]
     pub fn is_traced(&self) -> bool {
         self.network.borrow().trace.is_some()
@@ -81,33 +107,61 @@ impl Task {
         }
     }
 
-    pub fn note_exchange(
+    /// Says why a query is sent, if an `earlier` one may still be answered.
+    pub fn note_sending(
         &self,
-        subject: &Subject,
-        route: Route,
-        began: Time,
-        result: Result<&Message, &str>,
+        Subject { zone, .. }: &Subject,
+        new: Ticket,
+        earlier: Option<&Ticket>,
     ) {
+        let Some(earlier) = earlier else {
+            return;
+        };
+        self.note("RFC 1035 section 7.2", || {
+            let (server, other) = (new.route.server.ip(), earlier.route.server.ip());
+            match self.now().millis - earlier.sent {
+                0 => format!("{server} (for {zone}) is asked beside {other}, to measure it"),
+                millis if server == other => format!("after {millis} ms, {server} is asked again"),
+                millis => format!("{other} has had {millis} ms, so {server} is asked too"),
+            }
+        });
+    }
+
+    pub fn note_query(&self, subject: &Subject, ticket: Ticket, outcome: &str, is_fault: bool) {
         if !self.is_traced() {
             return;
         }
-        let Subject { zone, name, qtype } = subject;
-        let how = [(route.tcp, " over TCP"), (!route.edns, " without EDNS")]
-            .map(|(is, text)| if is { text } else { "" });
-        let outcome = match result {
-            Ok(message) if message.header.flags.has(Flags::TC) => "truncated, and dropped".into(),
-            Ok(message) => message.rcode().to_string(),
-            Err(cause) => format!("it {cause}"),
-        };
-        let (server, millis) = (route.server.ip(), self.now().millis - began.millis);
-        let text = format!(
-            "ask {server} (for {zone}) about {name} {qtype}{}: {outcome}, {millis} ms",
-            how.concat()
-        );
-        self.push_note(0, result.is_err(), "RFC 1034 section 5.3.3", text);
-        let records = result
-            .into_iter()
-            .flat_map(|message| [&message.answer, &message.authority, &message.additional]);
+        let (Subject { zone, name, qtype }, route) = (subject, ticket.route);
+        let how = [
+            (route.is_encrypted, " with encryption"),
+            (route.tcp && !route.is_encrypted, " over TCP"),
+            (route.form == Form::Bare, " without options"),
+            (route.form == Form::Plain, " without EDNS"),
+        ];
+        let how = how.map(|(is, text)| if is { text } else { "" }).concat();
+        let (server, millis) = (route.server.ip(), self.now().millis - ticket.sent);
+        let text =
+            format!("ask {server} (for {zone}) about {name} {qtype}{how}: {outcome}, {millis} ms");
+        self.push_note(0, is_fault, "RFC 1034 section 5.3.3", text);
+    }
+
+    pub fn note_reply(&self, subject: &Subject, ticket: Ticket, message: &Message) {
+        if !self.is_traced() {
+            return;
+        }
+        let (zone, is_late) = (&subject.zone, self.now().millis > ticket.overdue);
+        let rcode = message.rcode().to_string();
+        let outcome = [
+            match message.header.flags.has(Flags::TC) {
+                true => "truncated, and dropped",
+                false => &rcode,
+            },
+            message.cookie().map_or("", |_| ", with a cookie"),
+            if is_late { ", late" } else { "" },
+        ]
+        .concat();
+        self.note_query(subject, ticket, &outcome, false);
+        let records = [&message.answer, &message.authority, &message.additional].into_iter();
         let records = records
             .flatten()
             .filter(|record| record.rtype != Rtype::OPT);
@@ -124,17 +178,30 @@ impl Task {
         }
     }
 
-    pub fn note_reading(&self, reply: &Scrubbed, reading: &Reading) {
+    pub fn note_reading(&self, reply: &Scrubbed, reading: &Reading, doubt: Option<&str>) {
         if !self.is_traced() {
             return;
         }
         let (rfc, text) = match reading {
             Reading::Useless(cause) => {
-                return self.push_note(1, true, "RFC 1034 section 5.3.3", format!("it {cause}"));
+                self.push_note(1, true, "RFC 1034 section 5.3.3", format!("it {cause}"));
+                return;
             }
-            Reading::Step(_) if !reply.is_authoritative && !reply.is_forwarded => {
-                ("RFC 2181 section 5.4.1", "it is not authoritative".into())
-            }
+            Reading::Step(_) if doubt.is_some() => (
+                "RFC 2181 section 5.4.1",
+                format!("it {}, so this is a last resort", doubt.unwrap_or_default()),
+            ),
+            Reading::Step(draft) if reply.min_ttl > 0 && draft.lifetime() == reply.min_ttl => (
+                "RFC 2181 section 8",
+                format!(
+                    "the TTL is no less than `min-ttl`, which is {}",
+                    reply.min_ttl
+                ),
+            ),
+            Reading::Step(draft) if draft.answer.is_empty() && draft.support.is_empty() => (
+                "RFC 2308 section 2.2",
+                "it is a denial without the zone's SOA, which is not cached".into(),
+            ),
             Reading::Step(draft)
                 if draft
                     .answer
@@ -268,23 +335,29 @@ impl Task {
         entry.security == Security::Secure
     }
 
+    /// Returns the note's place, with its own number last.
     #[cold]
-    fn push_note(&self, deeper: usize, is_fault: bool, rfc: &'static str, text: String) {
-        let depth = self.stack.borrow().len() + deeper;
-        if let Some(notes) = self
-            .network
-            .borrow_mut()
-            .trace
-            .as_mut()
-            .filter(|notes| notes.len() < MAX_NOTES)
-        {
-            notes.push(Note {
-                depth,
-                text,
-                rfc,
-                is_fault,
-            });
+    fn push_note(
+        &self,
+        deeper: usize,
+        is_fault: bool,
+        rfc: &'static str,
+        text: String,
+    ) -> Vec<usize> {
+        let mut place = self.place.as_deref().unwrap_or_default().to_vec();
+        let note = Note {
+            depth: place.len() + deeper,
+            text,
+            rfc,
+            is_fault,
+        };
+        if let Some(Trace(notes)) = &mut self.network.borrow_mut().trace {
+            place.push(notes.len());
+            if notes.len() < MAX_NOTES {
+                notes.push((place.clone(), note));
+            }
         }
+        place
     }
 }
 

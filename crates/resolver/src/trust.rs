@@ -6,17 +6,20 @@ use futures_util::future::LocalBoxFuture;
 use zonecut_dnssec::{Dnskey, Ds, Rrsig};
 use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 
+use crate::budget::Resource;
 use crate::denial::Denial;
 use crate::entry::{Draft, Use};
 use crate::failure::{self, Attempt, Failure};
-use crate::iterate::ds_in;
 use crate::local::Local;
+use crate::reading::ds_in;
+use crate::realm::{Forward, home};
 use crate::scrub::Rrset;
-use crate::task::{Purpose, Resource, Task};
-use crate::validate::{Verdict, home};
+use crate::task::{Purpose, Task};
+use crate::validate::Verdict;
 use crate::{Entry, Event, Outcome, Security};
 
 /// How the chain of trust stands at one name.
+#[derive(Clone)]
 pub enum Trust {
     /// It goes on, with the DS or DNSKEY records in this entry.
     Secure(Arc<Entry>),
@@ -28,9 +31,9 @@ pub enum Trust {
 }
 
 impl Trust {
-    fn of(entry: Arc<Entry>) -> Trust {
+    pub fn of(entry: Arc<Entry>) -> Trust {
         match (entry.security, &entry.reason) {
-            (_, Some(reason)) => Trust::Bogus((**reason).clone()),
+            (_, Some(reason)) => Trust::Bogus((**reason).clone().inherited()),
             (Security::Secure, _)
                 if entry.outcome == Outcome::Data && entry.rtype() != Rtype::CNAME =>
             {
@@ -49,27 +52,49 @@ impl Task {
         let anchor = self.resolver.anchors.nearest(home)?;
         let disables =
             |top: &NameBuf| home.is_within(top.name()) && top.name().is_within(anchor.name());
-        (!self.resolver.options.insecure.iter().any(disables)).then_some(anchor)
+        // Nothing can sign for a special zone that is forwarded, but an anchor of its own.
+        let is_special = || {
+            let special = self
+                .resolver
+                .special
+                .choose(&FoldedName::new(home), Rtype::A);
+            special.is_some_and(|zone| !anchor.name().is_within(zone.origin()))
+        };
+        let options = &self.resolver.options;
+        let is_open =
+            options.insecure.iter().any(disables) || !options.forwards.is_empty() && is_special();
+        (!is_open).then_some(anchor)
     }
 
     /// The validated keys of a zone.
     pub async fn keys(&self, zone: Name<'_>) -> Attempt<Trust> {
+        let zone = FoldedName::new(zone).name().to_buf();
+        let (zone, keyless) = (zone.name(), || {
+            Failure::new(
+                failure::DNSKEY_MISSING,
+                format!("{zone} has a DS but no keys"),
+            )
+        });
+        // Without a referral the DS takes a query too, and the two go side by side.
+        if self.known_trust(zone).is_none() && self.referral_at(zone).is_none() {
+            self.foresee_keys(zone);
+        }
         match self.delegation_trust(zone).await? {
             Trust::Secure(_) => {}
             other => return Ok(other),
         }
-        Ok(
-            match Trust::of(
-                self.lookup(zone, Rtype::DNSKEY, Purpose::Keys, &mut None)
-                    .await?,
-            ) {
-                Trust::NoCut => Trust::Bogus(Failure::new(
-                    failure::DNSKEY_MISSING,
-                    format!("{zone} has a DS but no keys"),
-                )),
-                other => other,
-            },
-        )
+        // Something else has come in place of the keys, and they would have to vouch for that.
+        if self.is_within(zone, Rtype::DNSKEY, Purpose::Keys) {
+            return Ok(Trust::Bogus(keyless()));
+        }
+        let trust = match self.at_hand(zone, Rtype::DNSKEY) {
+            Some(entry) => Trust::of(entry),
+            None => self.link(zone, Rtype::DNSKEY).await?,
+        };
+        Ok(match trust {
+            Trust::NoCut => Trust::Bogus(keyless().inherited()),
+            other => other,
+        })
     }
 
     /// Checks a zone's own DNSKEY set against its DS records or its trust anchors.
@@ -158,13 +183,23 @@ impl Task {
             .max(zone.labels().count())
             .min(home.depth());
         for depth in top..=home.depth() {
-            match self.delegation_trust(home.ancestor(depth)).await? {
-                Trust::Insecure => return Ok(Ok(Security::Insecure)),
-                Trust::Bogus(failure) => return Ok(Err(Some(failure))),
+            let cut = home.ancestor(depth);
+            let trust = match self.delegation_trust(cut).await? {
+                // Its keys may be too short to check.
                 Trust::Secure(_) if depth < home.depth() || rtype != Rtype::DNSKEY => {
-                    if self.has_only_weak_keys(home.ancestor(depth)) {
-                        return Ok(Ok(Security::Insecure));
-                    }
+                    self.keys(cut).await?
+                }
+                other => other,
+            };
+            match trust {
+                Trust::Insecure => return Ok(Ok(Security::Insecure)),
+                Trust::Bogus(failure) => {
+                    // Another server may have the signatures, and then what lies below is no matter.
+                    let is_inherited = failure.is_inherited && depth == top;
+                    return Ok(Err(Some(Failure {
+                        is_inherited,
+                        ..failure
+                    })));
                 }
                 Trust::Secure(_) | Trust::NoCut => {}
             }
@@ -172,42 +207,59 @@ impl Task {
         Ok(Err(None))
     }
 
-    /// Whether the zone's keys are known, and count as insecure.
-    fn has_only_weak_keys(&self, zone: Name<'_>) -> bool {
-        let keys = self
-            .resolver
-            .cache
-            .get(zone, Rtype::DNSKEY, Use::Answer, self.now());
-        keys.is_some_and(|keys| {
-            keys.security == Security::Insecure && keys.outcome == Outcome::Data
-        })
+    /// What the parent, or a trust anchor, says of a name in lower case.
+    pub async fn delegation_trust(&self, name: Name<'_>) -> Attempt<Trust> {
+        match self.known_trust(name) {
+            Some(trust) => Ok(trust),
+            None => self.link(name, Rtype::DS).await,
+        }
     }
 
-    /// What the parent, or a trust anchor, says of a name.
-    fn delegation_trust<'a>(&'a self, name: Name<'a>) -> LocalBoxFuture<'a, Attempt<Trust>> {
+    /// The same, if it takes no query.
+    pub fn known_trust(&self, name: Name<'_>) -> Option<Trust> {
+        let Some(anchor) = self.anchor_for(name, Rtype::DNSKEY) else {
+            return Some(Trust::Insecure);
+        };
+        if anchor.name() != name {
+            let entry = self
+                .resolver
+                .cache
+                .get(name, Rtype::DS, Use::Trust, self.now());
+            let cut = self.served_cut(name, Rtype::A);
+            return entry
+                .filter(|entry| entry.realm.cut == cut.unwrap_or(0))
+                .map(Trust::of);
+        }
+        let data = self.resolver.anchors.digests(name);
+        if !data
+            .iter()
+            .filter_map(|data| Ds::parse(data))
+            .any(Ds::is_supported)
+        {
+            return Some(Trust::Insecure);
+        }
+        let set = Rrset {
+            owner: anchor,
+            rtype: Rtype::DS,
+            ttl: 0,
+            is_mixed: false,
+            data,
+            signatures: Vec::new(),
+        };
+        let draft = Draft {
+            security: Security::Secure,
+            ..Draft::new(Rtype::DS, Outcome::Data, vec![set], Vec::new())
+        };
+        Some(Trust::Secure(
+            draft.finish(name, Use::Trust, self.now()).into(),
+        ))
+    }
+
+    /// Finds that out, and keeps it.
+    pub fn find_trust<'a>(&'a self, name: Name<'a>) -> LocalBoxFuture<'a, Attempt<Trust>> {
         Box::pin(async move {
-            let name = FoldedName::new(name).name().to_buf();
-            let (name, cache) = (name.name(), &self.resolver.cache);
-            let Some(anchor) = self.anchor_for(name, Rtype::DNSKEY) else {
+            let Some(mut draft) = self.parents_word(name).await? else {
                 return Ok(Trust::Insecure);
-            };
-            let mut draft = if anchor.name() == name {
-                let set = Rrset {
-                    owner: anchor,
-                    rtype: Rtype::DS,
-                    ttl: 0,
-                    is_mixed: false,
-                    data: self.resolver.anchors.digests(name),
-                    signatures: Vec::new(),
-                };
-                Draft {
-                    security: Security::Secure,
-                    ..Draft::new(Rtype::DS, Outcome::Data, vec![set], Vec::new())
-                }
-            } else if let Some(entry) = cache.get(name, Rtype::DS, Use::Trust, self.now()) {
-                return Ok(Trust::of(entry));
-            } else {
-                self.parents_word(name).await?
             };
             if draft.security == Security::Secure
                 && draft.rtype == Rtype::DS
@@ -233,12 +285,15 @@ impl Task {
                 ttl: draft.lifetime(),
                 answer,
                 support: Vec::new(),
+                realm: self.realm(name, Rtype::A),
                 ..draft
             };
-            Ok(Trust::of(cache.put(
-                draft.finish(name, Use::Trust, self.now()),
-                self.now(),
-            )))
+            let entry = draft.finish(name, Use::Trust, self.now());
+            let trust = Trust::of(self.resolver.cache.put(entry, self.now()));
+            if let Trust::Secure(_) = trust {
+                self.foresee_keys(name);
+            }
+            Ok(trust)
         })
     }
 
@@ -267,48 +322,63 @@ impl Task {
         Denial::new(self, zone, draft.support.iter()).is_cut(name)
     }
 
-    /// The DS records of a name or their denial: from its referral if that will do.
-    async fn parents_word(&self, name: Name<'_>) -> Attempt<Draft> {
+    /// The DS records of a name or their denial: from its referral if that will do. Below an
+    /// unsigned cut there are none to seek (RFC 4035 section 5.2).
+    async fn parents_word(&self, name: Name<'_>) -> Attempt<Option<Draft>> {
         let now = self.now();
-        let is_local = !matches!(self.local(name, Rtype::DS)?, Local::Nothing);
-        let referral = self
-            .resolver
-            .cache
-            .get(name, Rtype::NS, Use::Referral, now)
-            .filter(|e| e.outcome == Outcome::Data && !is_local);
-        if let Some(referral) = referral {
+        let is_local = matches!(
+            self.local(name, Rtype::DS, Purpose::Keys)?,
+            Local::Answer(..)
+        );
+        let mut above = name.parent().filter(|_| !is_local);
+        if let Some(referral) = self.referral_at(name).filter(|_| !is_local) {
             let mut draft = ds_in(referral.to_draft(now));
-            let is_cut = |above: &Name<'_>| {
-                self.resolver
-                    .cache
-                    .get(*above, Rtype::NS, Use::Referral, now)
-                    .is_some_and(|e| e.outcome == Outcome::Data)
-            };
+            let floor = self.floor(name, Rtype::DS);
+            let is_cut =
+                |above: &Name<'_>| above.size() <= floor || self.referral_at(*above).is_some();
             let parent = name.ancestry().skip(1).find(is_cut).unwrap_or(Name::ROOT);
-            let is_signed = draft
-                .answer
-                .iter()
-                .chain(&draft.support)
-                .any(|set| !set.signatures.is_empty());
-            if is_signed {
+            let mut sets = draft.answer.iter().chain(&draft.support);
+            if sets.any(|set| !set.signatures.is_empty()) {
                 self.validate(&mut draft, name, Rtype::DS, parent).await?;
-            } else if let Trust::Insecure = self.delegation_trust(parent).await? {
-                // Unless an anchor lies between the two.
-                if self.anchor_for(parent, Rtype::DNSKEY) == self.anchor_for(name, Rtype::DNSKEY) {
-                    draft.security = Security::Insecure;
-                }
+            } else if self.has_ended(parent, name).await? {
+                draft.security = Security::Insecure;
             }
             if draft.security >= Security::Insecure {
-                return Ok(draft);
+                return Ok(Some(draft));
             }
+            above = above.filter(|&above| above != parent);
+        }
+        if let Some(above) = above
+            && self.has_ended(above, name).await?
+        {
+            return Ok(None);
         }
         let entry = self
             .lookup(name, Rtype::DS, Purpose::Keys, &mut None)
             .await?;
-        Ok(Draft {
-            reason: entry.reason.as_deref().cloned(),
+        let mut reason = entry.reason.as_deref().cloned();
+        let is_absent = entry.security == Security::Secure && entry.outcome == Outcome::NameError;
+        let is_private = |(zone, _): &Forward| zone.name() == name;
+        if is_absent && self.forward(name, Rtype::A).is_some_and(is_private) {
+            let text = format!("the signed zone above denies {name}, so list that in `insecure`");
+            reason = Some(Failure::new(failure::BOGUS, text));
+        }
+        Ok(Some(Draft {
+            security: reason.as_ref().map_or(entry.security, |_| Security::Bogus),
+            reason,
             ..entry.to_draft(self.now())
-        })
+        }))
+    }
+
+    /// Whether the chain of trust towards `name` ends at or before its ancestor `above`.
+    async fn has_ended(&self, above: Name<'_>, name: Name<'_>) -> Attempt<bool> {
+        if self.anchor_for(above, Rtype::DNSKEY) != self.anchor_for(name, Rtype::DNSKEY) {
+            return Ok(false);
+        }
+        match self.delegation_trust(above).await {
+            Err(failure) if failure.is_final => Err(failure),
+            trust => Ok(matches!(trust, Ok(Trust::Insecure))),
+        }
     }
 
     /// A key revokes itself by its own signature, whatever else holds (RFC 5011 section 2.1).

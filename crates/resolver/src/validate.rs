@@ -4,11 +4,13 @@ use zonecut_dnssec::{Dnskey, Rrsig};
 use zonecut_wire::rdata::serial_after;
 use zonecut_wire::{Name, NameBuf, Rtype};
 
+use crate::budget::Resource;
 use crate::denial::{Denial, Proof};
 use crate::entry::Draft;
 use crate::failure::{self, Attempt, Failure};
+use crate::realm::home;
 use crate::scrub::Rrset;
-use crate::task::{Resource, Task};
+use crate::task::Task;
 use crate::trust::Trust;
 use crate::{Outcome, Security};
 
@@ -39,29 +41,69 @@ impl Task {
         // Signatures have no signatures of their own (RFC 4035 section 2.2).
         let verdict = if draft.rtype == Rtype::RRSIG || self.anchor_for(name, qtype).is_none() {
             Ok(Security::Insecure)
+        } else if self.is_denied_from_above(draft, name, qtype, zone).await? {
+            Ok(Security::Secure)
         } else if draft.answer.is_empty() {
             self.validate_denial(draft, name, qtype, zone).await?
         } else {
-            self.validate_data(draft, zone).await?
+            self.validate_data(draft, name, qtype, zone).await?
         };
         draft.security = *verdict.as_ref().unwrap_or(&Security::Bogus);
         draft.reason = verdict.err().map(|failure| match draft.origin {
-            Some(server) if !failure.text.contains(", from ") => {
-                Failure::new(failure.code, format!("{}, from {server}", failure.text))
-            }
+            Some(server) if !failure.text.contains(", from ") => Failure {
+                is_inherited: failure.is_inherited,
+                ..Failure::new(failure.code, format!("{}, from {server}", failure.text))
+            },
             _ => failure,
         });
         Ok(())
+    }
+
+    /// Whether the zone above a trust anchor proves that the anchor's own name does not exist
+    /// (RFC 6840 section 5.10).
+    async fn is_denied_from_above(
+        &self,
+        draft: &mut Draft,
+        name: Name<'_>,
+        qtype: Rtype,
+        zone: Name<'_>,
+    ) -> Attempt<bool> {
+        let is_outside = |anchor: &NameBuf| {
+            let is_signed = |name, qtype| {
+                let mut sets = draft.support.iter();
+                sets.any(|set| self.signer(set, name, qtype).is_some())
+            };
+            !anchor.name().is_root()
+                && !is_signed(name, qtype)
+                && is_signed(anchor.name(), Rtype::DS)
+        };
+        let anchor = (draft.outcome == Outcome::NameError).then(|| self.anchor_for(name, qtype));
+        let Some(anchor) = anchor.flatten().filter(is_outside) else {
+            return Ok(false);
+        };
+        let mut above = draft.clone();
+        let verdict = self.validate_denial(&mut above, anchor.name(), Rtype::DS, zone);
+        let is_denied =
+            verdict.await? == Ok(Security::Secure) && above.outcome == Outcome::NameError;
+        if is_denied {
+            *draft = above;
+        }
+        Ok(is_denied)
     }
 
     /// The CNAME that was made from a DNAME is as secure as that is (RFC 6672 section 5.3.1).
     async fn validate_data(
         &self,
         draft: &mut Draft,
+        name: Name<'_>,
+        qtype: Rtype,
         zone: Name<'_>,
     ) -> Attempt<Result<Security, Failure>> {
         let set = &mut draft.answer[0];
-        let signed = match self.validate_set(set, zone).await? {
+        // Whatever answers a question for DS must be the parent's, even an alias.
+        let is_parents = qtype == Rtype::DS && set.owner.name() == name;
+        let side = if is_parents { qtype } else { set.rtype };
+        let signed = match self.validate_set(set, side, zone).await? {
             Verdict::Secure(signed) => signed,
             Verdict::Insecure => return Ok(Ok(Security::Insecure)),
             Verdict::Bogus(failure) => return Ok(Err(failure)),
@@ -71,9 +113,14 @@ impl Task {
             return Ok(Ok(Security::Secure));
         };
         let (owner, rtype) = (set.owner.name(), set.rtype);
-        let trouble = self
+        let trouble = match self
             .keep_secure(&mut draft.support, signed.zone.name())
-            .await?;
+            .await?
+        {
+            Some(Verdict::Insecure) => return Ok(Ok(Security::Insecure)),
+            Some(Verdict::Bogus(failure)) => Some(failure),
+            _ => None,
+        };
         Ok(
             match Denial::new(self, signed.zone.name(), draft.support.iter())
                 .expansion(owner, labels)?
@@ -126,7 +173,11 @@ impl Task {
         }
         let mut support = draft.support.clone();
         let has_soa = |sets: &[Rrset]| sets.iter().any(|set| set.rtype == Rtype::SOA);
-        let trouble = self.keep_secure(&mut support, signer.name()).await?;
+        let trouble = match self.keep_secure(&mut support, signer.name()).await? {
+            Some(Verdict::Insecure) => return Ok(Ok(Security::Insecure)),
+            Some(Verdict::Bogus(failure)) => Some(failure),
+            _ => None,
+        };
         let denial = Denial::new(self, signer.name(), support.iter());
         // The response code is not signed, so the proof decides.
         let mut outcomes = [Outcome::NameError, Outcome::NoData];
@@ -153,8 +204,8 @@ impl Task {
         Ok(Err(trouble.unwrap_or_else(|| unproven(signer.name()))))
     }
 
-    /// Drops the sets that `zone` has not signed as they are, and returns what was wrong with one.
-    async fn keep_secure(&self, sets: &mut Vec<Rrset>, zone: Name<'_>) -> Attempt<Option<Failure>> {
+    /// Drops the sets that `zone` has not signed as they are, and returns the worst verdict on those.
+    async fn keep_secure(&self, sets: &mut Vec<Rrset>, zone: Name<'_>) -> Attempt<Option<Verdict>> {
         let (Trust::Secure(keys), mut trouble) = (self.keys(zone).await?, None) else {
             sets.clear();
             return Ok(None);
@@ -173,14 +224,16 @@ impl Task {
                     expanded_from: None,
                     ..
                 }) => sets.push(set),
-                Verdict::Bogus(failure) => trouble = Some(failure),
-                _ => {}
+                Verdict::Secure(_) => {}
+                Verdict::Insecure => _ = trouble.get_or_insert(Verdict::Insecure),
+                bogus => trouble = Some(bogus),
             }
         }
         Ok(trouble)
     }
 
-    async fn validate_set(&self, set: &mut Rrset, zone: Name<'_>) -> Attempt<Verdict> {
+    /// `side` is the type that decides which side of a cut the set is from.
+    async fn validate_set(&self, set: &mut Rrset, side: Rtype, zone: Name<'_>) -> Attempt<Verdict> {
         let (owner, rtype) = (set.owner.clone(), set.rtype);
         let unsigned = || {
             Failure::new(
@@ -188,8 +241,8 @@ impl Task {
                 format!("{owner} {rtype} is not signed, though its zone is"),
             )
         };
-        let Some(signer) = self.signer(set, owner.name(), rtype) else {
-            let result = self.prove_insecure(owner.name(), rtype, zone).await?;
+        let Some(signer) = self.signer(set, owner.name(), side) else {
+            let result = self.prove_insecure(owner.name(), side, zone).await?;
             return Ok(result.map_or_else(
                 |cause| Verdict::Bogus(cause.unwrap_or_else(unsigned)),
                 |_| Verdict::Insecure,
@@ -234,7 +287,7 @@ impl Task {
     pub fn verify(&self, set: &mut Rrset, zone: Name<'_>, keys: &[Dnskey<'_>]) -> Attempt<Verdict> {
         let (owner, rtype, now) = (set.owner.name(), set.rtype, self.now().unix as u32);
         let labels = owner.labels().count() - usize::from(owner.is_wildcard());
-        let mut trouble = (failure::RRSIGS_MISSING, None);
+        let (mut trouble, mut too_short) = ((failure::RRSIGS_MISSING, None), None);
         for signature in set.signatures.iter().filter_map(|data| Rrsig::parse(data)) {
             let is_possible = (zone.labels().count()..=labels).contains(&signature.labels.into());
             if signature.signer != zone || !owner.is_within(zone) || !is_possible {
@@ -262,6 +315,10 @@ impl Task {
             let octets = (fault.0 == failure::BOGUS)
                 .then(|| signature.signed_octets(owner, set.data.iter().map(|data| &**data)));
             for (&key, octets) in keys.zip(octets.iter().cycle()) {
+                if !key.is_supported() && matches!(key.algorithm(), 5 | 7 | 8 | 10) {
+                    too_short = Some(signature.tag);
+                    continue;
+                }
                 self.spend(Resource::Signatures, 1, zone)?;
                 if signature.verifies(key, octets) {
                     self.note("RFC 4035 section 5.3", || {
@@ -270,7 +327,7 @@ impl Task {
                     // RFC 4035 section 5.3.3.
                     set.ttl = set
                         .ttl
-                        .min(signature.original_ttl)
+                        .min(signature.original_ttl.max(self.resolver.options.min_ttl))
                         .min(signature.expiration.wrapping_sub(now));
                     let expanded_from =
                         Some(signature.labels.into()).filter(|&signed| signed < labels);
@@ -286,6 +343,14 @@ impl Task {
                 self.spend(Resource::BadSignatures, 1, zone)?;
             }
         }
+        if let Some(tag) = too_short {
+            self.note("RFC 4035 section 5.2", || {
+                format!(
+                    "{owner} {rtype} is signed by {zone} key {tag}, which is too short to check"
+                )
+            });
+            return Ok(Verdict::Insecure);
+        }
         let text = match trouble.1 {
             Some((tag, fault)) => {
                 format!("the signature of {owner} {rtype} by {zone} key {tag} {fault}")
@@ -294,9 +359,4 @@ impl Task {
         };
         Ok(Verdict::Bogus(Failure::new(trouble.0, text)))
     }
-}
-
-/// A name in the zone that has these records. A DS record is on the parent's side of its cut.
-pub fn home(name: Name<'_>, rtype: Rtype) -> Name<'_> {
-    name.parent().filter(|_| rtype == Rtype::DS).unwrap_or(name)
 }

@@ -184,14 +184,20 @@ fn rfc2308_a_denial_without_an_soa_is_not_cached() {
 }
 
 #[test]
-fn rfc8020_nothing_exists_below_a_name_error() {
-    let mut world = World::new(&plain("alias CNAME gone; x.alias A 192.0.2.7"));
+fn rfc8020_only_a_validated_name_error_denies_the_names_below() {
+    let text = "alias CNAME gone; x.alias A 192.0.2.7; x.empty A 192.0.2.8";
+    let mut world = World::new(&signed(text, Chain::Nsec));
     assert_eq!(
         world.ask("alias.a A"),
-        "NXDOMAIN; alias.a. 300 CNAME gone.a."
+        "NXDOMAIN ad; alias.a. 300 CNAME gone.a."
     );
-    assert_eq!(world.cached("x.y.gone.a A"), "NXDOMAIN");
+    assert_eq!(world.cached("x.y.gone.a A +cd"), "NXDOMAIN ad");
     assert!(world.ask("x.alias.a A").ends_with("192.0.2.7"));
+
+    let mut world = World::new(&plain(text));
+    world.alter(1, "empty.a. A", |reply| set_rcode(reply, 3));
+    assert_eq!(world.ask("empty.a A"), "NXDOMAIN");
+    assert!(world.ask("x.empty.a A").ends_with("192.0.2.8"));
 }
 
 #[test]

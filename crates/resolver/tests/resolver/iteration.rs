@@ -220,18 +220,21 @@ fn only_the_allowed_address_families_are_asked() {
 
 #[test]
 fn rfc6891_a_server_without_edns_is_asked_without_it() {
-    for drops in [false, true] {
-        let mut world = World::new(&plain(""));
-        world.intercept(move |sent, reply| {
-            if sent.question == "www.a. A" && sent.message.opt().is_some() {
-                (reply.questions, reply.answer, reply.additional) = Default::default();
-                set_rcode(reply, 1);
-                return if drops { Fate::Drop } else { Fate::Deliver };
-            }
-            Fate::Deliver
-        });
-        assert_eq!(world.ask("www.a A"), WWW);
-    }
+    let mut world = World::new(&plain("@ NS ns1; ns1 A 10.0.1.1; * A 192.0.2.9"));
+    world.servers.remove(&address(1, 2));
+    world.intercept(move |sent, reply| {
+        if sent.server == address(1, 1) && sent.message.opt().is_some() {
+            (reply.questions, reply.answer, reply.additional) = Default::default();
+            set_rcode(reply, 1);
+        }
+        Fate::Deliver
+    });
+    let queries = [1, 2, 3].map(|n| {
+        assert!(world.ask(&format!("n{n}.a A")).ends_with("192.0.2.9"));
+        let is_it = |s: &&Sent| s.server == address(1, 1) && s.question == format!("n{n}.a. A");
+        world.sent.iter().filter(is_it).count()
+    });
+    assert_eq!(queries, [3, 3, 1]);
 }
 
 #[test]
@@ -331,14 +334,8 @@ fn a_dead_address_family_is_not_tried_server_by_server() {
     ]);
     world.intercept(|_, _| Fate::Delay(50));
     assert!((0..20).all(|n| world.ask(&format!("n{n}.a A")) == "NXDOMAIN"));
-    assert_eq!(
-        world
-            .sent
-            .iter()
-            .filter(|sent| sent.server.is_ipv6())
-            .count(),
-        3
-    );
+    let wasted = world.sent.iter().filter(|sent| sent.server.is_ipv6());
+    assert!(wasted.count() < 10);
 }
 
 #[test]

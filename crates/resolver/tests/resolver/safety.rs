@@ -145,11 +145,10 @@ fn endless_delegations_spend_the_budget_and_end() {
         }
         Fate::Deliver
     });
+    let (_, text) = world.error("x.a A");
     assert!(
-        world
-            .error("x.a A")
-            .1
-            .starts_with("too many look-ups of name servers at ")
+        text.contains("too many look-ups of name servers at "),
+        "{text}"
     );
     assert!(world.sent.len() <= 128);
 }

@@ -158,7 +158,7 @@ fn rfc4035_5_2_an_unsigned_delegation_must_be_proven() {
 
 #[test]
 fn rfc6840_5_2_unknown_algorithms_and_digests_are_insecure() {
-    for ds in ["1 200 2", "1 16 2", "1 15 99"] {
+    for ds in ["1 200 2", "1 12 2", "1 15 99"] {
         let root = format!(
             "a NS ns1.a; ns1.a A 10.0.1.1; a DS {ds} {}",
             "ab".repeat(32)

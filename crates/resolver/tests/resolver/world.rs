@@ -65,6 +65,7 @@ impl World {
             .iter()
             .map(|_| specs[0].keys[0].ds(Name::ROOT))
             .collect();
+        options.rotate = false;
         change(&mut options);
         let (resolver, now) = (
             Resolver::new(options),
@@ -86,6 +87,7 @@ impl World {
             packets: BTreeMap::new(),
             replies: Vec::new(),
         };
+        world.engine.set_seed(1);
         world.publish(specs);
         world
     }

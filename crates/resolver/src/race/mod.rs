@@ -1,0 +1,253 @@
+//! Getting a reply from one of a zone's servers (RFC 1034 section 5.3.3).
+//!
+//! A query is never given up for the next one. The best server is asked, then another while the
+//! first may still answer, and the first reply that is of use wins.
+
+mod hearing;
+mod pacing;
+
+use std::net::SocketAddr;
+use std::pin::pin;
+use std::rc::Rc;
+use std::task::Poll;
+
+use futures_util::future::poll_fn;
+use zonecut_wire::{Name, NameBuf, Rtype};
+
+use crate::delegation::Delegation;
+use crate::entry::Draft;
+use crate::failure::{self, Attempt, Failure};
+use crate::mailbox::Mailbox;
+use crate::network::{Arrival, Sleep, Ticket};
+use crate::packet::{Form, Route, Subject};
+use crate::scrub::Scrubbed;
+use crate::task::Task;
+
+/// How long forwarders with a fallback may be silent, in milliseconds, and how long they are
+/// waited for once they have been.
+const FALLBACK_AFTER: u64 = 4000;
+const FALLBACK_AGAIN: u64 = 300;
+
+/// What a reply that is of use says.
+pub enum Said {
+    /// The data, an alias or a denial.
+    Step(Draft),
+    /// A delegation, and its name.
+    Referral(NameBuf, Draft),
+}
+
+pub type Reply = (Rc<Scrubbed>, Said);
+
+pub struct Race<'a> {
+    task: &'a Task,
+    zone: &'a mut Delegation,
+    subject: Rc<Subject>,
+    arrivals: Rc<Mailbox<Arrival>>,
+    /// One for each of the zone's servers.
+    seats: Vec<Seat>,
+    /// The queries whose replies would still be taken.
+    open: Vec<Ticket>,
+    /// How many queries and look-ups have been started, and when the next one is due.
+    moves: u32,
+    next_move: u64,
+    /// By when the reply to the last query is expected.
+    expected: u64,
+    until: u64,
+    /// A reply that will do if no better one comes, its route, and how long one is waited for.
+    second_best: Option<(Reply, Route, u64)>,
+    /// How the reply came that was last handed out.
+    winner: Option<Route>,
+    has_tried_copy: bool,
+    /// Whether some server has given bogus data, and so could name the addresses of the others.
+    is_talking: bool,
+    /// What went wrong last, and what has run out.
+    trouble: Option<String>,
+    spent: Option<Failure>,
+}
+
+/// How one server stands in a race.
+#[derive(Default)]
+struct Seat {
+    /// Its queries over UDP and over TCP.
+    tries: [u8; 2],
+    /// What its replies have asked for.
+    form: Form,
+    needs_tcp: bool,
+    is_suspect: bool,
+    has_refused_cookie: bool,
+    retry_at: u64,
+    /// Whether it gets no more queries.
+    is_out: bool,
+}
+
+impl<'a> Race<'a> {
+    /// It ends at `until`, or with the question's time.
+    pub fn new(
+        task: &'a Task,
+        zone: &'a mut Delegation,
+        name: Name<'_>,
+        qtype: Rtype,
+        until: u64,
+    ) -> Self {
+        let (now, mut until) = (task.now(), until.min(task.deadline()));
+        if zone.has_fallback {
+            let health = |address| task.resolver.servers.health(address, now);
+            let mut servers = zone.servers.iter();
+            let is_down = servers.all(|s| health(s.address).silence(now) >= FALLBACK_AFTER);
+            let patience = if is_down {
+                FALLBACK_AGAIN
+            } else {
+                FALLBACK_AFTER
+            };
+            until = until.min(now.millis + patience);
+        }
+        let subject = Subject {
+            zone: zone.zone.clone(),
+            name: name.to_buf(),
+            qtype,
+        };
+        Race {
+            task,
+            zone,
+            subject: subject.into(),
+            arrivals: Rc::default(),
+            seats: Vec::new(),
+            open: Vec::new(),
+            moves: 0,
+            next_move: 0,
+            expected: 0,
+            until,
+            second_best: None,
+            winner: None,
+            has_tried_copy: false,
+            is_talking: false,
+            trouble: None,
+            spent: None,
+        }
+    }
+
+    /// The next reply that is of use.
+    pub async fn next(&mut self) -> Attempt<Reply> {
+        if let Some(reply) = self.ask_copy() {
+            return Ok(reply);
+        }
+        loop {
+            while let Some(arrival) = self.arrivals.pop() {
+                if let Some(reply) = self.hear(arrival) {
+                    return Ok(reply);
+                }
+            }
+            let now = self.task.now().millis;
+            let end = self.second_best.as_ref().map_or(self.until, |kept| kept.2);
+            if now >= end {
+                break;
+            }
+            self.seat_newcomers();
+            if now >= self.next_move {
+                self.advance();
+            }
+            if self.open.is_empty() && !self.zone.hosts.is_busy() && self.next_move == u64::MAX {
+                break;
+            }
+            self.wait(self.next_move.min(end)).await;
+        }
+        self.note_silence("it did not reply", true);
+        let (reply, route, _) = self.second_best.take().ok_or_else(|| self.failure())?;
+        self.task.note("RFC 2181 section 5.4.1", || {
+            format!(
+                "nothing better has come, so the reply of {} is taken",
+                route.server.ip()
+            )
+        });
+        self.winner = Some(route);
+        Ok(reply)
+    }
+
+    /// The last reply has turned out bogus, and the race goes on without its sender.
+    pub fn reject(&mut self, cause: &Failure) {
+        self.task.blame("RFC 4035 section 5.5", || {
+            format!(
+                "that is bogus, so another server is tried if there is one: {}",
+                cause.text
+            )
+        });
+        (self.next_move, self.expected, self.is_talking) = (0, 0, true);
+        if let Some(Route { server, form, .. }) = self.winner.take() {
+            let (servers, now) = (&self.task.resolver.servers, self.task.now());
+            servers.set_lame(server, &self.zone.zone, now);
+            if form == Form::Plain {
+                servers.update(server, now, |health| health.form = Form::Full);
+            }
+        }
+    }
+
+    /// Why there is no reply.
+    pub fn failure(&self) -> Failure {
+        let lookups = self.zone.hosts.trouble.as_ref();
+        if let Some(spent) = self.spent.as_ref().or(lookups.filter(|f| f.is_final)) {
+            return spent.clone();
+        }
+        let silent = self.open.last();
+        let silent = silent.map(|ticket| format!("{} did not reply", ticket.route.server.ip()));
+        let is_late = self.task.now().millis >= self.task.deadline();
+        let trouble = silent.as_deref().or(self.trouble.as_deref());
+        let trouble = match trouble.or(lookups.map(|failure| &*failure.text)) {
+            Some(trouble) => trouble,
+            None if is_late => "the time is up",
+            None => "none has an address that may be asked",
+        };
+        let Subject { zone, name, qtype } = &*self.subject;
+        let text = format!("no server of {zone} answered for {name} {qtype}: {trouble}");
+        Failure {
+            is_final: is_late,
+            ..Failure::new(failure::NO_REACHABLE_AUTHORITY, text)
+        }
+    }
+
+    /// Gives a seat to each address that has been found, unless it has refused this before.
+    fn seat_newcomers(&mut self) {
+        let has_news = self.task.collect(self.zone);
+        let newcomers = &self.zone.servers[self.seats.len()..];
+        // A server that is within its usual time keeps its turn.
+        if has_news || !newcomers.is_empty() {
+            self.next_move = self.next_move.min(self.expected);
+        }
+        let refusals = self.task.refusals.borrow();
+        for server in newcomers {
+            let refusal = refusals
+                .iter()
+                .find(|(subject, by, _)| *by == server.address && *subject == self.subject);
+            if let Some((.., how)) = refusal {
+                self.trouble = Some(how.clone());
+            }
+            self.seats.push(Seat {
+                is_out: refusal.is_some(),
+                ..Seat::default()
+            });
+        }
+    }
+
+    fn seat_of(&self, address: SocketAddr) -> Option<usize> {
+        let mut servers = self.zone.servers.iter().take(self.seats.len());
+        servers.position(|server| server.address == address)
+    }
+
+    async fn wait(&self, until: u64) {
+        let mut alarm = pin!(Sleep::until(&self.task.network, until));
+        let news = self.zone.hosts.news.as_ref();
+        poll_fn(|context| {
+            if self.arrivals.is_ready(context) || news.is_some_and(|news| news.is_ready(context)) {
+                return Poll::Ready(());
+            }
+            alarm.as_mut().poll(context)
+        })
+        .await
+    }
+
+    fn note_silence(&self, outcome: &str, is_fault: bool) {
+        for &ticket in self.open.iter().filter(|_| self.task.is_traced()) {
+            self.task
+                .note_query(&self.subject, ticket, outcome, is_fault);
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! What all the look-ups for one question share, and the errands that run beside them.
+
+use std::cell::{Cell, RefCell};
+use std::net::SocketAddr;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use futures_executor::LocalSpawner;
+use futures_util::future::{AbortHandle, abortable};
+use futures_util::task::LocalSpawnExt;
+use zonecut_authority::Catalog;
+use zonecut_wire::NameBuf;
+
+use crate::budget::Budget;
+use crate::links::Links;
+use crate::network::{Network, Sleep};
+use crate::packet::Subject;
+use crate::{Ask, Resolver, Time};
+
+/// How long one question may take, in milliseconds.
+const TIME_LIMIT: u64 = 10_000;
+
+pub struct Work {
+    pub resolver: Arc<Resolver>,
+    pub network: Rc<RefCell<Network>>,
+    pub zones: Catalog,
+    pub ask: Ask,
+    /// Whether no client has asked, and data that is about to expire is to be fetched again.
+    pub is_renewal: bool,
+    pub began: u64,
+    pub whole_budget: Rc<Budget>,
+    pub links: Links,
+    /// What servers have refused, and how. They are not asked it again.
+    pub refusals: RefCell<Vec<(Rc<Subject>, SocketAddr, String)>>,
+    /// The forward zones whose servers have failed, and which have a fallback.
+    pub given_up: RefCell<Vec<NameBuf>>,
+    pub is_sharing_slow: Cell<bool>,
+    spawner: LocalSpawner,
+    running: RefCell<Vec<AbortHandle>>,
+}
+
+impl Work {
+    pub fn new(
+        resolver: Arc<Resolver>,
+        network: Rc<RefCell<Network>>,
+        spawner: LocalSpawner,
+        zones: Catalog,
+        (ask, is_renewal): (Ask, bool),
+    ) -> Rc<Work> {
+        let began = network.borrow().now.millis;
+        Rc::new(Work {
+            resolver,
+            network,
+            zones,
+            ask,
+            is_renewal,
+            began,
+            whole_budget: Budget::new(),
+            links: Links::default(),
+            refusals: RefCell::default(),
+            given_up: RefCell::default(),
+            is_sharing_slow: Cell::new(false),
+            spawner,
+            running: RefCell::default(),
+        })
+    }
+
+    pub fn now(&self) -> Time {
+        self.network.borrow().now
+    }
+
+    pub fn deadline(&self) -> u64 {
+        self.began + TIME_LIMIT
+    }
+
+    pub fn sleep(&self, millis: u64) -> Sleep<'_> {
+        Sleep::until(&self.network, self.now().millis + millis)
+    }
+
+    /// Runs something beside the caller. It may go on after the client has its answer, within the
+    /// question's time and budget, so that what it fetches is there for the next one.
+    pub fn spawn(&self, errand: impl Future<Output = ()> + 'static) {
+        let (errand, handle) = abortable(errand);
+        self.running.borrow_mut().push(handle);
+        // Spawning fails only once the executor is gone.
+        _ = self.spawner.spawn_local(async { _ = errand.await });
+    }
+
+    /// Ends all that was spawned.
+    pub fn abort(&self) {
+        self.running.take().iter().for_each(AbortHandle::abort);
+    }
+}
