@@ -20,8 +20,6 @@ pub struct Delegation {
     pub zone: NameBuf,
     /// Whether its servers are asked to recurse.
     pub is_forward: bool,
-    /// Whether the question has another way to go if they fail.
-    pub has_fallback: bool,
     /// A copy of the zone on this machine, which goes before its servers.
     pub copy: Option<Catalog>,
     pub servers: Vec<Server>,
@@ -54,7 +52,6 @@ impl Delegation {
         Delegation {
             zone: zone.to_buf(),
             is_forward: false,
-            has_fallback: false,
             copy: None,
             servers: Vec::new(),
             hosts: Hosts::default(),
@@ -79,7 +76,6 @@ impl Task {
     pub fn configured(&self, (zone, servers): &Forward) -> Delegation {
         let mut delegation = Delegation {
             is_forward: !self.resolver.options.stubs.contains(zone),
-            has_fallback: self.has_fallback(zone),
             ..Delegation::empty(zone.name())
         };
         self.note("RFC 2308 section 1", || match delegation.is_forward {

@@ -261,9 +261,9 @@ impl Task {
         let cut = task.nearest_cut(zone, Rtype::DS).or(start);
         let mut parent = task.servers_at(cut.as_deref(), zone, Rtype::DS).await;
         let mut race = Race::new(&task, &mut parent, host, rtype, u64::MAX);
-        let sets = match race.next().await? {
-            (_, Said::Step(draft)) => draft.answer,
-            (_, Said::Referral(_, draft)) => draft.support,
+        let sets = match race.next().await?.said {
+            Said::Step(draft) => draft.answer,
+            Said::Referral(_, draft) => draft.support,
         };
         let glue: Vec<_> = sets.into_iter().filter(|set| set.is(host, rtype)).collect();
         let found = glue

@@ -3,17 +3,16 @@
 
 use std::sync::Arc;
 
-use zonecut_wire::{FoldedName, Name, Rtype};
+use zonecut_wire::{Name, Rtype};
 
 use crate::delegation::{Delegation, glue_in};
-use crate::entry::{Draft, Use};
+use crate::entry::Draft;
 use crate::failure::Attempt;
+use crate::judging::Progress;
 use crate::race::{Race, Said};
-use crate::reading::ds_in;
 use crate::realm::home;
-use crate::scrub::Scrubbed;
 use crate::task::{Carry, Purpose, Task};
-use crate::{Entry, Outcome, Rank, Security};
+use crate::{Entry, Outcome, Rank};
 
 /// How many minimised queries one name gets, and how many of them add one label (section 2.3).
 const MAX_MINIMISED: usize = 10;
@@ -22,18 +21,6 @@ const SINGLE_LABELS: usize = 4;
 /// A minimised query is waited for this many milliseconds, and a question that is this old sends
 /// no more of them. The rest of its time is for the answer.
 const MINIMISING_TIME: u64 = 3000;
-
-/// How many servers are asked for an answer that validates.
-const VALIDATION_TRIES: usize = 12;
-
-/// How long bogus data, and the hints after priming has failed, are kept (RFC 9520 section 3.2).
-pub const BOGUS_TTL: u32 = 10;
-
-/// What asking one zone about the whole name leads to.
-enum Progress {
-    Answer(Arc<Entry>),
-    Cut(Arc<Entry>),
-}
 
 impl Task {
     /// `start` is a delegation in a served zone, above which nothing is asked.
@@ -106,79 +93,6 @@ impl Task {
         }
     }
 
-    /// Asks until a server gives a referral, or an answer that is not bogus.
-    async fn ask_whole(
-        &self,
-        zone: &mut Delegation,
-        name: Name<'_>,
-        qtype: Rtype,
-        purpose: Purpose,
-        carry: &mut Carry,
-    ) -> Attempt<Progress> {
-        let mut race = Race::new(self, zone, name, qtype, u64::MAX);
-        let (mut first_bogus, mut unchecked) = (None, None);
-        for _ in 0..VALIDATION_TRIES {
-            let (reply, mut draft) = match race.next().await {
-                Ok((reply, Said::Step(draft))) => (reply, draft),
-                Ok((_, Said::Referral(cut, draft))) if home(name, qtype).is_within(cut.name()) => {
-                    return Ok(Progress::Cut(self.keep_referral(cut.name(), draft)));
-                }
-                // Some parents answer a question for DS with the referral.
-                Ok((reply, Said::Referral(_, draft))) => (reply, ds_in(draft)),
-                Err(failure) if first_bogus.is_none() && unchecked.is_none() => {
-                    return Err(failure);
-                }
-                Err(_) => break,
-            };
-            // Another question may have shared the reply, and validated it already.
-            if purpose == Purpose::Keys
-                && let Some(entry) = self.at_hand(name, qtype).filter(|e| e.reason.is_none())
-            {
-                return Ok(Progress::Answer(entry));
-            }
-            let checked = self.check(&mut draft, name, qtype, reply.zone.name(), purpose);
-            let failure = match checked.await {
-                Ok(()) if draft.security != Security::Bogus => {
-                    self.learn_servers(&reply);
-                    *carry = Some(reply);
-                    return Ok(Progress::Answer(self.keep(name, qtype, draft)));
-                }
-                Ok(()) => {
-                    let reason = draft.reason.clone();
-                    first_bogus.get_or_insert(draft);
-                    reason
-                }
-                Err(failure) => {
-                    unchecked.get_or_insert((draft, failure.clone()));
-                    Some(failure)
-                }
-            };
-            match failure {
-                Some(failure) if !failure.is_final && !failure.is_inherited => {
-                    race.reject(&failure)
-                }
-                _ => break,
-            }
-        }
-        Ok(Progress::Answer(match (first_bogus, unchecked) {
-            // The data is there for a client that validates for itself, but it is not kept.
-            (_, Some((draft, failure))) if purpose == Purpose::Client => {
-                let draft = Draft {
-                    security: Security::Bogus,
-                    reason: Some(failure),
-                    ..draft
-                };
-                draft.finish(name, Use::of(qtype), self.now()).into()
-            }
-            (_, Some((_, failure))) => return Err(failure),
-            (Some(mut draft), None) => {
-                draft.ttl = draft.ttl.min(BOGUS_TTL);
-                self.keep(name, qtype, draft)
-            }
-            (None, None) => return Err(race.failure()),
-        }))
-    }
-
     /// Asks about ever longer ancestors of the name, and returns the first that is a zone cut.
     /// After any odd reply the whole name is asked, since many servers get short names wrong.
     async fn find_cut(
@@ -210,11 +124,12 @@ impl Task {
             }
             *asked += 1;
             let until = self.now().millis + MINIMISING_TIME;
-            match Race::new(self, zone, short, Rtype::A, until).next().await {
-                Ok((_, Said::Referral(cut, draft))) if home(name, qtype).is_within(cut.name()) => {
+            let reply = Race::new(self, zone, short, Rtype::A, until).next().await;
+            match reply.map(|reply| reply.said) {
+                Ok(Said::Referral(cut, draft)) if home(name, qtype).is_within(cut.name()) => {
                     return Ok(Some(self.keep_referral(cut.name(), draft)));
                 }
-                Ok((_, Said::Step(draft)))
+                Ok(Said::Step(draft))
                     if draft.outcome != Outcome::NameError && draft.answer.len() < 2 =>
                 {
                     self.keep_referral(short, Draft::no_cut(draft.lifetime()));
@@ -239,24 +154,5 @@ impl Task {
         self.cut_at(name)
             .is_some_and(|entry| entry.outcome == Outcome::NoData)
             || self.usable(name, Rtype::A).is_some_and(is_theirs)
-    }
-
-    /// Notes the zone's own NS records. They count only while the parent's delegation lasts, so
-    /// a zone cannot keep itself alive.
-    fn learn_servers(&self, reply: &Scrubbed) {
-        let zone = reply.zone.name();
-        let own = reply.authority.iter().find(|set| set.is(zone, Rtype::NS));
-        let is_new = || {
-            self.usable(FoldedName::new(zone).name(), Rtype::NS)
-                .is_none()
-        };
-        if let Some(set) = own.filter(|_| reply.is_authoritative && is_new()) {
-            let draft = Draft {
-                rank: Rank::Authority,
-                origin: reply.origin,
-                ..Draft::new(Rtype::NS, Outcome::Data, vec![set.clone()], Vec::new())
-            };
-            self.keep(zone, Rtype::NS, draft);
-        }
     }
 }

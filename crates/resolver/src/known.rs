@@ -115,12 +115,6 @@ impl Task {
         self.share(self.resolver.cache.put(entry, self.now()))
     }
 
-    pub fn forget_bogus(&self, result: &Attempt<Arc<Entry>>) {
-        if let Ok(entry) = result {
-            self.resolver.cache.retract(entry);
-        }
-    }
-
     fn alias_by(&self, dname: &Entry, name: Name<'_>, qtype: Rtype) -> Arc<Entry> {
         let (now, known) = (self.now(), dname.to_draft(self.now()));
         let Draft {

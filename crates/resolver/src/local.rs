@@ -2,7 +2,7 @@
 //! those that must never be asked of the public tree (RFC 6303, RFC 6761, RFC 7686).
 
 use std::net::Ipv4Addr;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use zonecut_authority::{Authority, Catalog, Client, Response, Role, Served, Settings, Transport};
 use zonecut_wire::{
@@ -151,6 +151,11 @@ pub fn ask(catalog: &Catalog, name: Name<'_>, qtype: Rtype) -> Option<Message> {
 }
 
 pub fn special_zones() -> Catalog {
+    static ZONES: LazyLock<Catalog> = LazyLock::new(load_special_zones);
+    ZONES.clone()
+}
+
+fn load_special_zones() -> Catalog {
     let v4 = [
         "10",
         "168.192",

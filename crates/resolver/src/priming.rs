@@ -8,7 +8,7 @@ use zonecut_wire::{Name, RecordBuf, Rtype};
 use crate::Outcome;
 use crate::delegation::{Delegation, address_in};
 use crate::entry::{Draft, Entry};
-use crate::iterate::BOGUS_TTL;
+use crate::judging::BOGUS_TTL;
 use crate::race::Race;
 use crate::reading::Reading;
 use crate::task::Task;
@@ -66,7 +66,8 @@ impl Task {
     async fn prime(&self) -> Arc<Entry> {
         let mut root = self.hinted();
         let mut race = Race::new(self, &mut root, Name::ROOT, Rtype::NS, u64::MAX);
-        let primed = race.next().await.ok().and_then(|(reply, _)| {
+        let primed = race.next().await.ok().and_then(|reply| {
+            let reply = reply.message;
             let mut sets = reply.answer.iter();
             Some(reply.referral(sets.find(|set| set.is(Name::ROOT, Rtype::NS))?))
         });

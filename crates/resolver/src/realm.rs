@@ -65,14 +65,16 @@ impl Task {
         };
         Realm {
             cut: self.served_cut(name, qtype).unwrap_or(0),
-            is_fallback: self.given_up.borrow().iter().any(is_passed),
+            is_fallback: self.passed().iter().any(is_passed),
         }
     }
 
-    /// The forward zone whose servers this question asks about a name.
+    /// The forward zone whose servers this branch asks about a name.
     pub fn forward(&self, name: Name<'_>, qtype: Rtype) -> Option<&Forward> {
-        let given_up = self.given_up.borrow();
-        let nearest = self.resolver.options.forward(home(name, qtype), &given_up);
+        let nearest = self
+            .resolver
+            .options
+            .forward(home(name, qtype), self.passed());
         nearest.filter(|(zone, _)| {
             zone.name().size() >= self.served_cut(name, qtype).unwrap_or(0).into()
         })
@@ -90,17 +92,5 @@ impl Task {
         let cut = self.served_cut(name, qtype).unwrap_or(0);
         tops.map(|top| top.name().size())
             .fold(cut.into(), usize::max)
-    }
-
-    pub fn has_fallback(&self, zone: &NameBuf) -> bool {
-        self.resolver.options.fallbacks.contains(zone)
-    }
-
-    /// For the rest of this question, the zone's names are sought as if it were not forwarded.
-    pub fn give_up(&self, zone: &NameBuf) {
-        self.blame("RFC 1034 section 5.3.3", || {
-            format!("the servers for {zone} have failed, so the fallback is taken")
-        });
-        self.given_up.borrow_mut().push(zone.clone());
     }
 }

@@ -46,6 +46,11 @@ impl Resolver {
         Ok(())
     }
 
+    /// From now on, the root's servers are asked.
+    pub fn forget_root(&self) {
+        *self.root.0.write().unwrap_or_else(PoisonError::into_inner) = None;
+    }
+
     /// The copy of the root that [`Resolver::set_root`] has taken, and when it expires.
     pub fn root(&self) -> Option<(Zone, u64)> {
         let kept = self.root.0.read().unwrap_or_else(PoisonError::into_inner);

@@ -57,7 +57,7 @@ pub struct Health {
     /// The smoothed round-trip time and its variation, once it has answered (RFC 6298).
     rtt: Option<(u32, u32)>,
     /// Time-outs in a row, and when the first of those queries was sent.
-    misses: u32,
+    pub misses: u32,
     silent_since: u64,
     /// Before this time, no query goes to it just to measure it.
     next_probe: u64,

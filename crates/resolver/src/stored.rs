@@ -214,7 +214,7 @@ pub fn decode(octets: &[u8], options: &Options, now: Time) -> Option<Entry> {
     entry.until = entry.until.min(until);
     let left = entry.until.saturating_sub(now.seconds());
     // An entry that has expired must still look recent to `serve-stale`, just after a start.
-    entry.expires = now.millis + u64::from(left) * 1000 + u64::from(now.millis == 0);
+    entry.expires = now.millis + (u64::from(left) * 1000).max(u64::from(now.millis == 0));
     is_whole.then_some(entry)
 }
 

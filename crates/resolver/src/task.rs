@@ -59,6 +59,8 @@ pub struct Task {
     frame: Option<Rc<Frame>>,
     pub budget: Rc<Budget>,
     pub place: Place,
+    /// The forward zones whose fallback this branch is.
+    passed: Option<Rc<[NameBuf]>>,
 }
 
 /// A look-up, and the one that waits for it.
@@ -84,6 +86,7 @@ impl Task {
             work,
             frame: None,
             place: Place::default(),
+            passed: None,
         }
     }
 
@@ -101,6 +104,18 @@ impl Task {
             budget,
             ..self.clone()
         }
+    }
+
+    /// A branch that seeks the zone's names as if it were not forwarded.
+    pub fn passing(&self, zone: &NameBuf) -> Task {
+        Task {
+            passed: Some(self.passed().iter().chain([zone]).cloned().collect()),
+            ..self.clone()
+        }
+    }
+
+    pub fn passed(&self) -> &[NameBuf] {
+        self.passed.as_deref().unwrap_or_default()
     }
 
     pub async fn resolve(&self) -> Resolution {
@@ -216,6 +231,7 @@ impl Task {
             work: self.work.clone(),
             frame: Some(frame.into()),
             budget: self.budget.clone(),
+            passed: self.passed.clone(),
             place: self.heading(|| format!("Look up {name} {qtype}{}", purpose.reason())),
         })
     }
@@ -256,55 +272,50 @@ impl Task {
         std::iter::successors(self.frame.as_deref(), |frame| frame.waiter.as_deref())
     }
 
-    async fn find(
+    /// What [`Task::lookup`] gives, once that has entered its branch.
+    pub async fn find(
         &self,
         name: Name<'_>,
         qtype: Rtype,
         purpose: Purpose,
         carry: &mut Carry,
     ) -> Attempt<Arc<Entry>> {
-        loop {
-            let start = match self.local(name, qtype, purpose)? {
-                Local::Answer(draft, zone) => {
-                    return self
-                        .take_local(draft, name, qtype, zone.name(), purpose)
-                        .await;
-                }
-                Local::Delegated(entry) => Some(entry),
-                Local::Nothing => None,
-            };
-            let mut known = self.cached(name, qtype, purpose)?;
-            if known.is_none() {
-                if let Some(entry) = self.carried(name, qtype, purpose, carry).await {
-                    return Ok(entry);
-                }
-                if self.consult_shared(name, qtype).await {
-                    known = self.cached(name, qtype, purpose)?;
-                }
+        let start = match self.local(name, qtype, purpose)? {
+            Local::Answer(draft, zone) => {
+                return self
+                    .take_local(draft, name, qtype, zone.name(), purpose)
+                    .await;
             }
-            if let Some(entry) = known {
-                self.note_cached(&entry);
+            Local::Delegated(entry) => Some(entry),
+            Local::Nothing => None,
+        };
+        let mut known = self.cached(name, qtype, purpose)?;
+        if known.is_none() {
+            if let Some(entry) = self.carried(name, qtype, purpose, carry).await {
                 return Ok(entry);
             }
-            let forward = self.forward(name, qtype).map(|(zone, _)| zone);
-            let result = self.iterate(name, qtype, purpose, start, carry).await;
-            let trouble = match &result {
-                Ok(entry) => entry.reason.as_deref(),
-                Err(failure) => Some(failure),
-            };
-            match (trouble, forward.filter(|zone| self.has_fallback(zone))) {
-                (None, _) => return result,
-                (Some(trouble), Some(zone)) if !trouble.is_final && !trouble.is_inherited => {
-                    self.forget_bogus(&result);
-                    self.give_up(zone);
-                }
-                // What was to be renewed holds for the rest of its time.
-                _ => {
-                    let old = self.at_hand(name, qtype).filter(|old| old.reason.is_none());
-                    return old.map_or(result, Ok);
-                }
+            if self.consult_shared(name, qtype).await {
+                known = self.cached(name, qtype, purpose)?;
             }
         }
+        if let Some(entry) = known {
+            self.note_cached(&entry);
+            return Ok(entry);
+        }
+        let fallbacks = &self.resolver.options.fallbacks;
+        let result = match self.forward(name, qtype) {
+            Some(forward) if fallbacks.contains(&forward.0) => {
+                Box::pin(self.iterate_or_fall_back(forward, (name, qtype, purpose), start, carry))
+                    .await
+            }
+            _ => self.iterate(name, qtype, purpose, start, carry).await,
+        };
+        if result.as_ref().is_ok_and(|entry| entry.reason.is_none()) {
+            return result;
+        }
+        // What was to be renewed holds for the rest of its time.
+        let old = self.at_hand(name, qtype).filter(|old| old.reason.is_none());
+        old.map_or(result, Ok)
     }
 
     /// What the last reply says of the next name, if its sender has a say there.

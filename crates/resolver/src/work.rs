@@ -32,8 +32,8 @@ pub struct Work {
     pub links: Links,
     /// What servers have refused, and how. They are not asked it again.
     pub refusals: RefCell<Vec<(Rc<Subject>, SocketAddr, String)>>,
-    /// The forward zones whose servers have failed, and which have a fallback.
-    pub given_up: RefCell<Vec<NameBuf>>,
+    /// The forward zones for which a fallback has been taken.
+    pub doubted: RefCell<Vec<NameBuf>>,
     pub is_sharing_slow: Cell<bool>,
     spawner: LocalSpawner,
     running: RefCell<Vec<AbortHandle>>,
@@ -58,7 +58,7 @@ impl Work {
             whole_budget: Budget::new(),
             links: Links::default(),
             refusals: RefCell::default(),
-            given_up: RefCell::default(),
+            doubted: RefCell::default(),
             is_sharing_slow: Cell::new(false),
             spawner,
             running: RefCell::default(),

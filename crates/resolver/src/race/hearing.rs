@@ -77,7 +77,11 @@ impl Race<'_> {
         let reply = Scrubbed::new(&message, zone.name(), None, &self.task.resolver.options);
         let reading = reply.read(name.name(), *qtype, true);
         self.task.note_reading(&reply, &reading, None);
-        Some((reply.into(), said(reading).ok()?))
+        Some(Reply {
+            message: reply.into(),
+            said: said(reading).ok()?,
+            route: None,
+        })
     }
 
     fn read(
@@ -95,19 +99,22 @@ impl Race<'_> {
         let reading = reply.read(name.name(), *qtype, true);
         let doubt = reply.doubt(&reading, name.name(), *qtype);
         self.task.note_reading(&reply, &reading, doubt);
-        match (said(reading), doubt) {
-            (Ok(said), None) => {
+        let reply = said(reading).map(|said| Reply {
+            message: reply.into(),
+            said,
+            route: Some(route),
+        });
+        match (reply, doubt) {
+            (Ok(reply), None) => {
                 self.task.resolver.servers.clear_lame(route.server, zone);
                 self.dismiss(seat);
                 self.note_silence("its reply is not needed any more", false);
-                self.winner = Some(route);
-                return Some((reply.into(), said));
+                return Some(reply);
             }
             // It may be a resolver that is listed as a server, and better than nothing.
-            (Ok(said), Some(doubt)) => {
+            (Ok(reply), Some(doubt)) => {
                 let until = self.until.min(self.task.now().millis + PATIENCE);
-                self.second_best
-                    .get_or_insert(((reply.into(), said), route, until));
+                self.second_best.get_or_insert((reply, until));
                 self.trouble = Some(format!("{} {doubt}", route.server.ip()));
                 self.dismiss(seat);
             }

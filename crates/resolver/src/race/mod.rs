@@ -23,11 +23,6 @@ use crate::packet::{Form, Route, Subject};
 use crate::scrub::Scrubbed;
 use crate::task::Task;
 
-/// How long forwarders with a fallback may be silent, in milliseconds, and how long they are
-/// waited for once they have been.
-const FALLBACK_AFTER: u64 = 4000;
-const FALLBACK_AGAIN: u64 = 300;
-
 /// What a reply that is of use says.
 pub enum Said {
     /// The data, an alias or a denial.
@@ -36,7 +31,12 @@ pub enum Said {
     Referral(NameBuf, Draft),
 }
 
-pub type Reply = (Rc<Scrubbed>, Said);
+pub struct Reply {
+    pub message: Rc<Scrubbed>,
+    pub said: Said,
+    /// The copy on this machine has none.
+    pub route: Option<Route>,
+}
 
 pub struct Race<'a> {
     task: &'a Task,
@@ -53,10 +53,8 @@ pub struct Race<'a> {
     /// By when the reply to the last query is expected.
     expected: u64,
     until: u64,
-    /// A reply that will do if no better one comes, its route, and how long one is waited for.
-    second_best: Option<(Reply, Route, u64)>,
-    /// How the reply came that was last handed out.
-    winner: Option<Route>,
+    /// A reply that will do if no better one comes, and how long one is waited for.
+    second_best: Option<(Reply, u64)>,
     has_tried_copy: bool,
     /// Whether some server has given bogus data, and so could name the addresses of the others.
     is_talking: bool,
@@ -89,18 +87,7 @@ impl<'a> Race<'a> {
         qtype: Rtype,
         until: u64,
     ) -> Self {
-        let (now, mut until) = (task.now(), until.min(task.deadline()));
-        if zone.has_fallback {
-            let health = |address| task.resolver.servers.health(address, now);
-            let mut servers = zone.servers.iter();
-            let is_down = servers.all(|s| health(s.address).silence(now) >= FALLBACK_AFTER);
-            let patience = if is_down {
-                FALLBACK_AGAIN
-            } else {
-                FALLBACK_AFTER
-            };
-            until = until.min(now.millis + patience);
-        }
+        let until = until.min(task.deadline());
         let subject = Subject {
             zone: zone.zone.clone(),
             name: name.to_buf(),
@@ -118,7 +105,6 @@ impl<'a> Race<'a> {
             expected: 0,
             until,
             second_best: None,
-            winner: None,
             has_tried_copy: false,
             is_talking: false,
             trouble: None,
@@ -138,7 +124,7 @@ impl<'a> Race<'a> {
                 }
             }
             let now = self.task.now().millis;
-            let end = self.second_best.as_ref().map_or(self.until, |kept| kept.2);
+            let end = self.second_best.as_ref().map_or(self.until, |kept| kept.1);
             if now >= end {
                 break;
             }
@@ -152,19 +138,15 @@ impl<'a> Race<'a> {
             self.wait(self.next_move.min(end)).await;
         }
         self.note_silence("it did not reply", true);
-        let (reply, route, _) = self.second_best.take().ok_or_else(|| self.failure())?;
+        let (reply, _) = self.second_best.take().ok_or_else(|| self.failure())?;
         self.task.note("RFC 2181 section 5.4.1", || {
-            format!(
-                "nothing better has come, so the reply of {} is taken",
-                route.server.ip()
-            )
+            "nothing better has come, so the doubtful reply is taken".into()
         });
-        self.winner = Some(route);
         Ok(reply)
     }
 
-    /// The last reply has turned out bogus, and the race goes on without its sender.
-    pub fn reject(&mut self, cause: &Failure) {
+    /// A reply that came this way has turned out bogus, and the race goes on without its sender.
+    pub fn reject(&mut self, route: Option<Route>, cause: &Failure) {
         self.task.blame("RFC 4035 section 5.5", || {
             format!(
                 "that is bogus, so another server is tried if there is one: {}",
@@ -172,7 +154,12 @@ impl<'a> Race<'a> {
             )
         });
         (self.next_move, self.expected, self.is_talking) = (0, 0, true);
-        if let Some(Route { server, form, .. }) = self.winner.take() {
+        self.distrust(route);
+    }
+
+    /// Puts a server behind the others.
+    pub fn distrust(&self, route: Option<Route>) {
+        if let Some(Route { server, form, .. }) = route {
             let (servers, now) = (&self.task.resolver.servers, self.task.now());
             servers.set_lame(server, &self.zone.zone, now);
             if form == Form::Plain {

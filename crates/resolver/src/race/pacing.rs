@@ -195,7 +195,8 @@ impl Race<'_> {
         let health = self.task.resolver.servers.health(server, self.task.now());
         let is_encrypted = self.task.resolver.options.stream_only.contains(&server);
         // Some firewalls drop options. Silence is never a reason to go without EDNS and so DNSSEC.
-        let is_cautious = seat.tries[0] + 1 >= TRIES && health.cookie.is_empty();
+        let misses = health.misses.max(seat.tries[0].into());
+        let is_cautious = misses >= u32::from(TRIES - 1) && health.cookie.is_empty();
         let least = if is_cautious { Form::Bare } else { Form::Full };
         Route {
             server,
