@@ -291,3 +291,41 @@ fn the_old_servers_cannot_keep_a_zone_that_has_moved() {
     world.wait(301);
     assert_eq!(world.ask("www.a A"), WWW);
 }
+
+#[test]
+fn min_ttl_holds_data_and_denials_but_not_past_a_signature() {
+    let mut specs = signed("short 0 A 192.0.2.9", Chain::Nsec);
+    specs[2].expires = EPOCH + 400;
+    let mut world = World::with(&specs, |options| options.min_ttl = 600);
+    assert_eq!(
+        world.ask("short.a A"),
+        "NOERROR ad; short.a. 600 A 192.0.2.9"
+    );
+    assert_eq!(world.ask("www.b A"), "NOERROR ad; www.b. 400 A 192.0.2.2");
+    world.ask("none.a A");
+    world.wait(500);
+    assert_eq!(world.cached("none.a A"), "NXDOMAIN ad");
+}
+
+#[test]
+fn each_address_of_a_name_gets_to_come_first() {
+    let specs = plain("www A 192.0.2.2; www A 192.0.2.3");
+    for (rotate, count) in [(true, 3), (false, 1)] {
+        let mut world = World::with(&specs, |options| options.rotate = rotate);
+        let first = |_| world.reply("www.a A").answer.remove(0).data;
+        let firsts: std::collections::BTreeSet<_> = (0..100).map(first).collect();
+        assert_eq!(firsts.len(), count);
+    }
+}
+
+#[test]
+fn a_failed_renewal_leaves_the_entry_in_use() {
+    let mut world = World::new(&plain(""));
+    world.ask("www.a A");
+    world.wait(285);
+    world.alter(1, "www.a. A", |reply| set_rcode(reply, 2));
+    world.ask("www.a A");
+    world.wait(10);
+    assert!(world.count("www.a. A") > 1);
+    assert_eq!(world.ask("www.a A"), "NOERROR; www.a. 5 A 192.0.2.1");
+}

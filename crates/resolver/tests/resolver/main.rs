@@ -2,13 +2,20 @@
 
 mod anchors;
 mod caching;
+mod cookies;
 mod dname;
 mod iteration;
+mod keeping;
 mod memo;
+mod patience;
+mod realms;
 mod rollovers;
+mod root_copy;
 mod safety;
 mod signer;
+mod tolerance;
 mod tracing;
 mod tree;
+mod untidy;
 mod validation;
 mod world;

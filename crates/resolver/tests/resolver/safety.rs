@@ -145,12 +145,8 @@ fn endless_delegations_spend_the_budget_and_end() {
         }
         Fate::Deliver
     });
-    let (_, text) = world.error("x.a A");
-    assert!(
-        text.contains("too many look-ups of name servers at "),
-        "{text}"
-    );
-    assert!(world.sent.len() <= 128);
+    assert_eq!(world.error("x.a A").0, 22);
+    assert!(world.sent.len() <= 128 && world.now.millis < 10_000);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 use crate::world::*;
 
 #[track_caller]
-fn assert_tells(world: &mut World, question: &str, phrases: &[&str]) {
+pub fn assert_tells(world: &mut World, question: &str, phrases: &[&str]) {
     world.engine.start_trace();
     world.ask(question);
     let notes = world.engine.take_trace();

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 
 use zonecut_authority::{Catalog, Served};
 use zonecut_wire::{Name, NameBuf, RecordBuf, Rtype};
-use zonecut_zone::{HostNames, load};
+use zonecut_zone::{HostNames, Zone, load};
 use zonecut_zonefile::{Presentation, ZoneFile};
 
 use crate::signer::{Chain, DAY, EPOCH, Key, sign};
@@ -86,6 +86,12 @@ pub fn catalog(specs: &[Spec], index: usize) -> Catalog {
             );
         }
     }
+    Catalog::new([Served::new(compile(spec, all))]).0
+}
+
+/// The zone with just these records, signed if `spec` says so.
+pub fn compile(spec: &Spec, mut all: Vec<RecordBuf>) -> Zone {
+    let origin = spec.origin.name();
     if let Some(chain) = spec.chain {
         sign(origin, &mut all, chain, &spec.keys, spec.expires);
     }
@@ -94,5 +100,5 @@ pub fn catalog(specs: &[Spec], index: usize) -> Catalog {
         .map(|record| format!("{}\n", Presentation::generic(record.record())))
         .collect();
     let (zone, report, ..) = load(ZoneFile::from_text("zone", text), origin, HostNames::Ignore);
-    Catalog::new([Served::new(zone.unwrap_or_else(|| panic!("{report:?}")))]).0
+    zone.unwrap_or_else(|| panic!("{report:?}"))
 }

@@ -1,15 +1,17 @@
 //! One engine, the servers that it asks, the packets between them, and the clock.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, HashMap};
 use std::net::IpAddr;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use zonecut_authority::{Authority, Catalog, Client, Recursor, Response, Settings, Transport};
 use zonecut_resolver::{
-    Ask, Cached, Engine, Event, Finished, Memo, Options, QueryId, Resolver, Time,
+    Ask, Cached, Engine, Event, Finished, Memo, Options, QueryId, Resolver, SharedRequest, Time,
 };
 use zonecut_wire::{
-    Class, Flags, Header, Message, MessageBuilder, MessageRecord, Name, Opt, Question, Rtype,
+    Class, Flags, Header, Message, MessageBuilder, MessageRecord, Name, Opt, Question, Rcode, Rtype,
 };
 use zonecut_zonefile::Presentation;
 
@@ -32,7 +34,12 @@ pub enum Fate {
     Delay(u64),
     /// These packets arrive, and then the reply.
     After(Vec<Vec<u8>>),
+    /// After this delay these octets arrive in its place, or else word that it is unreachable.
+    Instead(u64, Option<Vec<u8>>),
 }
+
+/// A shared cache, whose values never expire.
+pub type Fleet = Rc<RefCell<HashMap<String, Vec<u8>>>>;
 
 type Tamper = Box<dyn FnMut(&Sent, &mut Message) -> Fate>;
 
@@ -44,10 +51,13 @@ pub struct World {
     pub served: Catalog,
     pub sent: Vec<Sent>,
     pub now: Time,
+    /// The date at which the other clock was zero. To change it is to set the clock.
+    pub epoch: u64,
     pub anchor_changes: usize,
+    fleet: Option<Fleet>,
     memo: Option<Memo>,
     tamper: Tamper,
-    packets: BTreeMap<(u64, usize, usize), (QueryId, Vec<u8>)>,
+    packets: BTreeMap<(u64, usize, usize), (QueryId, Option<Vec<u8>>)>,
     replies: Vec<Message>,
 }
 
@@ -67,6 +77,13 @@ impl World {
             .collect();
         options.rotate = false;
         change(&mut options);
+        let mut world = World::empty(options);
+        world.publish(specs);
+        world
+    }
+
+    /// A network without servers.
+    pub fn empty(options: Options) -> World {
         let (resolver, now) = (
             Resolver::new(options),
             Time {
@@ -81,15 +98,37 @@ impl World {
             served: Catalog::default(),
             sent: Vec::new(),
             now,
+            epoch: EPOCH,
             anchor_changes: 0,
+            fleet: None,
             memo: None,
             tamper: Box::new(|_, _| Fate::Deliver),
             packets: BTreeMap::new(),
             replies: Vec::new(),
         };
         world.engine.set_seed(1);
-        world.publish(specs);
         world
+    }
+
+    /// Puts a new resolver with the same options in the place of the old one.
+    pub fn restart(&mut self) {
+        self.resolver = Resolver::new(self.resolver.options().clone());
+        self.engine = Engine::new(self.resolver.clone(), 50, self.now);
+        self.engine.set_seed(self.now.millis);
+        self.packets.clear();
+        self.memo = None;
+        self.fleet.take().inspect(|fleet| self.join(fleet));
+    }
+
+    pub fn saved_cache(&self) -> Vec<u8> {
+        let mut file = Vec::new();
+        self.resolver.save_cache(&mut file, self.now).unwrap();
+        file
+    }
+
+    pub fn join(&mut self, fleet: &Fleet) {
+        self.engine.use_shared_cache();
+        self.fleet = Some(fleet.clone());
     }
 
     pub fn publish(&mut self, specs: &[Spec]) {
@@ -112,8 +151,7 @@ impl World {
         change: impl Fn(&mut Message) + 'static,
     ) {
         self.intercept(move |sent, reply| {
-            if sent.question == question && [1, 2].iter().any(|&n| sent.server == address(index, n))
-            {
+            if sent.question == question && is_to(sent, index) {
                 change(reply);
             }
             Fate::Deliver
@@ -181,7 +219,11 @@ impl World {
     }
 
     pub fn wait(&mut self, seconds: u64) {
-        let end = self.now.millis + seconds * 1000;
+        self.wait_millis(seconds * 1000);
+    }
+
+    pub fn wait_millis(&mut self, millis: u64) {
+        let end = self.now.millis + millis;
         self.drain();
         while self.step(end) {}
         self.set_clock(end);
@@ -190,7 +232,7 @@ impl World {
     fn set_clock(&mut self, millis: u64) {
         self.now = Time {
             millis,
-            unix: EPOCH + millis / 1000,
+            unix: self.epoch + millis / 1000,
         };
     }
 
@@ -209,7 +251,8 @@ impl World {
             .then(|| self.packets.pop_first())
             .flatten()
         {
-            Some((_, (id, wire))) => self.engine.handle_reply(id, &wire, self.now),
+            Some((_, (id, Some(wire)))) => self.engine.handle_reply(id, &wire, self.now),
+            Some((_, (id, None))) => self.engine.handle_error(id, self.now),
             None => self.engine.handle_timeout(self.now),
         }
         self.drain();
@@ -217,6 +260,29 @@ impl World {
     }
 
     fn drain(&mut self) {
+        while let Some(fleet) = &self.fleet
+            && let Some(request) = self.engine.poll_shared()
+        {
+            let mut fleet = fleet.borrow_mut();
+            match request {
+                SharedRequest::Get { id, keys } => {
+                    let values: Vec<_> = keys
+                        .iter()
+                        .filter_map(|key| fleet.get(key).cloned())
+                        .collect();
+                    self.engine.handle_shared(id, &values, self.now);
+                }
+                SharedRequest::Put {
+                    key,
+                    value,
+                    replaces,
+                    ..
+                } if replaces || !fleet.contains_key(&key) => {
+                    fleet.insert(key, value);
+                }
+                _ => {}
+            }
+        }
         while let Some(event) = self.engine.poll_event() {
             match event {
                 Event::Send {
@@ -263,13 +329,20 @@ impl World {
         else {
             return;
         };
-        let (delay, mut packets) = match (self.tamper)(&sent, &mut reply) {
-            Fate::Deliver => (0, Vec::new()),
+        let (delay, packets) = match (self.tamper)(&sent, &mut reply) {
+            Fate::Deliver => (0, vec![Some(encode(&reply))]),
             Fate::Drop => return,
-            Fate::Delay(millis) => (millis, Vec::new()),
-            Fate::After(packets) => (0, packets),
+            Fate::Delay(millis) => (millis, vec![Some(encode(&reply))]),
+            Fate::After(packets) => (
+                0,
+                packets
+                    .into_iter()
+                    .chain([encode(&reply)])
+                    .map(Some)
+                    .collect(),
+            ),
+            Fate::Instead(millis, packet) => (millis, vec![packet]),
         };
-        packets.push(encode(&reply));
         for (index, packet) in packets.into_iter().enumerate() {
             self.packets.insert(
                 (self.now.millis + delay, self.sent.len(), index),
@@ -279,7 +352,7 @@ impl World {
     }
 }
 
-fn respond(
+pub fn respond(
     zones: &Catalog,
     recursor: Option<&mut dyn Recursor>,
     request: &[u8],
@@ -416,6 +489,18 @@ pub fn types(records: &[MessageRecord]) -> String {
 
 pub fn set_rcode(reply: &mut Message, rcode: u16) {
     reply.header.flags.0 = reply.header.flags.0 & !0xf | rcode;
+}
+
+/// Leaves only the question and the OPT record.
+pub fn empty(reply: &mut Message, rcode: Rcode) {
+    set_rcode(reply, rcode.0);
+    (reply.answer, reply.authority) = (Vec::new(), Vec::new());
+    reply.additional.retain(|r| r.rtype == Rtype::OPT);
+}
+
+/// Whether a query went to a server of the zone with this index.
+pub fn is_to(sent: &Sent, index: usize) -> bool {
+    [1, 2].iter().any(|&n| sent.server == address(index, n))
 }
 
 pub fn clear_aa(reply: &mut Message) {
