@@ -1,5 +1,6 @@
 //! The configuration, as `docs/configuration.md` describes it.
 
+mod forward;
 mod keys;
 mod resolver;
 mod server;
@@ -17,7 +18,8 @@ use zonecut_net::client::any_address;
 use zonecut_wire::NameBuf;
 use zonecut_zonefile::Report;
 
-pub use self::resolver::{Forwarders, ResolverConfig};
+pub use self::forward::Forwarders;
+pub use self::resolver::ResolverConfig;
 pub use self::server::{Process, TapConfig};
 use self::table::Document;
 pub use self::tls::read_small;

@@ -1,18 +1,17 @@
 //! The `[resolver]` table, and the files of hints and trust anchors that it names.
 
-use std::collections::HashMap;
-use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv6Addr};
 
 use ipnet::IpNet;
 use zonecut_dnssec::{Dnskey, Ds};
-use zonecut_net::Trust;
 use zonecut_resolver::{Options, TopBitTtl};
 use zonecut_wire::{Name, Record, RecordBuf, Rtype, Ttl};
 use zonecut_zonefile::{Problem, Span, ZoneFile};
 
+use super::forward::{self, Forwarders};
 use super::table::Table;
 use super::zone::network;
-use super::{address_with, domain_name, set, tls};
+use super::{domain_name, set};
 
 const MIN_CACHE: u64 = 1 << 20;
 const MAX_CACHE: u64 = 1 << 40;
@@ -26,9 +25,6 @@ pub struct ResolverConfig {
     pub options: Options,
     pub forwarders: Forwarders,
 }
-
-/// Each forwarder, and what it must prove if it is asked over TLS.
-pub type Forwarders = HashMap<SocketAddr, Option<Trust>>;
 
 impl Default for ResolverConfig {
     fn default() -> Self {
@@ -109,55 +105,9 @@ impl ResolverConfig {
                 "write from \"1MiB\" to \"1024GiB\"",
             );
         }
-        let mut seen = HashMap::new();
-        table.tables("forward", |table| {
-            read_forward(table, options, &mut config.forwarders);
-            table.unique("name", &mut seen, domain_name);
-        });
+        forward::read(table, options, &mut config.forwarders);
         config
     }
-}
-
-fn read_forward(table: &mut Table<'_>, options: &mut Options, forwarders: &mut Forwarders) {
-    table.require("name", "name = \"corp.example\"");
-    table.require("servers", "servers = [\"192.0.2.1\"]");
-    let name = table.string("name", "a domain name, or \".\" for all", domain_name);
-    let (trust, port) = (
-        tls::trust(table),
-        if table.has("tls-name") { 853 } else { 53 },
-    );
-    let mut servers = table.list(
-        "servers",
-        &format!("an address, with a port unless that is {port}"),
-        address_with(port),
-    );
-    for &server in servers.iter().flatten() {
-        if *forwarders.entry(server).or_insert_with(|| trust.clone()) != trust {
-            table.refuse(
-                "servers",
-                &format!("another forward zone has other TLS settings for {server}"),
-                "give both the same `tls-name` and `tls-ca`",
-            );
-        }
-        options.stream_only.extend(trust.as_ref().map(|_| server));
-    }
-    if let Some(servers) = &mut servers {
-        servers.retain(|server| {
-            if server.is_ipv4() {
-                options.ipv4
-            } else {
-                options.ipv6
-            }
-        });
-        if servers.is_empty() {
-            table.refuse(
-                "servers",
-                "there is no server to ask",
-                "give an address of a family that `ipv4` and `ipv6` allow",
-            );
-        }
-    }
-    options.forwards.extend(name.zip(servers));
 }
 
 fn root_hints(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
