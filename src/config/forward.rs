@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 
 use zonecut_net::Trust;
 use zonecut_resolver::Options;
+use zonecut_wire::NameBuf;
 
 use super::table::Table;
 use super::{address_with, domain_name, tls};
@@ -13,17 +14,30 @@ use super::{address_with, domain_name, tls};
 pub type Forwarders = HashMap<SocketAddr, Option<Trust>>;
 
 pub fn read(resolver: &mut Table<'_>, options: &mut Options, forwarders: &mut Forwarders) {
-    let mut seen = HashMap::new();
+    let zones = resolver.names_having("forward", "tls-name", domain_name);
+    let (zones, mut seen) = (zones.into_iter().collect(), HashMap::new());
     resolver.tables("forward", |table| {
-        read_forward(table, options, forwarders);
+        table.require("name", "name = \"corp.example\"");
+        let name = table.string("name", "a domain name, or \".\" for all", domain_name);
+        let servers = servers(table, options, forwarders);
+        if is_stub(table) {
+            options.stubs.extend(name.clone());
+        }
+        if has_fallback(table, name.as_ref(), &zones) {
+            options.fallbacks.extend(name.clone());
+        }
+        options.private_reverse |= gets_private_reverse(table, name.as_ref());
+        options.forwards.extend(name.zip(servers));
         table.unique("name", &mut seen, domain_name);
     });
 }
 
-fn read_forward(table: &mut Table<'_>, options: &mut Options, forwarders: &mut Forwarders) {
-    table.require("name", "name = \"corp.example\"");
+fn servers(
+    table: &mut Table<'_>,
+    options: &mut Options,
+    forwarders: &mut Forwarders,
+) -> Option<Vec<SocketAddr>> {
     table.require("servers", "servers = [\"192.0.2.1\"]");
-    let name = table.string("name", "a domain name, or \".\" for all", domain_name);
     let (trust, port) = (
         tls::trust(table),
         if table.has("tls-name") { 853 } else { 53 },
@@ -59,5 +73,52 @@ fn read_forward(table: &mut Table<'_>, options: &mut Options, forwarders: &mut F
             );
         }
     }
-    options.forwards.extend(name.zip(servers));
+    servers
+}
+
+fn is_stub(table: &mut Table<'_>) -> bool {
+    let is_stub = table.flag("stub") == Some(true);
+    if is_stub && table.has("tls-name") {
+        table.refuse(
+            "stub",
+            "a stub zone cannot be encrypted, since its referrals are followed in clear text",
+            "remove `stub` or `tls-name`",
+        );
+    }
+    is_stub
+}
+
+/// `zones` has every forward zone, and whether it is encrypted.
+fn has_fallback(
+    table: &mut Table<'_>,
+    name: Option<&NameBuf>,
+    zones: &HashMap<NameBuf, bool>,
+) -> bool {
+    let (has_fallback, is_knowing) = table
+        .flag_or_word("fallback", "clear-text")
+        .unwrap_or_default();
+    let leaks = |name: &NameBuf| {
+        let mut above = name.name().ancestry().skip(1);
+        above.find_map(|name| zones.get(&name.to_buf())) != Some(&true)
+    };
+    if has_fallback && !is_knowing && table.has("tls-name") && name.is_some_and(leaks) {
+        table.refuse(
+            "fallback",
+            "whoever blocks these encrypted servers would get their questions in clear text",
+            "write `fallback = \"clear-text\"` to accept that, or remove the key",
+        );
+    }
+    has_fallback
+}
+
+fn gets_private_reverse(table: &mut Table<'_>, name: Option<&NameBuf>) -> bool {
+    let flag = table.flag("private-reverse");
+    if flag.is_some() && name.is_some_and(|name| !name.name().is_root()) {
+        table.refuse(
+            "private-reverse",
+            "`private-reverse` has an effect only in the forward zone \".\"",
+            "remove the key; a forward zone such as \"10.in-addr.arpa\" is forwarded already",
+        );
+    }
+    flag == Some(true)
 }

@@ -52,9 +52,14 @@ impl Config {
         Document::read(path, |root| {
             let mut config = Config::bare();
             config.process.state_dir = Some(path.with_extension("state"));
-            root.table("server", |table| config.read_server(table));
+            let (resolves, mut rotate) = (root.has("resolver"), None);
+            root.table("server", |table| {
+                config.read_server(table);
+                rotate = server::rotate(table, resolves);
+            });
             root.table("resolver", |table| {
-                config.resolver = Some(ResolverConfig::read(table))
+                let resolver = config.resolver.insert(ResolverConfig::read(table));
+                set(&mut resolver.options.rotate, rotate);
             });
             let (mut keys, mut seen) = (HashMap::new(), HashMap::new());
             root.tables("key", |table| {

@@ -86,6 +86,17 @@ impl ResolverConfig {
             &mut options.max_ttl,
             table.number("max-ttl", 1..=Ttl::MAX.seconds().into()),
         );
+        set(
+            &mut options.min_ttl,
+            table.number("min-ttl", 0..=Ttl::MAX.seconds().into()),
+        );
+        if options.min_ttl > options.max_ttl {
+            table.refuse(
+                "min-ttl",
+                &format!("`min-ttl` is above `max-ttl`, which is {}", options.max_ttl),
+                "lower `min-ttl`, or raise `max-ttl`",
+            );
+        }
         let reading = |text: &str| match text {
             "zero" => Some(TopBitTtl::Zero),
             "cap" => Some(TopBitTtl::Cap),
@@ -97,6 +108,7 @@ impl ResolverConfig {
         );
         set(&mut options.serve_stale, table.flag("serve-stale"));
         set(&mut options.prefetch, table.flag("prefetch"));
+        set(&mut options.cookies, table.flag("cookies"));
         set(&mut options.cache_size, table.size("cache-size"));
         if !(MIN_CACHE..=MAX_CACHE).contains(&options.cache_size) {
             table.refuse(

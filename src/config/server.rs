@@ -268,6 +268,19 @@ impl Config {
     }
 }
 
+/// Whether addresses from the cache take turns. Those of served zones never do.
+pub fn rotate(table: &mut Table<'_>, resolves: bool) -> Option<bool> {
+    let rotate = table.flag("rotate");
+    if rotate.is_some() && !resolves {
+        table.refuse(
+            "rotate",
+            "`rotate` is for answers from the resolver's cache, and there is no resolver",
+            "add a `[resolver]` table, or remove the key",
+        );
+    }
+    rotate
+}
+
 fn read_cookies(table: &mut Table<'_>, settings: &mut Settings) {
     let secret =
         |text: &str| <[u8; 16]>::try_from(HEXLOWER_PERMISSIVE.decode(text.as_bytes()).ok()?).ok();

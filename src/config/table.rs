@@ -236,6 +236,23 @@ impl<'d> Table<'d> {
             .collect()
     }
 
+    /// The `name` of each `[[tables]]`, and whether it has `key`. Mistakes are passed over.
+    pub fn names_having<T>(
+        &self,
+        tables: &str,
+        key: &str,
+        convert: impl Fn(&str) -> Option<T>,
+    ) -> Vec<(T, bool)> {
+        let all = self.entries.get(tables);
+        let all = all.and_then(|all| all.get_ref().as_array());
+        let describe = |table: &Value<'_>| {
+            let table = table.get_ref().as_table()?;
+            let name = convert(table.get("name")?.get_ref().as_str()?)?;
+            Some((name, table.contains_key(key)))
+        };
+        all.into_iter().flatten().filter_map(describe).collect()
+    }
+
     /// Reads a number of octets, such as `"64MiB"`.
     pub fn size(&mut self, key: &'static str) -> Option<u64> {
         self.string(
@@ -277,6 +294,16 @@ impl<'d> Table<'d> {
             value,
             DeValue::as_bool,
         )
+    }
+
+    /// Reads `true` or `false`, or `word`, which is a stronger `true`. Also says if it was that.
+    pub fn flag_or_word(&mut self, key: &'static str, word: &str) -> Option<(bool, bool)> {
+        let value = self.take(key)?;
+        let expected = format!("true or false without quotes, or \"{word}\"");
+        self.convert(key, &expected, value, |value| match value.as_str() {
+            Some(text) => (text == word).then_some((true, true)),
+            None => Some((value.as_bool()?, false)),
+        })
     }
 
     /// Takes over the errors of a file that the table names.

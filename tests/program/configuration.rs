@@ -190,3 +190,45 @@ fn keygen_prints_a_table_that_loads_and_so_does_a_secret_file() {
         0
     );
 }
+
+fn forward(name: &str, keys: &str) -> String {
+    format!("[[resolver.forward]]\n{keys}\nname = \"{name}\"\nservers = [\"127.0.0.1\"]\n")
+}
+
+/// Whether the only mistake is a value in the second line, or `None` if there is no mistake.
+fn second_line_is_bad(text: &str) -> Option<bool> {
+    let (folder, key) = (Folder::new(), rcgen::generate_simple_self_signed([]));
+    folder.write("ca.pem", key.unwrap().cert.pem());
+    let trust = format!(
+        "tls-name = \"ns.test\"\ntls-ca = {:?}",
+        folder.path("ca.pem")
+    );
+    let found = findings(text.replace("TRUST", &trust));
+    (!found.is_empty()).then(|| found == ["2 bad-value"])
+}
+
+#[test]
+fn resolver_settings_that_would_be_ignored_or_would_leak_are_refused() {
+    let leaky = forward("b.a", "fallback = true\nTRUST");
+    for text in [
+        &forward("a", "stub = true\nTRUST"),
+        &forward("a", "fallback = \"yes\""),
+        &forward("10.in-addr.arpa", "private-reverse = true"),
+        &forward(".", "fallback = true\nTRUST"),
+        &leaky,
+        &[&leaky[..], &forward("a", ""), &forward(".", "TRUST")].concat(),
+        "[resolver]\nmin-ttl = 61\nmax-ttl = 60",
+        "[server]\nrotate = false",
+    ] {
+        assert_eq!(second_line_is_bad(text), Some(true), "{text}");
+    }
+    for text in [
+        &forward("a", "stub = true\nfallback = true"),
+        &forward("a", "fallback = \"clear-text\"\nTRUST"),
+        &forward(".", "private-reverse = true"),
+        &[leaky, forward(".", "TRUST")].concat(),
+        "[server]\nrotate = false\n[resolver]\nmin-ttl = 60\nmax-ttl = 60\ncookies = false",
+    ] {
+        assert_eq!(second_line_is_bad(text), None, "{text}");
+    }
+}

@@ -4,6 +4,7 @@ mod commands;
 mod configuration;
 mod docs;
 mod examining;
+mod forwarding;
 mod harness;
 mod importing;
 mod operating;
