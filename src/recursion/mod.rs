@@ -30,6 +30,9 @@ use crate::zones::{Hub, now};
 const MAX_ENGINES: usize = 16;
 const PENDING: usize = 1024;
 
+/// The files of an engine's runtime.
+const ENGINE_FILES: usize = 4;
+
 /// How many questions may wait for an engine's thread. More are dropped, as by a full socket.
 const QUEUE: usize = 4096;
 
@@ -68,6 +71,11 @@ impl Recursion {
             threads: threads.min(MAX_ENGINES),
             other_files,
         }
+    }
+
+    /// How many files it can use. Each question may have two queries, each with a socket.
+    pub fn files(threads: usize) -> usize {
+        threads.min(MAX_ENGINES) * (ENGINE_FILES + 2 * PENDING)
     }
 
     /// The cache stays, unless something other than `allow` has changed.
@@ -131,22 +139,28 @@ impl Recursion {
         Ok(result.blocking_recv()?)
     }
 
+    /// How many questions an engine has files for, beside this many connections that it keeps.
+    fn room(&self, connections: usize) -> usize {
+        let wanted = self.other_files + Self::files(self.threads) + self.threads * connections;
+        let files = zonecut_net::raise_file_limit(wanted as u64).min(wanted as u64) as usize;
+        let each = files.saturating_sub(self.other_files) / self.threads;
+        let pending = (each.saturating_sub(ENGINE_FILES + connections) / 2).clamp(16, PENDING);
+        if pending < PENDING {
+            warn!(
+                "the limit on open files leaves room for only {} pending questions; \
+                 raise it with `ulimit -n` or `LimitNOFILE`, and restart",
+                pending * self.threads
+            );
+        }
+        pending
+    }
+
     fn start(&self, options: &Options, forwarders: &Forwarders) -> std::io::Result<Running> {
         let resolver = Resolver::new(options.clone());
         self.anchor_file
             .iter()
             .for_each(|file| file.load(&resolver));
-        // Each question may leave a second query behind it, and each query has a socket.
-        let files =
-            zonecut_net::raise_file_limit((self.other_files + self.threads * 2 * PENDING) as u64);
-        let room = files.saturating_sub(self.other_files as u64) / (2 * self.threads as u64);
-        let pending = room.clamp(16, PENDING as u64) as usize;
-        if pending < PENDING {
-            warn!(
-                "the limit on open files leaves room for only {} pending questions",
-                pending * self.threads
-            );
-        }
+        let pending = self.room(options.stream_only.len());
         let engine = |index| {
             let (sender, jobs) = mpsc::channel(QUEUE);
             let driver = Driver {

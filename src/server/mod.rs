@@ -51,7 +51,7 @@ pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
     let open_state = || process.state_dir.as_deref().map(StateDir::open).transpose();
     let early = process.user.is_none().then(open_state).transpose()?;
     // Binding comes before loading, so that a port in use does not show only after a long load.
-    let sockets = Sockets::bind(process, threads)?;
+    let sockets = Sockets::bind(process, threads, config.resolver.is_some())?;
     privileges::drop_to_user(process)?;
     let state = early.map_or_else(open_state, Ok)?;
     if process.landlock {

@@ -15,6 +15,7 @@ use zonecut_net::{
 use super::services::{Service, Streams};
 use crate::config::Process;
 use crate::metrics::Scrape;
+use crate::recursion::Recursion;
 use crate::zones::Hub;
 
 const DEFAULT_PORT: u16 = 5300;
@@ -37,13 +38,14 @@ pub struct Sockets {
     #[cfg(target_os = "linux")]
     xdp: Vec<zonecut_net::Xdp>,
     threads: usize,
-    /// How many files are needed without clients, and how many more for them.
+    /// How many files are needed without clients, how many more they may want, and how many they get.
     own_files: usize,
     client_files: usize,
+    client_room: usize,
 }
 
 impl Sockets {
-    pub fn bind(process: &Process, threads: usize) -> anyhow::Result<Sockets> {
+    pub fn bind(process: &Process, threads: usize, resolves: bool) -> anyhow::Result<Sockets> {
         let [plain, tls, https, quic] = &process.doors;
         let own_files = (threads + 1) * plain.listen.len().max(2)
             + tls.listen.len()
@@ -53,7 +55,19 @@ impl Sockets {
         let encrypted = [tls, https]
             .into_iter()
             .filter(|door| !door.listen.is_empty());
-        raise_file_limit(own_files as u64);
+        let client_files = encrypted
+            .chain([plain])
+            .map(|door| door.limits.connections)
+            .sum();
+        let resolver_files = if resolves {
+            Recursion::files(threads)
+        } else {
+            0
+        };
+        let limit = raise_file_limit((own_files + client_files + resolver_files) as u64);
+        let spare = usize::try_from(limit)
+            .unwrap_or(usize::MAX)
+            .saturating_sub(own_files);
         let listeners = bind_plain(&plain.listen, threads)?;
         #[cfg(target_os = "linux")]
         let attach = |name: &String| {
@@ -75,16 +89,14 @@ impl Sockets {
             metrics: bind_each(process.metrics.as_slice(), bind_tcp)?.pop(),
             threads,
             own_files,
-            client_files: encrypted
-                .chain([plain])
-                .map(|door| door.limits.connections)
-                .sum(),
+            client_files,
+            client_room: clients_share(spare, client_files, resolver_files),
         })
     }
 
     /// How many files the server may have open, beside the resolver's.
     pub fn files(&self) -> usize {
-        self.own_files + self.client_files
+        self.own_files + self.client_room
     }
 
     pub fn serve(
@@ -93,12 +105,10 @@ impl Sockets {
         identity: Option<&Arc<Identity>>,
         service: &Arc<Service>,
     ) -> anyhow::Result<()> {
-        let room = (raise_file_limit(self.files() as u64) as usize)
-            .saturating_sub(self.own_files)
-            .min(self.client_files);
+        let room = self.client_room;
         if room < self.client_files {
             warn!(
-                "the limit on open files leaves room for only {} TCP connections",
+                "the limit on open files leaves room for only {} TCP connections; raise it with `ulimit -n` or `LimitNOFILE`",
                 room.max(1)
             );
         }
@@ -156,6 +166,12 @@ impl Sockets {
         info!("listening on {}", addresses.join(", "));
         Ok(())
     }
+}
+
+/// A question takes two files and a connection one, so a third leaves room for as many of each.
+/// What either does not want goes to the other.
+fn clients_share(spare: usize, clients: usize, resolver: usize) -> usize {
+    clients.min((spare / 3).max(spare.saturating_sub(resolver)))
 }
 
 fn page(path: &str, service: &Service, doors: &[Door; 4]) -> Option<Page> {
@@ -225,4 +241,17 @@ fn explain(address: SocketAddr, error: &io::Error) -> anyhow::Error {
         _ => "choose an address that this machine has",
     };
     anyhow!("cannot listen on {address}: {error}; {mend}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::clients_share;
+
+    #[test]
+    fn clients_get_a_third_of_the_files_and_what_the_resolver_leaves() {
+        assert_eq!(clients_share(900, 1000, 4096), 300);
+        assert_eq!(clients_share(900, 100, 4096), 100);
+        assert_eq!(clients_share(900, 1000, 0), 900);
+        assert_eq!(clients_share(2900, 4000, 1000), 1900);
+    }
 }

@@ -1,6 +1,6 @@
 //! How queries leave the resolver. Its root is on loopback, where it may not ask.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::net::{SocketAddr, UdpSocket};
 
 use zonecut_wire::{Flags, Message};
@@ -40,6 +40,13 @@ fn receive(socket: &UdpSocket) -> (Vec<u8>, SocketAddr) {
     let mut packet = [0; 512];
     let (size, source) = socket.recv_from(&mut packet).unwrap();
     (packet[..size].into(), source)
+}
+
+/// The query as its own reply, with NXDOMAIN.
+fn denial(mut query: Vec<u8>) -> Vec<u8> {
+    query[2] |= 0x84;
+    query[3] = 0x83;
+    query
 }
 
 /// The first query that a question for `www.a` sets off.
@@ -102,5 +109,27 @@ fn min_ttl_and_rotate_shape_answers_from_the_cache() {
         assert_eq!(orders.len(), count);
         let reply = resolver.over_udp(&recursive("www.a A"));
         assert!(reply.answer[0].to_data().unwrap().ttl.seconds() > 3000);
+    }
+}
+
+#[test]
+fn a_limit_of_1024_files_leaves_room_for_250_questions() {
+    let (folder, (upstream, address), (client, _)) = (Folder::new(), socket(), socket());
+    let resolver = configure(&folder, "", &forward("a", address, ""))
+        .serve_limited("-c z.toml --threads 1", "ulimit -n 1024");
+    let mut held = HashMap::new();
+    for n in 0..250 {
+        let question = recursive(&format!("n{n:03}.a A"));
+        client.send_to(&question, resolver.address).unwrap();
+        // A query that is sent again replaces the one before it.
+        while held.len() <= n {
+            let (query, source) = receive(&upstream);
+            held.insert(query[12..20].to_vec(), (query, source));
+        }
+    }
+    for (query, source) in held.into_values() {
+        upstream.send_to(&denial(query), source).unwrap();
+        let reply = Message::parse(&receive(&client).0).unwrap();
+        assert_eq!(brief(&reply), "NXDOMAIN");
     }
 }
