@@ -7,7 +7,7 @@ use socket2::{Domain, Socket, Type};
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc::Sender;
 use zonecut_dnssec::random;
-use zonecut_net::{MAX_DATAGRAM, client};
+use zonecut_net::{MAX_DATAGRAM, client, report_unreachable};
 use zonecut_resolver::QueryId;
 
 /// A packet from the server, or that none will come.
@@ -35,9 +35,10 @@ async fn over_udp(
     wire: &[u8],
     arrive: &Sender<Arrival>,
 ) -> io::Result<()> {
-    let socket = connected(server)?;
+    let socket = connected(server)?.into();
+    report_unreachable(&socket, server.is_ipv4());
     socket.send(wire)?;
-    let socket = UdpSocket::from_std(socket.into())?;
+    let socket = UdpSocket::from_std(socket)?;
     // A packet that is not the reply must not end the wait for it.
     loop {
         let mut packet = Vec::with_capacity(MAX_DATAGRAM);

@@ -24,6 +24,7 @@ pub use listener::{Listener, bind_tcp, bind_udp};
 pub use memory::HugePages;
 pub use os::{
     SIGXFSZ, host_name, limit_arenas, lower_priority, raise_file_limit, release_free_memory,
+    report_unreachable,
 };
 pub use stream::{Replies, StreamService};
 pub use tls::{Certificate, Identity, Trust};

@@ -2,6 +2,7 @@
 #![allow(unsafe_code)]
 
 use std::ffi::CStr;
+use std::net::UdpSocket;
 
 /// The signal for a write past the limit on file size.
 pub const SIGXFSZ: i32 = libc::SIGXFSZ;
@@ -35,6 +36,20 @@ pub fn raise_file_limit(wanted: u64) -> u64 {
     // SAFETY: the call only reads `raised`.
     let done = unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &raw const raised) } == 0;
     (if done { raised } else { limit }).rlim_cur as _
+}
+
+/// Makes a connected UDP socket fail on "host unreachable" and "network unreachable". Linux
+/// otherwise reports only "port unreachable" and the like.
+pub fn report_unreachable(socket: &UdpSocket, is_ipv4: bool) {
+    #[cfg(target_os = "linux")]
+    {
+        let (level, name) = match is_ipv4 {
+            true => (libc::IPPROTO_IP, libc::IP_RECVERR),
+            false => (libc::IPPROTO_IPV6, libc::IPV6_RECVERR),
+        };
+        _ = crate::udp::set_option(socket, level, name, 1);
+    }
+    _ = (socket, is_ipv4);
 }
 
 /// Lets other threads go before this one and those that it starts, where threads have priorities.

@@ -35,7 +35,7 @@ pub fn prepare(socket: &UdpSocket) -> io::Result<()> {
     set_option(socket, level, info, address.ip().is_unspecified().into())
 }
 
-fn set_option(socket: &UdpSocket, level: c_int, name: c_int, value: c_int) -> io::Result<()> {
+pub fn set_option(socket: &UdpSocket, level: c_int, name: c_int, value: c_int) -> io::Result<()> {
     let (value, size) = (
         (&raw const value).cast(),
         size_of::<c_int>() as libc::socklen_t,

@@ -15,6 +15,8 @@ use std::ops::Range;
 use tokio::runtime::Handle;
 
 #[cfg(target_os = "linux")]
+pub(crate) use self::mmsg::set_option;
+#[cfg(target_os = "linux")]
 pub use self::xdp::Xdp;
 use crate::Later;
 
