@@ -163,7 +163,7 @@ impl Scrape {
             ),
             (
                 "upstream_failures_total",
-                "Queries to other servers that got no reply.",
+                "Queries to other servers that met an error, or were given up after a second or more.",
                 sum(|set| &set.upstream_failures),
             ),
             (

@@ -22,6 +22,9 @@ use crate::zones::Hub;
 
 const ANCHOR_CHECK: Duration = Duration::from_secs(3600);
 
+/// A query that is closed sooner than this has only lost a race, and is no failure.
+const OVERDUE: Duration = Duration::from_secs(1);
+
 /// How many packets may wait for the engine.
 const ARRIVALS: usize = 256;
 
@@ -67,7 +70,7 @@ impl Driver {
     async fn run(self, mut jobs: mpsc::Receiver<Job>, limit: usize, minds_anchors: bool) {
         let mut engine = Engine::new(self.resolver.clone(), limit, time());
         let (arrive, mut arrivals) = mpsc::channel::<upstream::Arrival>(ARRIVALS);
-        // Each has the time that it was sent until it gets a reply.
+        // Each has the time that it was sent until it gets a reply or fails.
         let mut queries = HashMap::<QueryId, (Option<AbortHandle>, Option<Instant>)>::new();
         let secured = self
             .forwarders
@@ -84,15 +87,16 @@ impl Driver {
             tokio::select! {
                 // Work that has begun goes before new work.
                 biased;
-                Some((id, arrival)) = arrivals.recv() => match arrival {
-                    Some(wire) => {
-                        if let Some(sent) = queries.get_mut(&id).and_then(|query| query.1.take()) {
-                            counters().upstream(sent.elapsed());
-                        }
+                Some((id, arrival)) = arrivals.recv() => {
+                    let sent = queries.get_mut(&id).and_then(|query| query.1.take());
+                    if let Some(wire) = arrival {
+                        sent.inspect(|sent| counters().upstream(sent.elapsed()));
                         engine.handle_reply(id, &wire, time());
+                    } else {
+                        sent.inspect(|_| counters().upstream_failures.add(1));
+                        engine.handle_error(id, time());
                     }
-                    None => engine.handle_error(id, time()),
-                },
+                }
                 () = &mut alarm, if alarm_at.is_some() => {
                     alarm_at = None;
                     engine.handle_timeout(time());
@@ -131,7 +135,9 @@ impl Driver {
                     Event::Close(id) => {
                         let (task, unanswered) = queries.remove(&id).unwrap_or_default();
                         task.inspect(AbortHandle::abort);
-                        unanswered.inspect(|_| counters().upstream_failures.add(1));
+                        if unanswered.is_some_and(|sent| sent.elapsed() >= OVERDUE) {
+                            counters().upstream_failures.add(1);
+                        }
                     }
                     Event::Answer(Waiter::Tracer(tracer), resolution) => {
                         _ = tracer.send((resolution, engine.take_trace()))
