@@ -8,11 +8,12 @@ use std::time::Duration;
 use http_body_util::{BodyExt, Full, Limited};
 use hyper::body::Bytes;
 use hyper::header::{ACCEPT, CONTENT_TYPE};
+use hyper::{Request, Uri};
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use quinn::crypto::rustls::QuicClientConfig;
 use rustls::pki_types::ServerName;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio::net::{TcpStream, UdpSocket};
+use tokio::net::{TcpSocket, TcpStream, UdpSocket};
 use tokio::time::timeout;
 use tokio_rustls::TlsConnector;
 use zonecut_wire::{Flags, Header, MAX_MESSAGE, Question};
@@ -64,6 +65,19 @@ pub async fn connect(server: SocketAddr, trust: Option<&Trust>) -> io::Result<Bo
     }
 }
 
+/// Over TCP from `source`, which may be unspecified.
+pub async fn connect_from(source: IpAddr, server: SocketAddr) -> io::Result<TcpStream> {
+    let socket = match server {
+        SocketAddr::V4(_) => TcpSocket::new_v4(),
+        SocketAddr::V6(_) => TcpSocket::new_v6(),
+    }?;
+    // A socket that is not bound can share its port with those to other servers.
+    if !source.is_unspecified() {
+        socket.bind((source, 0).into())?;
+    }
+    socket.connect(server).await
+}
+
 /// Puts TLS 1.3 on a blocking stream, for a zone transfer (RFC 9103 section 7).
 pub fn secure_blocking<S: io::Read + io::Write>(
     stream: S,
@@ -90,18 +104,7 @@ pub async fn over_https(
             .await
             .map_err(io::Error::other)?;
     tokio::spawn(connection);
-    let host = match &trust.name {
-        ServerName::IpAddress(address) => {
-            SocketAddr::new((*address).into(), server.port()).to_string()
-        }
-        name => format!("{}:{}", name.to_str(), server.port()),
-    };
-    let request = hyper::Request::post(format!("https://{host}{}", path.unwrap_or(PATH)))
-        .header(CONTENT_TYPE, MEDIA_TYPE)
-        .header(ACCEPT, MEDIA_TYPE);
-    let request = request
-        .body(Full::new(Bytes::copy_from_slice(query)))
-        .map_err(io::Error::other)?;
+    let request = post(uri(server, trust, path)?, Bytes::copy_from_slice(query))?;
     let response = sender
         .send_request(request)
         .await
@@ -117,6 +120,24 @@ pub async fn over_https(
         .await
         .map_err(io::Error::other)?;
     Ok(body.to_bytes().into())
+}
+
+pub(crate) fn uri(server: SocketAddr, trust: &Trust, path: Option<&str>) -> io::Result<Uri> {
+    let host = match &trust.name {
+        ServerName::IpAddress(address) => {
+            SocketAddr::new((*address).into(), server.port()).to_string()
+        }
+        name => format!("{}:{}", name.to_str(), server.port()),
+    };
+    Uri::try_from(format!("https://{host}{}", path.unwrap_or(PATH))).map_err(io::Error::other)
+}
+
+pub(crate) fn post(uri: Uri, query: Bytes) -> io::Result<Request<Full<Bytes>>> {
+    Request::post(uri)
+        .header(CONTENT_TYPE, MEDIA_TYPE)
+        .header(ACCEPT, MEDIA_TYPE)
+        .body(Full::new(query))
+        .map_err(io::Error::other)
 }
 
 /// Sends a query with an ID of 0 on a connection of its own, and returns the stream of its replies.

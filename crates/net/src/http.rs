@@ -28,7 +28,7 @@ use crate::{Door, Identity, Peer, Protocol, Replies, StreamService};
 pub const PATH: &str = "/dns-query";
 pub const MEDIA_TYPE: &str = "application/dns-message";
 
-const MAX_HEADERS: usize = 16 << 10;
+pub const MAX_HEADERS: usize = 16 << 10;
 
 /// How long a connection that is closing has for the requests under way.
 pub const GRACE: Duration = Duration::from_secs(12);

@@ -12,6 +12,7 @@ mod listener;
 mod memory;
 mod os;
 mod quic;
+mod session;
 mod stream;
 mod tls;
 mod udp;
@@ -26,6 +27,7 @@ pub use os::{
     SIGXFSZ, host_name, limit_arenas, lower_priority, raise_file_limit, release_free_memory,
     report_unreachable,
 };
+pub use session::{Dialer, Fault, Session, Transport};
 pub use stream::{Replies, StreamService};
 pub use tls::{Certificate, Identity, Trust};
 #[cfg(target_os = "linux")]

@@ -23,7 +23,7 @@ pub const ALPN: &[u8] = b"doq";
 
 const NO_ERROR: VarInt = VarInt::from_u32(0);
 const INTERNAL_ERROR: VarInt = VarInt::from_u32(1);
-const PROTOCOL_ERROR: VarInt = VarInt::from_u32(2);
+pub const PROTOCOL_ERROR: VarInt = VarInt::from_u32(2);
 
 /// How many handshakes with addresses that may be forged are under way. Others must retry.
 const UNPROVEN: usize = 32;
@@ -32,7 +32,7 @@ const UNPROVEN: usize = 32;
 const BACKLOG: usize = 1024;
 
 /// What a connection may have unread, and unacknowledged, in octets.
-const WINDOW: u32 = 256 << 10;
+pub const WINDOW: u32 = 256 << 10;
 
 impl Door {
     /// Starts serving QUIC on the current runtime.
