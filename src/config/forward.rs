@@ -3,15 +3,23 @@
 use std::collections::HashMap;
 use std::net::SocketAddr;
 
-use zonecut_net::Trust;
+use zonecut_net::{Transport, Trust};
 use zonecut_resolver::Options;
 use zonecut_wire::NameBuf;
 
 use super::table::Table;
 use super::{address_with, domain_name, tls};
 
-/// Each forwarder, and what it must prove if it is asked over TLS.
-pub type Forwarders = HashMap<SocketAddr, Option<Trust>>;
+const MAX_PATH: usize = 1024;
+
+/// Each forwarder, and how it is asked unless that is in clear text.
+pub type Forwarders = HashMap<SocketAddr, Option<Encryption>>;
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Encryption {
+    pub trust: Trust,
+    pub transport: Transport,
+}
 
 pub fn read(resolver: &mut Table<'_>, options: &mut Options, forwarders: &mut Forwarders) {
     let zones = resolver.names_having("forward", "tls-name", domain_name);
@@ -38,24 +46,33 @@ fn servers(
     forwarders: &mut Forwarders,
 ) -> Option<Vec<SocketAddr>> {
     table.require("servers", "servers = [\"192.0.2.1\"]");
-    let (trust, port) = (
-        tls::trust(table),
-        if table.has("tls-name") { 853 } else { 53 },
-    );
+    let (trust, transport) = (tls::trust(table), transport(table));
+    let port = match transport {
+        _ if !table.has("tls-name") => 53,
+        Transport::Https(_) => 443,
+        Transport::Tls | Transport::Quic => 853,
+    };
+    let encryption = trust.map(|trust| Encryption { trust, transport });
     let mut servers = table.list(
         "servers",
         &format!("an address, with a port unless that is {port}"),
         address_with(port),
     );
     for &server in servers.iter().flatten() {
-        if *forwarders.entry(server).or_insert_with(|| trust.clone()) != trust {
+        if *forwarders
+            .entry(server)
+            .or_insert_with(|| encryption.clone())
+            != encryption
+        {
             table.refuse(
                 "servers",
                 &format!("another forward zone has other TLS settings for {server}"),
-                "give both the same `tls-name` and `tls-ca`",
+                "give both the same `tls-name`, `tls-ca`, `transport` and `path`",
             );
         }
-        options.stream_only.extend(trust.as_ref().map(|_| server));
+        options
+            .stream_only
+            .extend(encryption.as_ref().map(|_| server));
     }
     if let Some(servers) = &mut servers {
         servers.retain(|server| {
@@ -74,6 +91,40 @@ fn servers(
         }
     }
     servers
+}
+
+fn transport(table: &mut Table<'_>) -> Transport {
+    let kind = |text: &str| match text {
+        "tls" => Some(Transport::Tls),
+        "https" => Some(Transport::Https(None)),
+        "quic" => Some(Transport::Quic),
+        _ => None,
+    };
+    let transport = table.string("transport", "\"tls\", \"https\" or \"quic\"", kind);
+    if transport.is_some() {
+        table.require("tls-name", "tls-name = \"dns.example\"");
+    }
+    // RFC 3986 sections 3.3 and 3.4.
+    let suits =
+        |octet: u8| octet.is_ascii_alphanumeric() || b"-._~!$&'()*+,;=:@/?%".contains(&octet);
+    let is_path =
+        |text: &str| text.starts_with('/') && text.len() <= MAX_PATH && text.bytes().all(suits);
+    let expected = "the part of the URL after the host, such as \"/dns-query\", without `{?dns}`";
+    let path = table.string("path", expected, |text| {
+        is_path(text).then(|| text.to_owned())
+    });
+    if let Some(Transport::Https(_)) = transport {
+        // The default is the same setting whether or not it is written.
+        return Transport::Https(path.filter(|path| path != "/dns-query"));
+    }
+    if path.is_some() {
+        table.refuse(
+            "path",
+            "`path` has no effect without `transport = \"https\"`",
+            "add that, or remove this key",
+        );
+    }
+    transport.unwrap_or(Transport::Tls)
 }
 
 fn is_stub(table: &mut Table<'_>) -> bool {

@@ -18,8 +18,8 @@ use zonecut_net::client::any_address;
 use zonecut_wire::NameBuf;
 use zonecut_zonefile::Report;
 
-pub use self::forward::Forwarders;
-pub use self::resolver::ResolverConfig;
+pub use self::forward::Encryption;
+pub use self::resolver::{ResolverConfig, Routes};
 pub use self::server::{Process, TapConfig};
 use self::table::Document;
 pub use self::tls::read_small;

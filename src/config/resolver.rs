@@ -1,6 +1,6 @@
 //! The `[resolver]` table, and the files of hints and trust anchors that it names.
 
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 use zonecut_dnssec::{Dnskey, Ds};
@@ -16,6 +16,8 @@ use super::{domain_name, set};
 const MIN_CACHE: u64 = 1 << 20;
 const MAX_CACHE: u64 = 1 << 40;
 
+const MAX_SOURCES: usize = 256;
+
 /// More hints or anchors than this are some other file, named by mistake.
 const MAX_RECORDS: usize = 1000;
 
@@ -23,6 +25,14 @@ const MAX_RECORDS: usize = 1000;
 pub struct ResolverConfig {
     pub allow: Vec<IpNet>,
     pub options: Options,
+    pub routes: Routes,
+}
+
+/// How queries leave, which is no concern of the engine's.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Routes {
+    /// The addresses that they are sent from.
+    pub sources: Vec<IpAddr>,
     pub forwarders: Forwarders,
 }
 
@@ -35,7 +45,7 @@ impl Default for ResolverConfig {
         ResolverConfig {
             allow: loopback.into(),
             options: Options::default(),
-            forwarders: Forwarders::new(),
+            routes: Routes::default(),
         }
     }
 }
@@ -117,9 +127,30 @@ impl ResolverConfig {
                 "write from \"1MiB\" to \"1024GiB\"",
             );
         }
-        forward::read(table, options, &mut config.forwarders);
+        set(&mut config.routes.sources, sources(table, options));
+        forward::read(table, options, &mut config.routes.forwarders);
         config
     }
+}
+
+fn sources(table: &mut Table<'_>, options: &Options) -> Option<Vec<IpAddr>> {
+    // The system would bind to any of the others, and then choose an address itself.
+    let is_one = |address: &IpAddr| {
+        !address.is_unspecified() && !address.is_multicast() && *address != Ipv4Addr::BROADCAST
+    };
+    let own = |text: &str| Some(text.parse::<IpAddr>().ok()?.to_canonical()).filter(is_one);
+    let sources = table.list("source", "an address of this machine, without a port", own)?;
+    if sources.is_empty() || sources.len() > MAX_SOURCES {
+        let help = format!("give from 1 to {MAX_SOURCES} addresses, or remove the key");
+        table.refuse("source", "`source` cannot have this many addresses", &help);
+    }
+    for (key, is_on, is_ipv4) in [("ipv4", options.ipv4, true), ("ipv6", options.ipv6, false)] {
+        if let Some(source) = sources.iter().find(|it| !is_on && it.is_ipv4() == is_ipv4) {
+            let cause = format!("{source} has no effect with `{key} = false`");
+            table.refuse("source", &cause, "remove one of the two");
+        }
+    }
+    Some(sources)
 }
 
 fn root_hints(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {

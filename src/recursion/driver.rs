@@ -15,8 +15,9 @@ use zonecut_resolver::{Ask, Engine, Event, Finished, Note, QueryId, Resolution, 
 use zonecut_wire::MAX_MESSAGE;
 
 use super::anchor_file::AnchorFile;
-use super::{pipeline, time, upstream};
-use crate::config::Forwarders;
+use super::time;
+use super::upstream::{Arrival, Upstream};
+use crate::config::Routes;
 use crate::metrics::counters;
 use crate::zones::Hub;
 
@@ -47,7 +48,7 @@ pub struct Driver {
     pub resolver: Arc<Resolver>,
     pub hub: Arc<Hub>,
     pub anchor_file: Option<Arc<AnchorFile>>,
-    pub forwarders: Forwarders,
+    pub routes: Routes,
 }
 
 impl Driver {
@@ -60,25 +61,27 @@ impl Driver {
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .build()?;
-        let run = move || runtime.block_on(self.run(jobs, limit, minds_anchors));
+        let (arrive, arrivals) = mpsc::channel(ARRIVALS);
+        let upstream = Upstream::new(&self.routes, arrive)?;
+        let run =
+            move || runtime.block_on(self.run(jobs, upstream, arrivals, limit, minds_anchors));
         std::thread::Builder::new()
             .name("resolver".into())
             .spawn(run)
             .map(drop)
     }
 
-    async fn run(self, mut jobs: mpsc::Receiver<Job>, limit: usize, minds_anchors: bool) {
+    async fn run(
+        self,
+        mut jobs: mpsc::Receiver<Job>,
+        upstream: Arc<Upstream>,
+        mut arrivals: mpsc::Receiver<Arrival>,
+        limit: usize,
+        minds_anchors: bool,
+    ) {
         let mut engine = Engine::new(self.resolver.clone(), limit, time());
-        let (arrive, mut arrivals) = mpsc::channel::<upstream::Arrival>(ARRIVALS);
         // Each has the time that it was sent until it gets a reply or fails.
-        let mut queries = HashMap::<QueryId, (Option<AbortHandle>, Option<Instant>)>::new();
-        let secured = self
-            .forwarders
-            .iter()
-            .filter_map(|(&server, trust)| Some((server, trust.clone()?)));
-        let pipelines: HashMap<_, _> = secured
-            .map(|(server, trust)| (server, pipeline::start(server, trust, arrive.clone())))
-            .collect();
+        let mut queries = HashMap::<QueryId, (AbortHandle, Option<Instant>)>::new();
         let mut anchor_check = interval_at(Instant::now() + ANCHOR_CHECK, ANCHOR_CHECK);
         anchor_check.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let (mut alarm, mut alarm_at) = (pin!(sleep(Duration::ZERO)), None);
@@ -123,18 +126,14 @@ impl Driver {
                         tcp,
                         wire,
                     } => {
-                        let task = match pipelines.get(&server) {
-                            Some(pipeline) => pipeline.try_send((id, wire)).ok().and(None),
-                            None => Some(
-                                tokio::spawn(upstream::ask(id, server, tcp, wire, arrive.clone()))
-                                    .abort_handle(),
-                            ),
-                        };
-                        queries.insert(id, (task, Some(Instant::now())));
+                        let task = tokio::spawn(upstream.clone().ask(id, server, tcp, wire));
+                        queries.insert(id, (task.abort_handle(), Some(Instant::now())));
                     }
                     Event::Close(id) => {
-                        let (task, unanswered) = queries.remove(&id).unwrap_or_default();
-                        task.inspect(AbortHandle::abort);
+                        let Some((task, unanswered)) = queries.remove(&id) else {
+                            continue;
+                        };
+                        task.abort();
                         if unanswered.is_some_and(|sent| sent.elapsed() >= OVERDUE) {
                             counters().upstream_failures.add(1);
                         }

@@ -2,8 +2,9 @@
 
 mod anchor_file;
 mod driver;
+mod forwarder;
 mod inspect;
-mod pipeline;
+mod source;
 mod upstream;
 
 use std::hash::{BuildHasher, RandomState};
@@ -23,7 +24,7 @@ use zonecut_resolver::{Ask, Note, Options, Resolution, Resolver, Time};
 
 use self::anchor_file::AnchorFile;
 use self::driver::{Driver, Job, Waiter};
-use crate::config::{Forwarders, ResolverConfig};
+use crate::config::{ResolverConfig, Routes};
 use crate::zones::{Hub, now};
 
 /// How many engines there are at most, and how many questions each works on at once.
@@ -50,7 +51,7 @@ pub struct Recursion {
 pub struct Running {
     pub resolver: Arc<Resolver>,
     allow: Vec<IpNet>,
-    forwarders: Forwarders,
+    routes: Routes,
     engines: Vec<mpsc::Sender<Job>>,
     hasher: RandomState,
 }
@@ -83,7 +84,7 @@ impl Recursion {
         let Some(ResolverConfig {
             allow,
             options,
-            forwarders,
+            routes,
         }) = config
         else {
             self.running.store(None);
@@ -92,11 +93,11 @@ impl Recursion {
         let running = match self
             .running
             .load_full()
-            .filter(|old| old.resolver.options() == options && old.forwarders == *forwarders)
+            .filter(|old| old.resolver.options() == options && old.routes == *routes)
         {
             Some(old) => Running::clone(&old),
             None => self
-                .start(options, forwarders)
+                .start(options, routes)
                 .context("cannot start the resolver")?,
         };
         self.running.store(Some(
@@ -128,7 +129,7 @@ impl Recursion {
             resolver,
             hub: self.hub.clone(),
             anchor_file,
-            forwarders: running.forwarders.clone(),
+            routes: running.routes.clone(),
         }
         .spawn(jobs, PENDING, false)?;
         let ask = Ask::of(request).context("the query is malformed")?;
@@ -155,19 +156,20 @@ impl Recursion {
         pending
     }
 
-    fn start(&self, options: &Options, forwarders: &Forwarders) -> std::io::Result<Running> {
+    fn start(&self, options: &Options, routes: &Routes) -> std::io::Result<Running> {
         let resolver = Resolver::new(options.clone());
         self.anchor_file
             .iter()
             .for_each(|file| file.load(&resolver));
-        let pending = self.room(options.stream_only.len());
+        // A connection that has been replaced lives only for queries, which have their own share.
+        let pending = self.room(routes.forwarders.values().flatten().count());
         let engine = |index| {
             let (sender, jobs) = mpsc::channel(QUEUE);
             let driver = Driver {
                 resolver: resolver.clone(),
                 hub: self.hub.clone(),
                 anchor_file: self.anchor_file.clone(),
-                forwarders: forwarders.clone(),
+                routes: routes.clone(),
             };
             driver.spawn(jobs, pending, index == 0).map(|()| sender)
         };
@@ -183,7 +185,7 @@ impl Recursion {
         Ok(Running {
             resolver,
             allow: Vec::new(),
-            forwarders: forwarders.clone(),
+            routes: routes.clone(),
             engines,
             hasher: RandomState::new(),
         })

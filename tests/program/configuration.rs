@@ -219,6 +219,12 @@ fn resolver_settings_that_would_be_ignored_or_would_leak_are_refused() {
         &[&leaky[..], &forward("a", ""), &forward(".", "TRUST")].concat(),
         "[resolver]\nmin-ttl = 61\nmax-ttl = 60",
         "[server]\nrotate = false",
+        &forward("a", "transport = \"h3\"\nTRUST"),
+        &forward("a", "path = \"/q\"\nTRUST"),
+        &forward("a", "path = \"/q{?dns}\"\ntransport = \"https\"\nTRUST"),
+        "[resolver]\nsource = []",
+        "[resolver]\nsource = [\"0.0.0.0\"]",
+        "[resolver]\nsource = [\"::1\"]\nipv6 = false",
     ] {
         assert_eq!(second_line_is_bad(text), Some(true), "{text}");
     }
@@ -231,4 +237,8 @@ fn resolver_settings_that_would_be_ignored_or_would_leak_are_refused() {
     ] {
         assert_eq!(second_line_is_bad(text), None, "{text}");
     }
+    assert_eq!(
+        findings(forward("a", "transport = \"quic\"")),
+        ["1 missing-key"]
+    );
 }

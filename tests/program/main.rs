@@ -8,6 +8,7 @@ mod forwarding;
 mod harness;
 mod importing;
 mod operating;
+mod relay;
 mod resolving;
 mod secondaries;
 mod serving;

@@ -6,7 +6,7 @@ use std::os::unix::net::{UnixDatagram, UnixListener};
 
 use crate::harness::*;
 
-fn get(server: &Server, path: &str) -> String {
+pub fn get(server: &Server, path: &str) -> String {
     let (mut stream, mut reply) = (
         TcpStream::connect(server.address_of("metrics")).unwrap(),
         String::new(),

@@ -4,12 +4,12 @@ use std::net::{SocketAddr, TcpStream};
 
 use crate::harness::*;
 
-const ENCRYPTED: &str = "listen-tls = [\"127.0.0.1:0\"]\nlisten-https = [\"127.0.0.1:0\"]\nlisten-quic = [\"127.0.0.1:0\"]\n\
+pub const ENCRYPTED: &str = "listen-tls = [\"127.0.0.1:0\"]\nlisten-https = [\"127.0.0.1:0\"]\nlisten-quic = [\"127.0.0.1:0\"]\n\
                          certificate = \"cert.pem\"\nprivate-key = \"key.pem\"\n";
-const TRUST: &str = "tls-name = \"ns.test\"\ntls-ca = \"cert.pem\"\n";
-const KINDS: [&str; 3] = ["TLS", "HTTPS", "QUIC"];
+pub const TRUST: &str = "tls-name = \"ns.test\"\ntls-ca = \"cert.pem\"\n";
+pub const KINDS: [&str; 3] = ["TLS", "HTTPS", "QUIC"];
 
-fn certify(folder: &Folder, is_authority: bool) {
+pub fn certify(folder: &Folder, is_authority: bool) {
     let (key, mut params) = (
         rcgen::KeyPair::generate().unwrap(),
         rcgen::CertificateParams::new(["ns.test".into()]).unwrap(),
