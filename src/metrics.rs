@@ -29,6 +29,8 @@ pub struct Counters {
     pub upstream_failures: Counter,
     upstream: [Counter; BUCKETS.len() + 1],
     upstream_micros: Counter,
+    pub shared_cache_entries: Counter,
+    pub shared_cache_failures: Counter,
     pub tap_losses: Counter,
 }
 
@@ -66,6 +68,8 @@ impl Counters {
             upstream_failures: Counter::new(),
             upstream: [const { Counter::new() }; _],
             upstream_micros: Counter::new(),
+            shared_cache_entries: Counter::new(),
+            shared_cache_failures: Counter::new(),
             tap_losses: Counter::new(),
         }
     }
@@ -165,6 +169,16 @@ impl Scrape {
                 "upstream_failures_total",
                 "Queries to other servers that met an error, or were given up after a second or more.",
                 sum(|set| &set.upstream_failures),
+            ),
+            (
+                "shared_cache_entries_total",
+                "Entries that the shared cache has given.",
+                sum(|set| &set.shared_cache_entries),
+            ),
+            (
+                "shared_cache_failures_total",
+                "Connections to the shared cache that failed, and requests that it refused.",
+                sum(|set| &set.shared_cache_failures),
             ),
             (
                 "dnstap_dropped_total",

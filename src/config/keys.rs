@@ -53,6 +53,7 @@ pub fn masked(text: &[u8]) -> Vec<u8> {
         let named = line
             .windows(7)
             .position(|part| part.starts_with(b"secret") && part[6] != b'-');
+        mask_login(line);
         let start = named
             .map(|at| at + 6)
             .or((in_key && !is_public).then_some(indent + word));
@@ -63,6 +64,30 @@ pub fn masked(text: &[u8]) -> Vec<u8> {
         }
     }
     text
+}
+
+/// Hides what stands between `://` and the last `@` of a URL, and its query, which may be a password.
+fn mask_login(line: &mut [u8]) {
+    let is_named = line.windows(6).any(|part| part == b"shared");
+    let scheme = line.windows(3).position(|part| part == b"://");
+    let value = line
+        .iter()
+        .position(|&octet| octet == b'=')
+        .filter(|_| is_named);
+    let Some(start) = scheme.map(|at| at + 3).or(value.map(|at| at + 1)) else {
+        return;
+    };
+    let url = &mut line[start..];
+    let login = url.iter().rposition(|&octet| octet == b'@').unwrap_or(0);
+    let query = url.iter().position(|&octet| octet == b'?');
+    for (at, octet) in url.iter_mut().enumerate() {
+        if (at < login || query.is_some_and(|query| at > query))
+            && *octet != b'"'
+            && !octet.is_ascii_whitespace()
+        {
+            *octet = b'*';
+        }
+    }
 }
 
 fn secret(table: &mut Table<'_>) -> Option<Vec<u8>> {

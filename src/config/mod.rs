@@ -4,6 +4,7 @@ mod forward;
 mod keys;
 mod resolver;
 mod server;
+mod shared_cache;
 mod table;
 mod tls;
 mod zone;
@@ -21,6 +22,7 @@ use zonecut_zonefile::Report;
 pub use self::forward::Encryption;
 pub use self::resolver::{ResolverConfig, Routes};
 pub use self::server::{Process, TapConfig};
+pub use self::shared_cache::{Address, SharedCache};
 use self::table::Document;
 pub use self::tls::read_small;
 pub use self::zone::{FileConfig, Source, Upstream, ZoneConfig, host_names};
@@ -103,7 +105,7 @@ impl Sources {
 }
 
 /// The first address of the peer's family, or the one that lets the system choose.
-fn first_for(peer: SocketAddr, mut addresses: impl Iterator<Item = IpAddr>) -> SocketAddr {
+pub fn first_for(peer: SocketAddr, mut addresses: impl Iterator<Item = IpAddr>) -> SocketAddr {
     (
         addresses
             .find(|own| own.is_ipv4() == peer.is_ipv4())

@@ -1,6 +1,6 @@
 //! The `[resolver]` table, and the files of hints and trust anchors that it names.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use ipnet::IpNet;
 use zonecut_dnssec::{Dnskey, Ds};
@@ -11,7 +11,7 @@ use zonecut_zonefile::{Problem, Span, ZoneFile};
 use super::forward::{self, Forwarders};
 use super::table::Table;
 use super::zone::network;
-use super::{domain_name, set};
+use super::{SharedCache, domain_name, peer_address, set};
 
 const MIN_CACHE: u64 = 1 << 20;
 const MAX_CACHE: u64 = 1 << 40;
@@ -26,6 +26,10 @@ pub struct ResolverConfig {
     pub allow: Vec<IpNet>,
     pub options: Options,
     pub routes: Routes,
+    pub keeps_cache: bool,
+    pub shared_cache: Option<SharedCache>,
+    /// The servers that the root zone is copied from. With none, there is no copy.
+    pub local_root: Vec<SocketAddr>,
 }
 
 /// How queries leave, which is no concern of the engine's.
@@ -46,6 +50,9 @@ impl Default for ResolverConfig {
             allow: loopback.into(),
             options: Options::default(),
             routes: Routes::default(),
+            keeps_cache: false,
+            shared_cache: None,
+            local_root: Vec::new(),
         }
     }
 }
@@ -129,8 +136,56 @@ impl ResolverConfig {
         }
         set(&mut config.routes.sources, sources(table, options));
         forward::read(table, options, &mut config.routes.forwarders);
+        set(&mut config.local_root, local_root(table, options));
+        set(&mut config.keeps_cache, table.flag("keep-cache"));
+        config.shared_cache = SharedCache::read(table);
         config
     }
+}
+
+fn local_root(table: &mut Table<'_>, options: &Options) -> Option<Vec<SocketAddr>> {
+    let expected = "an address, with a port unless that is 53";
+    let named = table.list("local-root-servers", expected, peer_address);
+    if table.flag("local-root") != Some(true) {
+        if named.is_some() {
+            let cause = "`local-root-servers` has no effect without `local-root = true`";
+            table.refuse("local-root-servers", cause, "add that, or remove this key");
+        }
+        return None;
+    }
+    let root = Name::ROOT.to_buf();
+    if !options.trust_anchors.iter().any(|it| it.owner == root) {
+        let help = "keep `dnssec` on, with a trust anchor for the root";
+        table.refuse("local-root", "a copy of the root must be validated", help);
+    }
+    if options.forwards.iter().any(|(zone, _)| *zone == root) && !options.fallbacks.contains(&root)
+    {
+        let cause = "`local-root` has no effect while all names are forwarded";
+        table.refuse("local-root", cause, "remove it, or the forward zone \".\"");
+    }
+    let hinted = |hint: &RecordBuf| match hint.rtype {
+        Rtype::A => Some((<[u8; 4]>::try_from(&*hint.data).ok()?, 53).into()),
+        Rtype::AAAA => Some((<[u8; 16]>::try_from(&*hint.data).ok()?, 53).into()),
+        _ => None,
+    };
+    let mut servers =
+        named.unwrap_or_else(|| options.root_hints.iter().filter_map(hinted).collect());
+    servers.retain(|server| {
+        if server.is_ipv4() {
+            options.ipv4
+        } else {
+            options.ipv6
+        }
+    });
+    if servers.is_empty() {
+        let help = "give `local-root-servers` an address of a family that `ipv4` and `ipv6` allow";
+        table.refuse(
+            "local-root",
+            "there is no server to copy the root from",
+            help,
+        );
+    }
+    Some(servers)
 }
 
 fn sources(table: &mut Table<'_>, options: &Options) -> Option<Vec<IpAddr>> {

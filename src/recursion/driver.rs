@@ -15,6 +15,7 @@ use zonecut_resolver::{Ask, Engine, Event, Finished, Note, QueryId, Resolution, 
 use zonecut_wire::MAX_MESSAGE;
 
 use super::anchor_file::AnchorFile;
+use super::shared_cache::{Link, Store};
 use super::time;
 use super::upstream::{Arrival, Upstream};
 use crate::config::Routes;
@@ -49,6 +50,7 @@ pub struct Driver {
     pub hub: Arc<Hub>,
     pub anchor_file: Option<Arc<AnchorFile>>,
     pub routes: Routes,
+    pub store: Option<Arc<Store>>,
 }
 
 impl Driver {
@@ -80,6 +82,9 @@ impl Driver {
         minds_anchors: bool,
     ) {
         let mut engine = Engine::new(self.resolver.clone(), limit, time());
+        let (find, mut found) = mpsc::channel(ARRIVALS);
+        let mut link = self.store.clone().map(|store| Link::start(store, find));
+        link.iter().for_each(|_| engine.use_shared_cache());
         // Each has the time that it was sent until it gets a reply or fails.
         let mut queries = HashMap::<QueryId, (AbortHandle, Option<Instant>)>::new();
         let mut anchor_check = interval_at(Instant::now() + ANCHOR_CHECK, ANCHOR_CHECK);
@@ -100,6 +105,9 @@ impl Driver {
                         engine.handle_error(id, time());
                     }
                 }
+                Some((id, values)) = found.recv(), if link.is_some() => {
+                    engine.handle_shared(id, &values, time());
+                }
                 () = &mut alarm, if alarm_at.is_some() => {
                     alarm_at = None;
                     engine.handle_timeout(time());
@@ -111,12 +119,23 @@ impl Driver {
                     Some(Job { ask, waiter }) => {
                         if let Some(Waiter::Tracer(_)) = waiter {
                             engine.start_trace();
+                            // The server's own engines have had the time to connect.
+                            if let Some(link) = &mut link {
+                                link.settled().await;
+                            }
                         }
                         engine.ask(ask, waiter, &self.hub.snapshot.load().catalog, time());
                     }
                     None => is_open = false,
                 },
                 else => return,
+            }
+            while let Some(link) = &link
+                && let Some(request) = engine.poll_shared()
+            {
+                if let Some(id) = link.send(request) {
+                    engine.handle_no_shared(id, time());
+                }
             }
             while let Some(event) = engine.poll_event() {
                 match event {

@@ -2,13 +2,16 @@
 
 use std::fmt::{self, Write};
 use std::net::IpAddr;
+use std::sync::Arc;
 
-use anyhow::Context;
+use anyhow::{Context, bail};
 use serde::Serialize;
+use tokio::runtime::Handle;
 use zonecut_resolver::{Entry, Outcome, Time};
 use zonecut_wire::{NameBuf, Record, Ttl};
 use zonecut_zonefile::Presentation;
 
+use super::shared_cache::{Store, describe};
 use super::{Recursion, time};
 use crate::cli::CacheAction;
 
@@ -58,12 +61,26 @@ impl Recursion {
                 writeln!(out, "\n]")?;
             }
             CacheAction::Flush { .. } => {
+                // The shared cache goes first, or it would fill this one again.
+                let prefix = resolver.shared_prefix(name.name());
+                let flush = |store: &Arc<Store>| Handle::current().block_on(store.flush(&prefix));
+                let shared = running.store.as_ref().map(flush);
                 resolver.flush(name.name());
                 writeln!(
                     out,
                     "entries flushed at and below {name}: {}",
                     entries.len()
                 )?;
+                match shared {
+                    Some(Ok(count)) => {
+                        writeln!(out, "keys deleted from the shared cache: {count}")?
+                    }
+                    Some(Err(error)) => bail!(
+                        "the shared cache is not flushed: {}; flush again once it is mended",
+                        describe(&error)
+                    ),
+                    None => {}
+                }
             }
         }
         Ok(())

@@ -1,9 +1,12 @@
 //! The resolver of the running server: who may use it, and the threads that run its engines.
 
 mod anchor_file;
+mod cache_file;
 mod driver;
 mod forwarder;
 mod inspect;
+mod local_root;
+mod shared_cache;
 mod source;
 mod upstream;
 
@@ -15,7 +18,6 @@ use std::time::Instant;
 
 use anyhow::Context;
 use arc_swap::ArcSwapOption;
-use ipnet::IpNet;
 use tokio::sync::{mpsc, oneshot};
 use tracing::{info, warn};
 use zonecut_authority::Client;
@@ -24,6 +26,8 @@ use zonecut_resolver::{Ask, Note, Options, Resolution, Resolver, Time};
 
 use self::anchor_file::AnchorFile;
 use self::driver::{Driver, Job, Waiter};
+use self::local_root::LocalRoot;
+use self::shared_cache::Store;
 use crate::config::{ResolverConfig, Routes};
 use crate::zones::{Hub, now};
 
@@ -40,6 +44,7 @@ const QUEUE: usize = 4096;
 pub struct Recursion {
     pub running: ArcSwapOption<Running>,
     hub: Arc<Hub>,
+    state_dir: Option<PathBuf>,
     anchor_file: Option<Arc<AnchorFile>>,
     threads: usize,
     /// How many files the rest of the server may have open.
@@ -47,11 +52,11 @@ pub struct Recursion {
 }
 
 /// A resolver. Its threads end once it is dropped and their last question is answered.
-#[derive(Clone)]
 pub struct Running {
     pub resolver: Arc<Resolver>,
-    allow: Vec<IpNet>,
-    routes: Routes,
+    config: ResolverConfig,
+    store: Option<Arc<Store>>,
+    local_root: Option<Arc<LocalRoot>>,
     engines: Vec<mpsc::Sender<Job>>,
     hasher: RandomState,
 }
@@ -64,10 +69,13 @@ impl Recursion {
         threads: usize,
         other_files: usize,
     ) -> Recursion {
-        let anchor_file = state_dir.map(|folder| AnchorFile::new(folder).into());
+        let anchor_file = state_dir
+            .clone()
+            .map(|folder| AnchorFile::new(folder).into());
         Recursion {
             running: ArcSwapOption::empty(),
             hub,
+            state_dir,
             anchor_file,
             threads: threads.min(MAX_ENGINES),
             other_files,
@@ -79,35 +87,26 @@ impl Recursion {
         threads.min(MAX_ENGINES) * (ENGINE_FILES + 2 * PENDING)
     }
 
-    /// The cache stays, unless something other than `allow` has changed.
+    /// The cache stays, unless the engines' own options have changed.
     pub fn configure(&self, config: Option<&ResolverConfig>) -> anyhow::Result<()> {
-        let Some(ResolverConfig {
-            allow,
-            options,
-            routes,
-        }) = config
-        else {
-            self.running.store(None);
-            return Ok(());
-        };
-        let running = match self
-            .running
-            .load_full()
-            .filter(|old| old.resolver.options() == options && old.routes == *routes)
-        {
-            Some(old) => Running::clone(&old),
-            None => self
-                .start(options, routes)
-                .context("cannot start the resolver")?,
-        };
-        self.running.store(Some(
-            Running {
-                allow: allow.clone(),
-                ..running
-            }
-            .into(),
-        ));
+        let running = config.map(|config| self.start(config)).transpose();
+        let running = running.context("cannot start the resolver")?;
+        self.running.store(running.map(Arc::new));
         Ok(())
+    }
+
+    /// Takes the cache that the last process has left. This must come before any question.
+    pub fn restore_cache(&self) {
+        if let Some(folder) = &self.state_dir {
+            cache_file::take(folder, self.keeper().as_deref());
+        }
+    }
+
+    /// Leaves the cache for the next process.
+    pub fn keep_cache(&self) {
+        if let Some((folder, resolver)) = self.state_dir.as_ref().zip(self.keeper()) {
+            cache_file::save(folder, &resolver);
+        }
     }
 
     /// Resolves one request on an engine of its own, and waits for the result and the story.
@@ -117,21 +116,20 @@ impl Recursion {
         request: &[u8],
         is_fresh: bool,
     ) -> anyhow::Result<(Resolution, Vec<Note>)> {
-        let (mut resolver, mut anchor_file) = (running.resolver.clone(), self.anchor_file.clone());
+        let mut driver = self.driver(&running.resolver, &running.config.routes, &running.store);
         if is_fresh {
-            (resolver, anchor_file) = (Resolver::new(resolver.options().clone()), None);
+            let resolver = Resolver::new(running.resolver.options().clone());
             resolver
                 .load_anchors(&running.resolver.save_anchors())
                 .map_err(anyhow::Error::msg)?;
+            if let Some((zone, expires)) = running.resolver.root() {
+                // A copy whose signatures have ended is of no use to the server's own cache either.
+                _ = resolver.set_root(zone, expires, time());
+            }
+            (driver.resolver, driver.anchor_file, driver.store) = (resolver, None, None);
         }
         let ((sender, jobs), (tracer, result)) = (mpsc::channel(1), oneshot::channel());
-        Driver {
-            resolver,
-            hub: self.hub.clone(),
-            anchor_file,
-            routes: running.routes.clone(),
-        }
-        .spawn(jobs, PENDING, false)?;
+        driver.spawn(jobs, PENDING, false)?;
         let ask = Ask::of(request).context("the query is malformed")?;
         _ = sender.try_send(Job {
             ask,
@@ -156,39 +154,87 @@ impl Recursion {
         pending
     }
 
-    fn start(&self, options: &Options, routes: &Routes) -> std::io::Result<Running> {
+    /// The resolver, if its cache is to outlast the process.
+    fn keeper(&self) -> Option<Arc<Resolver>> {
+        let running = self.running.load_full()?;
+        running.config.keeps_cache.then(|| running.resolver.clone())
+    }
+
+    /// Takes over what it can from the one that is running.
+    fn start(&self, config: &ResolverConfig) -> std::io::Result<Running> {
+        let old = self.running.load_full();
+        let old = old.filter(|old| old.config.options == config.options);
+        let resolver = match &old {
+            Some(old) => old.resolver.clone(),
+            None => self.new_resolver(&config.options),
+        };
+        let old = old.filter(|old| old.config.routes == config.routes);
+        let same = old
+            .as_ref()
+            .filter(|old| old.config.shared_cache == config.shared_cache);
+        let (store, engines, hasher) = match same {
+            Some(old) => (old.store.clone(), old.engines.clone(), old.hasher.clone()),
+            None => {
+                let store = config.shared_cache.clone().map(Store::new);
+                let engines = self.start_engines(&resolver, &config.routes, &store)?;
+                (store, engines, RandomState::new())
+            }
+        };
+        let local_root = match old.filter(|old| old.config.local_root == config.local_root) {
+            Some(old) => old.local_root.clone(),
+            None => LocalRoot::start(resolver.clone(), config).map(Arc::new),
+        };
+        Ok(Running {
+            resolver,
+            config: config.clone(),
+            store,
+            local_root,
+            engines,
+            hasher,
+        })
+    }
+
+    fn new_resolver(&self, options: &Options) -> Arc<Resolver> {
         let resolver = Resolver::new(options.clone());
         self.anchor_file
             .iter()
             .for_each(|file| file.load(&resolver));
+        match options.trust_anchors.is_empty() {
+            true => info!("resolving, without validation"),
+            false => info!("resolving, with validation"),
+        }
+        resolver
+    }
+
+    fn start_engines(
+        &self,
+        resolver: &Arc<Resolver>,
+        routes: &Routes,
+        store: &Option<Arc<Store>>,
+    ) -> std::io::Result<Vec<mpsc::Sender<Job>>> {
         // A connection that has been replaced lives only for queries, which have their own share.
-        let pending = self.room(routes.forwarders.values().flatten().count());
+        let pending = self.room(routes.forwarders.values().flatten().count() + store.iter().len());
         let engine = |index| {
             let (sender, jobs) = mpsc::channel(QUEUE);
-            let driver = Driver {
-                resolver: resolver.clone(),
-                hub: self.hub.clone(),
-                anchor_file: self.anchor_file.clone(),
-                routes: routes.clone(),
-            };
+            let driver = self.driver(resolver, routes, store);
             driver.spawn(jobs, pending, index == 0).map(|()| sender)
         };
-        let engines = (0..self.threads).map(engine).collect::<Result<_, _>>()?;
-        info!(
-            "resolving, {} validation",
-            if options.trust_anchors.is_empty() {
-                "without"
-            } else {
-                "with"
-            }
-        );
-        Ok(Running {
-            resolver,
-            allow: Vec::new(),
+        (0..self.threads).map(engine).collect()
+    }
+
+    fn driver(
+        &self,
+        resolver: &Arc<Resolver>,
+        routes: &Routes,
+        store: &Option<Arc<Store>>,
+    ) -> Driver {
+        Driver {
+            resolver: resolver.clone(),
+            hub: self.hub.clone(),
+            anchor_file: self.anchor_file.clone(),
             routes: routes.clone(),
-            engines,
-            hasher: RandomState::new(),
-        })
+            store: store.clone(),
+        }
     }
 }
 
@@ -196,7 +242,10 @@ impl Running {
     #[inline]
     pub fn admits(&self, client: IpAddr) -> bool {
         let client = client.to_canonical();
-        self.allow.iter().any(|network| network.contains(&client))
+        self.config
+            .allow
+            .iter()
+            .any(|network| network.contains(&client))
     }
 
     /// Starts on a request, without waiting. With no way back, only the cache is renewed.

@@ -91,6 +91,7 @@ pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
             () = stop() => {}
         }
         server.service.tap.iter().for_each(Tap::finish);
+        server.service.recursion.keep_cache();
         anyhow::Ok(())
     });
     state.inspect(control::unbind);
@@ -131,6 +132,7 @@ impl Server {
             let recursion = Recursion::new(hub.clone(), folder, threads, files);
             recursion.configure(config.resolver.as_ref())?;
             hub.load(config);
+            recursion.restore_cache();
             anyhow::Ok(Arc::new(Service {
                 hub,
                 recursion,

@@ -5,7 +5,7 @@
 //! they see only what the [`Hub`] has published.
 
 mod clashes;
-mod fetch;
+pub mod fetch;
 mod gauges;
 mod hub;
 mod inspect;

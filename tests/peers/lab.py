@@ -14,7 +14,7 @@ import dns.message
 import dns.query
 
 ROOT = Path(__file__).resolve().parents[2]
-ZONECUT = str(ROOT / "target/release/zonecut")
+ZONECUT = os.environ.get("ZONECUT", str(ROOT / "target/release/zonecut"))
 APEX = "$TTL 300\n@ SOA ns.example.net. h.example.net. 1 3600 600 86400 300\n@ NS ns.example.net.\n"
 
 
@@ -72,14 +72,18 @@ class Lab:
         assert not (check and done.returncode), f"{command}: {done.stdout}"
         return done.stdout
 
-    def start(
-        self, name: str, command: list[str], address: str, port: int = 53
-    ) -> subprocess.Popen[bytes]:
+    def spawn(self, name: str, command: list[str]) -> subprocess.Popen[bytes]:
         with (self.folder / f"{name}.log").open("ab") as log:
             process = subprocess.Popen(
                 command, cwd=self.folder, stdout=log, stderr=log, start_new_session=True
             )
         self._processes.append(process)
+        return process
+
+    def start(
+        self, name: str, command: list[str], address: str, port: int = 53
+    ) -> subprocess.Popen[bytes]:
+        process = self.spawn(name, command)
         eventually(lambda: process.poll() is not None or answers(address, port))
         assert process.poll() is None, f"{name} did not start"
         return process

@@ -10,7 +10,7 @@ import dns.query
 import dns.rcode
 import dns.rrset
 import pytest
-from lab import ZONECUT, Lab
+from lab import ZONECUT, Lab, eventually
 from tree import HOSTS, LEAF, PEER, RESOLVER, TLD, Tree, ask, resolve, verdict
 
 from zones import SIGNING, random_name, random_zone
@@ -170,3 +170,20 @@ def test_the_flag_alone_gives_a_resolver(lab: Lab) -> None:
     assert lab.run("dig", "-p", "5300", "@::1", "+short", "localhost") == "127.0.0.1\n"
     # This network has no route to the real root.
     assert "no server of . answered" in lab.run("dig", "-p", "5300", "@127.0.0.1", "example.com")
+
+
+def test_a_copy_of_binds_root_takes_the_place_of_its_servers(lab: Lab) -> None:
+    tree = Tree(lab)
+    tree.start(tree.add("tld.", TLD, HOSTS, "nsec3"), more="local-root = true\n")
+    eventually(lambda: "the local copy of the root has serial 1" in lab.log("zonecut"))
+    before = lab.log("bind").count("query:")
+    assert (resolve("www.tld."), resolve("none.")) == ("NOERROR ad", "NXDOMAIN ad")
+    story = lab.run(ZONECUT, "explain", "www.tld", "A", "-c", "zonecut.toml", "--live", "--fresh")
+    assert "the local copy of the root" in story
+    assert lab.log("bind").count("query:") == before
+
+    config = lab.folder / "zonecut.toml"
+    config.write_text(config.read_text().replace("local-root = true", ""))
+    lab.run(ZONECUT, "reload", "-c", config)
+    assert resolve("zz.") == "NXDOMAIN ad"
+    assert lab.log("bind").count("query:") > before

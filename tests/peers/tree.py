@@ -11,6 +11,7 @@ from lab import Lab, eventually
 from zones import SIGNING
 
 ROOT, TLD, LEAF, RESOLVER, PEER = (f"127.0.0.{n}" for n in (2, 3, 4, 5, 6))
+TABLE = '[resolver]\nroot-hints = "hints"\ntrust-anchors = "anchor"\nquery-loopback = true\n'
 HOSTS = "www A 192.0.2.1\n*.w 200 TXT wild\nx.empty A 192.0.2.2\nold DNAME w\n"
 
 
@@ -58,7 +59,8 @@ class Tree:
         self.files[address][origin] = Path(f"{file}signed")
         return cut + self.lab.run("dnssec-dsfromkey", "-2", f"{stem}.key")
 
-    def start(self, cuts: str, method: str = "nsec") -> None:
+    def start(self, cuts: str, method: str = "nsec", more: str = "") -> None:
+        """`more` goes on from the resolver's table."""
         *_, anchor = self.add(".", ROOT, cuts, method, "8").splitlines()
         self.lab.write("anchor", anchor + "\n")
         self.lab.write("hints", servers(".", ROOT))
@@ -66,13 +68,16 @@ class Tree:
         def each(address: str, template: str) -> str:
             return "".join(template.format(*zone) for zone in self.files[address].items())
 
-        self.lab.bind(ROOT, "", each(ROOT, 'zone "{}" {{ type primary; file "{}"; }};\n'))
+        self.lab.bind(
+            ROOT,
+            "querylog yes; require-server-cookie yes;",
+            each(ROOT, 'zone "{}" {{ type primary; file "{}"; }};\n'),
+        )
         self.lab.knot(TLD, "zone:\n" + each(TLD, "  - domain: {}\n    file: {}\n"))
         self.lab.nsd(LEAF, each(LEAF, 'zone:\n name: "{}"\n zonefile: "{}"\n'))
         zones = [(address, origin) for address, files in self.files.items() for origin in files]
         eventually(lambda: all(ask(address, origin, "SOA").answer for address, origin in zones))
-        keys = 'root-hints = "hints"\ntrust-anchors = "anchor"\nquery-loopback = true\n'
-        self.lab.zonecut(RESOLVER, f"[resolver]\n{keys}")
+        self.lab.zonecut(RESOLVER, TABLE + more)
 
 
 def ask(address: str, name: str, rtype: str) -> dns.message.Message:

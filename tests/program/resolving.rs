@@ -198,3 +198,106 @@ fn explain_live_shows_the_servers_asked_and_then_the_cache() {
     assert!(explain("www.a A --fresh").contains("SERVFAIL"));
     assert!(explain("www.a A").contains("IN A 192.0.2.1"));
 }
+
+#[test]
+fn a_kept_cache_outlasts_a_restart_unless_it_is_damaged_or_from_other_settings() {
+    let folder = Folder::new();
+    let upstream = folder.zone("a", 1, "www A 192.0.2.1").serve(UPSTREAM);
+    let address = upstream.address;
+    let restart = |server: Server, keys: &str, meanwhile: &dyn Fn()| {
+        server.signal("TERM");
+        assert_eq!(server.wait(), Some(0));
+        meanwhile();
+        configure(&folder, address, keys);
+        folder.serve("-c z.toml")
+    };
+    let is_cached = || folder.run("cache show -c z.toml").out.contains("192.0.2.1");
+    let damage = || _ = folder.write("z.state/cache", "zonecut cache, format 1\n");
+    let keep = "keep-cache = true";
+    configure(&folder, address, keep);
+    let mut server = folder.serve("-c z.toml");
+    for (keys, meanwhile, line) in [
+        (keep, &(|| ()) as &dyn Fn(), "cache entries taken"),
+        (keep, &damage, "it is cut short"),
+        ("keep-cache = true\nmin-ttl = 5", &|| (), "other settings"),
+        ("", &|| (), "`keep-cache` is off"),
+    ] {
+        assert_eq!(resolve(&server, "www.a A"), "192.0.2.1");
+        server = restart(server, keys, meanwhile);
+        server.await_log(line);
+        assert_eq!(is_cached(), line.ends_with("taken"));
+        assert!(!folder.path("z.state/cache").exists());
+    }
+}
+
+#[test]
+fn a_shared_cache_that_is_not_there_is_done_without() {
+    let (folder, upstream, resolver) = pair("www A 192.0.2.1\nother A 192.0.2.2");
+    assert_eq!(resolve(&resolver, "www.a A"), "192.0.2.1");
+    let keys = "shared-cache = \"redis+unix:///nowhere/redis.sock?pass=hunter2\"";
+    configure(&folder, upstream.address, keys);
+    assert_eq!(folder.run("reload -c z.toml").status, 0);
+    resolver.await_log("cannot use the shared cache at `/nowhere/redis.sock`");
+    assert!(folder.run("cache show -c z.toml").out.contains("192.0.2.1"));
+    assert_eq!(resolve(&resolver, "other.a A"), "192.0.2.2");
+    let story = folder.run("explain no.a A -c z.toml --live").out;
+    assert!(
+        story.contains("the shared cache cannot be asked"),
+        "{story}"
+    );
+    let flush = folder.run("cache flush -c z.toml");
+    assert!(flush.status == 1 && flush.err.contains("the shared cache is not flushed"));
+    assert!(!resolver.log().contains("hunter2"));
+}
+
+#[test]
+fn slips_with_the_shared_cache_and_the_root_are_named_and_show_no_password() {
+    let folder = Folder::new();
+    folder.write("secret", "hunter2\n");
+    for (keys, message) in [
+        ("shared-cache = \"http://:hunter2@h\"", "a URL such as"),
+        ("shared-cache = \"redis://:hunter2#@h\"", "`%XX`"),
+        ("shared-cache = \"me:hunter2@h\"", "a URL such as"),
+        (
+            "sharedcache = \"redis://:hunter2@h\"",
+            "write `shared-cache`",
+        ),
+        ("shared-cache = \"redis://:hunter2@h", "z.toml:2"),
+        (
+            "shared-cache = \"redis://h\"\nshared-cache-ca = \"secret\"",
+            "without TLS",
+        ),
+        (
+            "shared-cache = \"rediss://:hunter2@h\"\nshared-cache-ca = \"secret\"",
+            "PEM",
+        ),
+        (
+            "shared-cache-password-file = \"secret\"",
+            "without `shared-cache`",
+        ),
+        (
+            "shared-cache = \"redis://:hunter2@h\"\nshared-cache-password-file = \"secret\"",
+            "has a password too",
+        ),
+        ("local-root = true\ndnssec = false", "must be validated"),
+        (
+            "local-root-servers = [\"127.0.0.1\"]",
+            "without `local-root = true`",
+        ),
+        (
+            "local-root = true\nlocal-root-servers = []",
+            "no server to copy",
+        ),
+        (
+            "local-root = true\n[[resolver.forward]]\nname = \".\"\nservers = [\"::1\"]",
+            "all names are forwarded",
+        ),
+    ] {
+        let run = folder
+            .write("z.toml", format!("[resolver]\n{keys}\n"))
+            .run("check -c z.toml");
+        let text = run.out + &run.err;
+        assert!(run.status == 1 && text.contains(message), "{text}");
+        assert!(!text.contains("hunter2"), "{text}");
+    }
+}

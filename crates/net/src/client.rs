@@ -78,6 +78,14 @@ pub async fn connect_from(source: IpAddr, server: SocketAddr) -> io::Result<TcpS
     socket.connect(server).await
 }
 
+/// Puts TLS on a connection, for a protocol that is not DNS.
+pub async fn with_tls(stream: TcpStream, trust: &Trust) -> io::Result<Box<dyn Stream>> {
+    let mut config = trust.config(b"", true)?;
+    Arc::make_mut(&mut config).alpn_protocols.clear();
+    let connecting = TlsConnector::from(config).connect(trust.name.clone(), stream);
+    Ok(Box::new(connecting.await?))
+}
+
 /// Puts TLS 1.3 on a blocking stream, for a zone transfer (RFC 9103 section 7).
 pub fn secure_blocking<S: io::Read + io::Write>(
     stream: S,

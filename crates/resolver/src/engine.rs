@@ -242,14 +242,24 @@ impl<T> Engine<T> {
             .pop_front()
     }
 
-    /// The values that the shared cache has for a [`SharedRequest::Get`], in any order. If it cannot
-    /// be asked, there are none. A question waits only a few milliseconds for this call.
+    /// The values that the shared cache has for a [`SharedRequest::Get`], in any order. A
+    /// question waits only a few milliseconds for this call.
     pub fn handle_shared(&mut self, id: QueryId, values: &[Vec<u8>], now: Time) {
         let resolver = self.resolver.clone();
         self.with_network(now, |network| {
             if let Some(sharing) = &mut network.sharing {
                 sharing.receive(id, values, &resolver, now);
             }
+        });
+    }
+
+    /// The shared cache cannot be asked, so the question goes on without it at once.
+    pub fn handle_no_shared(&mut self, id: QueryId, now: Time) {
+        self.with_network(now, |network| {
+            network
+                .sharing
+                .iter_mut()
+                .for_each(|sharing| sharing.fail(id));
         });
     }
 

@@ -19,6 +19,8 @@ use crate::{Entry, Outcome, QueryId, Rank, Resolver, Security, Time};
 /// How many milliseconds a look-up waits. After that, its question does without.
 const PATIENCE: u64 = 5;
 
+const RFC: &str = "RFC 1034 section 5.3.3";
+
 /// How many delegations above a name are asked for, from the top.
 const MAX_CUTS: usize = 6;
 
@@ -57,6 +59,10 @@ pub struct Sharing {
 }
 
 impl Sharing {
+    pub fn fail(&mut self, id: QueryId) {
+        self.open.remove(&id);
+    }
+
     pub fn receive(&mut self, id: QueryId, values: &[Vec<u8>], resolver: &Resolver, now: Time) {
         let Some((keys, waiter)) = self.open.remove(&id) else {
             return;
@@ -138,15 +144,15 @@ impl Task {
         let (sender, receiver) = oneshot::channel();
         self.request(keys, sender);
         let count = match select(receiver, self.sleep(PATIENCE)).await {
-            Either::Left((count, _)) => count.ok(),
-            Either::Right(_) => None,
+            Either::Left((count, _)) => count.map_err(|_| "cannot be asked".into()),
+            Either::Right(_) => Err(format!("has not replied in {PATIENCE} ms")),
         };
-        self.is_sharing_slow.set(count.is_none());
-        self.note("RFC 1034 section 5.3.3", || match count {
-            Some(count) => format!("entries from the shared cache: {count}"),
-            None => format!("the shared cache has not replied in {PATIENCE} ms, and is left out"),
-        });
-        count.is_some_and(|count| count > 0)
+        self.is_sharing_slow.set(count.is_err());
+        match &count {
+            Ok(count) => self.note(RFC, || format!("entries from the shared cache: {count}")),
+            Err(how) => self.blame(RFC, || format!("the shared cache {how}, and is left out")),
+        }
+        count.is_ok_and(|count| count > 0)
     }
 
     /// Offers an entry that has just been fetched to the fleet.
