@@ -315,7 +315,7 @@ impl Task {
             let octets = (fault.0 == failure::BOGUS)
                 .then(|| signature.signed_octets(owner, set.data.iter().map(|data| &**data)));
             for (&key, octets) in keys.zip(octets.iter().cycle()) {
-                if !key.is_supported() && matches!(key.algorithm(), 5 | 7 | 8 | 10) {
+                if key.is_too_short() {
                     too_short = Some(signature.tag);
                     continue;
                 }
