@@ -234,5 +234,5 @@ async fn perform(
 
 /// The text may be the server's.
 pub fn describe(error: &anyhow::Error) -> String {
-    printable(error.to_string().as_bytes())
+    printable(error.to_string().trim_end_matches('.').as_bytes())
 }

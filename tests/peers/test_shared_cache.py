@@ -94,5 +94,5 @@ def test_a_wrong_password_is_logged_and_not_shown(lab: Lab) -> None:
     fleet(lab, 'shared-cache = "redis://:hunter2@127.0.0.1"')
     assert verdict(ask(RESOLVER, "www.tld.", "A")) == "NOERROR ad"
     eventually(lambda: "cannot use the shared cache" in lab.log("zonecut"))
-    assert "authentication" in lab.log("zonecut").lower()
+    assert "WRONGPASS" in lab.log("zonecut")
     assert "hunter2" not in lab.log("zonecut")

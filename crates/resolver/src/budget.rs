@@ -3,6 +3,7 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
+use zonecut_dnssec::Dnskey;
 use zonecut_wire::Name;
 
 use crate::failure::{Attempt, Failure};
@@ -77,4 +78,9 @@ impl Budget {
     fn levels(&self) -> impl Iterator<Item = &Budget> {
         std::iter::successors(Some(self), |level| level.whole.as_deref())
     }
+}
+
+/// How many signature checks one with this key counts as. Ed448 takes far longer than the others.
+pub fn cost(key: Dnskey<'_>) -> u32 {
+    if key.algorithm() == 16 { 4 } else { 1 }
 }

@@ -187,11 +187,7 @@ impl Network {
         let route = flight.ticket.route;
         match packet::reply(&flight.subject, route, &flight.secret, wire) {
             None => {}
-            Some(Err(mishap)) if mishap.leaves_hope(route) => {
-                if !std::mem::replace(&mut flight.is_doubted, true) {
-                    flight.tell(Err(mishap));
-                }
-            }
+            Some(Err(mishap)) if mishap.leaves_hope(route) => flight.doubt(mishap),
             Some(Err(mishap)) => self.land(id, Err(mishap)),
             Some(Ok(message)) => {
                 flight.learn(&message, &self.resolver, self.now);
@@ -276,6 +272,12 @@ impl Network {
 impl Flight {
     fn is_abandoned(&self) -> bool {
         self.waiters.iter().all(|waiter| waiter.strong_count() == 0)
+    }
+
+    fn doubt(&mut self, mishap: Mishap) {
+        if !std::mem::replace(&mut self.is_doubted, true) {
+            self.tell(Err(mishap));
+        }
     }
 
     fn tell(&self, result: Result<Rc<Message>, Mishap>) {

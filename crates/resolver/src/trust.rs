@@ -6,7 +6,7 @@ use futures_util::future::LocalBoxFuture;
 use zonecut_dnssec::{Dnskey, Ds, Rrsig};
 use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 
-use crate::budget::Resource;
+use crate::budget::{Resource, cost};
 use crate::denial::Denial;
 use crate::entry::{Draft, Use};
 use crate::failure::{self, Attempt, Failure};
@@ -394,7 +394,7 @@ impl Task {
                 .filter_map(|data| Rrsig::parse(data))
                 .filter(|s| s.names(key))
             {
-                self.spend(Resource::Signatures, 1, zone)?;
+                self.spend(Resource::Signatures, cost(key), zone)?;
                 if signature.verifies(
                     key,
                     &signature.signed_octets(zone, set.data.iter().map(|data| &**data)),

@@ -4,7 +4,7 @@ use zonecut_dnssec::{Dnskey, Rrsig};
 use zonecut_wire::rdata::serial_after;
 use zonecut_wire::{Name, NameBuf, Rtype};
 
-use crate::budget::Resource;
+use crate::budget::{Resource, cost};
 use crate::denial::{Denial, Proof};
 use crate::entry::Draft;
 use crate::failure::{self, Attempt, Failure};
@@ -319,7 +319,7 @@ impl Task {
                     too_short = Some(signature.tag);
                     continue;
                 }
-                self.spend(Resource::Signatures, 1, zone)?;
+                self.spend(Resource::Signatures, cost(key), zone)?;
                 if signature.verifies(key, octets) {
                     self.note("RFC 4035 section 5.3", || {
                         format!("{owner} {rtype} is signed by {zone} key {}", signature.tag)

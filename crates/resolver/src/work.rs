@@ -30,13 +30,20 @@ pub struct Work {
     pub began: u64,
     pub whole_budget: Rc<Budget>,
     pub links: Links,
-    /// What servers have refused, and how. They are not asked it again.
-    pub refusals: RefCell<Vec<(Rc<Subject>, SocketAddr, String)>>,
+    pub refusals: RefCell<Vec<Refusal>>,
     /// The forward zones for which a fallback has been taken.
     pub doubted: RefCell<Vec<NameBuf>>,
     pub is_sharing_slow: Cell<bool>,
     spawner: LocalSpawner,
     running: RefCell<Vec<AbortHandle>>,
+}
+
+/// What a server is not asked again for this question.
+pub struct Refusal {
+    pub server: SocketAddr,
+    /// With none, it is asked nothing.
+    pub subject: Option<Rc<Subject>>,
+    pub how: String,
 }
 
 impl Work {

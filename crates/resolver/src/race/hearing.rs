@@ -1,5 +1,7 @@
 //! What to make of a reply: take it, ask its sender in another way, or turn to the others.
 
+use std::rc::Rc;
+
 use zonecut_wire::{Flags, Message, Rcode};
 
 use super::{Race, Reply, Said};
@@ -8,6 +10,7 @@ use crate::network::{Arrival, Ticket};
 use crate::packet::{Form, Mishap, Route, Subject};
 use crate::reading::Reading;
 use crate::scrub::Scrubbed;
+use crate::work::Refusal;
 
 /// With a reply in hand that will do, a better one is waited for this many milliseconds.
 const PATIENCE: u64 = 3000;
@@ -145,6 +148,7 @@ impl Race<'_> {
                 state.is_out = true;
                 self.next_move = 0;
             }
+            Mishap::Unreachable if !route.tcp => self.exclude(seat, None, mishap.text()),
             Mishap::Malformed | Mishap::Unreachable => self.refuse(seat, mishap.text()),
         }
     }
@@ -191,11 +195,19 @@ impl Race<'_> {
     }
 
     fn refuse(&mut self, seat: usize, how: &str) {
+        self.exclude(seat, Some(self.subject.clone()), how);
+    }
+
+    fn exclude(&mut self, seat: usize, subject: Option<Rc<Subject>>, how: &str) {
         let server = self.zone.servers[seat].address;
         let how = format!("{} {how}", server.ip());
-        let refusal = (self.subject.clone(), server, how.clone());
+        self.trouble = Some(how.clone());
+        let refusal = Refusal {
+            server,
+            subject,
+            how,
+        };
         self.task.refusals.borrow_mut().push(refusal);
-        self.trouble = Some(how);
         self.dismiss(seat);
     }
 

@@ -191,7 +191,7 @@ impl<'a> Race<'a> {
         }
     }
 
-    /// Gives a seat to each address that has been found, unless it has refused this before.
+    /// Gives a seat to each address that has been found, and passes over those that have refused.
     fn seat_newcomers(&mut self) {
         let has_news = self.task.collect(self.zone);
         let newcomers = &self.zone.servers[self.seats.len()..];
@@ -199,18 +199,17 @@ impl<'a> Race<'a> {
         if has_news || !newcomers.is_empty() {
             self.next_move = self.next_move.min(self.expected);
         }
-        let refusals = self.task.refusals.borrow();
-        for server in newcomers {
-            let refusal = refusals
-                .iter()
-                .find(|(subject, by, _)| *by == server.address && *subject == self.subject);
-            if let Some((.., how)) = refusal {
-                self.trouble = Some(how.clone());
+        self.seats
+            .resize_with(self.zone.servers.len(), Seat::default);
+        for refusal in self.task.refusals.borrow().iter() {
+            let subject = refusal.subject.as_ref();
+            if let Some(at) = self.seat_of(refusal.server)
+                && self.seats[at].tries == [0; 2]
+                && !self.seats[at].is_out
+                && subject.is_none_or(|subject| *subject == self.subject)
+            {
+                (self.seats[at].is_out, self.trouble) = (true, Some(refusal.how.clone()));
             }
-            self.seats.push(Seat {
-                is_out: refusal.is_some(),
-                ..Seat::default()
-            });
         }
     }
 

@@ -1,6 +1,6 @@
 //! Slow, lossy and partly broken networks, and the wait on a miss.
 
-use zonecut_wire::Rcode;
+use zonecut_wire::{Rcode, Rtype};
 
 use crate::tracing::assert_tells;
 use crate::world::*;
@@ -141,4 +141,29 @@ fn a_second_server_is_asked_while_the_first_may_still_answer() {
         &["is asked too", "not needed any more"],
     );
     assert!(world.now.millis < 200, "{}", world.now.millis);
+}
+
+#[test]
+fn a_server_that_is_unreachable_is_tried_once_for_a_question() {
+    let mut world = World::new(&signed("", Chain::Nsec));
+    world.intercept(|_, _| Fate::Instead(0, None));
+    let (code, text) = world.error("www.a A");
+    assert!(code == 22 && text.ends_with("is unreachable"), "{text}");
+    assert!(world.sent.len() <= 4, "{:?}", world.questions());
+}
+
+#[test]
+fn the_others_are_asked_while_an_unsigned_reply_from_a_signed_zone_is_examined() {
+    let name = "a.b.c.d.e.f.g.h.i.a";
+    for stripper in [1, 2] {
+        let specs = signed("a.b.c.d.e.f.g.h.i A 192.0.2.9", Chain::Nsec);
+        let mut world = World::with(&specs, |options| options.minimise = false);
+        world.intercept(move |sent, reply| {
+            if sent.server == address(1, stripper) {
+                reply.answer.retain(|record| record.rtype != Rtype::RRSIG);
+            }
+            Fate::Delay(1000)
+        });
+        assert!(world.ask(&format!("{name} A")).starts_with("NOERROR ad"));
+    }
 }
