@@ -55,6 +55,12 @@ impl Task {
         };
         if zone == anchor || zone.is_within(anchor) && cut.is_some_and(has_ds) {
             self.foresee_keys(zone);
+        } else if zone.is_within(anchor)
+            && cut.is_some_and(|cut| cut.support().all(|record| record.rtype != Rtype::RRSIG))
+            && self.known_trust(zone).is_none()
+        {
+            // The referral proves nothing, so the DS may take a query of its own.
+            drop(self.begin_link(zone, Rtype::DS));
         }
     }
 

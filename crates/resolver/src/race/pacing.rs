@@ -161,6 +161,7 @@ impl Race<'_> {
         let is_new = |other: Route| {
             let seat = self.seat_of(other.server).map(|at| &self.seats[at]);
             other.is_forwarder == route.is_forwarder
+                && other.tcp == other.is_encrypted
                 && seat.is_some_and(|seat| !seat.is_out && seat.tries == [0; 2])
         };
         let acceptable = |other| other == route || may_swap && is_new(other);
@@ -175,7 +176,6 @@ impl Race<'_> {
         self.open.push(ticket);
         if let Some(at) = self.seat_of(ticket.route.server) {
             let seat = &mut self.seats[at];
-            seat.needs_tcp |= may_swap && ticket.route.tcp;
             seat.tries[usize::from(ticket.route.tcp)] += 1;
             let earlier = usize::from(seat.tries[0] + seat.tries[1] - 1);
             let earlier = if ticket.route.is_encrypted {
