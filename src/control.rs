@@ -10,9 +10,9 @@ use std::{fmt, fs, io};
 use anyhow::Context;
 use serde::{Deserialize, Serialize};
 use tokio::io::{AsyncBufReadExt, AsyncReadExt};
+use zonecut_config::words;
 
 use crate::cli::{CacheAction, DnssecAction, Question, ZoneAction};
-use crate::render;
 use crate::state_dir::StateDir;
 
 const SOCKET: &str = "control.sock";
@@ -89,7 +89,7 @@ pub fn ask(
     request: &Request,
 ) -> anyhow::Result<impl Iterator<Item = serde_json::Result<Reply>> + use<>> {
     let mut stream = with_address(state_dir, UnixStream::connect).with_context(|| {
-        let socket = render::path(&state_dir.join(SOCKET));
+        let socket = words::path(&state_dir.join(SOCKET));
         format!("cannot reach a server at `{socket}`; is one running with this configuration, as this user?")
     })?;
     writeln!(stream, "{}", serde_json::to_string(request)?)?;

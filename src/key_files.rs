@@ -7,12 +7,11 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, ensure};
 use data_encoding::{BASE64, HEXLOWER};
+use zonecut_config::read_small;
+use zonecut_config::words;
 use zonecut_dnssec::{Hash, KeyRing, SigningKey, Stage};
 use zonecut_wire::{FoldedName, Name, Rtype, Ttl};
 use zonecut_zonefile::ZoneFile;
-
-use crate::config::read_small;
-use crate::render;
 
 /// Where a server keeps the keys of a zone.
 pub fn path(state_dir: &Path, zone: Name<'_>) -> PathBuf {
@@ -49,7 +48,7 @@ pub fn read(path: &Path) -> anyhow::Result<Option<KeyRing>> {
     keys.map(Some).map_err(|cause| {
         anyhow!(
             "cannot read the keys in `{}`: {cause}; check its owner, or restore it from a backup",
-            render::path(path)
+            words::path(path)
         )
     })
 }
@@ -81,7 +80,7 @@ pub fn write(path: &Path, keys: &KeyRing) -> anyhow::Result<()> {
     write().map_err(|error| {
         anyhow!(
             "cannot write `{}`: {error}; check the free space and the rights",
-            render::path(path)
+            words::path(path)
         )
     })
 }
@@ -103,9 +102,7 @@ pub fn read_bind(files: &[PathBuf], zone: Name<'_>, now: u64) -> anyhow::Result<
     {
         let key = read_pair(&stem, zone, now);
         keys.extend(
-            key.with_context(|| {
-                format!("cannot use the key `{}`", render::path(Path::new(&stem)))
-            })?,
+            key.with_context(|| format!("cannot use the key `{}`", words::path(Path::new(&stem))))?,
         );
     }
     KeyRing::adopt(keys).map_err(|cause| {
@@ -146,7 +143,7 @@ fn read_pair(stem: &str, zone: Name<'_>, now: u64) -> anyhow::Result<Option<(Sig
             .find_map(|line| Some(line.strip_prefix(name)?.strip_prefix(':')?.trim()))
     };
     // Both are digits from the year down to the second, so they compare as text.
-    let today: String = render::time(now)
+    let today: String = words::time(now)
         .chars()
         .filter(char::is_ascii_digit)
         .collect();

@@ -6,13 +6,14 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::{io, thread};
 
+use zonecut_config::FileConfig;
+use zonecut_config::words;
 use zonecut_wire::NameBuf;
 use zonecut_zone::{Shelf, Zone, compile};
 use zonecut_zonefile::{Report, ZoneFile};
 
-use crate::config::FileConfig;
+use crate::progress;
 use crate::zones::lock;
-use crate::{progress, render};
 
 /// Many files that are not in the page cache load sooner if this many are asked for at once.
 const READERS: usize = 16;
@@ -101,7 +102,7 @@ fn load_on<T: Send>(
             .map(|m| m.len())
             .sum()
     };
-    let what = format!("loading {}", render::count(zones.len(), "zone"));
+    let what = format!("loading {}", words::count(zones.len(), "zone"));
     let load = |&(name, config): &(Option<&NameBuf>, &FileConfig)| {
         let mut file = open(&config.path)
             .with_progress(done.clone())

@@ -2,7 +2,6 @@
 
 mod cli;
 mod commands;
-mod config;
 mod control;
 mod explanation;
 mod import;

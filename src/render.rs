@@ -1,14 +1,14 @@
 //! Reports as people read them, and as JSON.
 
 use std::io::Write;
-use std::path::Path;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 use anstyle::{AnsiColor, Style};
 use serde::Serialize;
+use zonecut_config::words::count;
 use zonecut_wire::Rtype;
 use zonecut_zone::Zone;
-use zonecut_zonefile::{Diagnostic, Presentation, Report, Severity, limits, printable};
+use zonecut_zonefile::{Diagnostic, Presentation, Report, Severity, limits};
 
 pub const STRONG: Style = Style::new().bold();
 pub const FAINT: Style = Style::new().dimmed();
@@ -90,24 +90,6 @@ pub fn findings(report: &Report) -> impl Iterator<Item = Finding<'_>> {
                 .collect(),
         }
     })
-}
-
-/// `1 zone`, `2 zones`.
-pub fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
-/// Seconds since 1970, as RFC 3339 writes them.
-pub fn time(seconds: u64) -> String {
-    let time =
-        time::UtcDateTime::from_unix_timestamp(seconds as i64).unwrap_or(time::UtcDateTime::MAX);
-    let (hour, minute, second) = time.as_hms();
-    format!("{}T{hour:02}:{minute:02}:{second:02}Z", time.date())
-}
-
-/// A path that is safe to show.
-pub fn path(path: &Path) -> String {
-    printable(path.as_os_str().as_encoded_bytes())
 }
 
 fn group<'a>(diagnostic: &'a Diagnostic, file: &'a str) -> Group<'a> {

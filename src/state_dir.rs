@@ -5,8 +5,7 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
-
-use crate::render;
+use zonecut_config::words;
 
 #[derive(Debug)]
 pub struct StateDir {
@@ -17,7 +16,7 @@ pub struct StateDir {
 
 impl StateDir {
     pub fn open(path: &Path) -> anyhow::Result<StateDir> {
-        let shown = render::path(path);
+        let shown = words::path(path);
         let unusable = || {
             format!("set `state-dir` to a folder that this user may write; cannot use `{shown}`")
         };

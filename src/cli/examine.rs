@@ -9,7 +9,6 @@ use zonecut_wire::NameBuf;
 use zonecut_zone::HostNames;
 
 use super::{any_name, any_type, named_file};
-use crate::config;
 
 #[derive(Debug, Args)]
 #[group(skip)]
@@ -147,5 +146,5 @@ fn warning(text: &str) -> Result<&'static str, String> {
 }
 
 fn host_names(text: &str) -> Result<HostNames, &'static str> {
-    config::host_names(text).ok_or("write ignore, warn or refuse")
+    zonecut_config::host_names(text).ok_or("write ignore, warn or refuse")
 }

@@ -11,13 +11,13 @@ use std::path::PathBuf;
 
 use clap::builder::RangedU64ValueParser;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use zonecut_config::MAX_THREADS;
 use zonecut_dnssec::{Algorithm, TsigAlgorithm};
 use zonecut_wire::NameBuf;
 
 pub use self::examine::{Check, Diff, Explain, Question, Zones};
 pub use self::query::{Query, any_name, any_type};
 pub use self::remote::{CacheAction, DnssecAction, Remote, Target, ZoneAction};
-use crate::config::MAX_THREADS;
 
 /// An authoritative DNS server and validating resolver, exactly by the RFCs
 #[derive(Debug, Parser)]

@@ -5,16 +5,17 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use zonecut_check::{Keys, Subject, judge};
+use zonecut_config::ZoneConfig;
+use zonecut_config::words::count;
 use zonecut_zone::Zone;
 use zonecut_zonefile::{Report, Severity, Sieve};
 
 use super::gather::gather;
 use super::{print, status};
 use crate::cli::Check;
-use crate::config::ZoneConfig;
 use crate::key_files;
 use crate::loader::Opened;
-use crate::render::{self, count};
+use crate::render;
 use crate::zones::now;
 
 pub fn check(args: &Check) -> anyhow::Result<ExitCode> {

@@ -6,11 +6,11 @@ use std::process::ExitCode;
 use anyhow::ensure;
 use serde_json::{Value, json};
 use zonecut_check::{Answers, Effect, Side};
+use zonecut_config::FileConfig;
 use zonecut_zonefile::{Place, Severity};
 
 use super::{print, status};
 use crate::cli::Diff;
-use crate::config::FileConfig;
 use crate::loader;
 use crate::render::{self, BAD, FAINT, GOOD, STRONG};
 

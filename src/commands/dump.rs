@@ -3,11 +3,11 @@
 use std::io::Write;
 use std::process::ExitCode;
 
+use zonecut_config::FileConfig;
 use zonecut_zonefile::Presentation;
 
 use super::{print, status};
 use crate::cli::Dump;
-use crate::config::FileConfig;
 use crate::{loader, render};
 
 pub fn dump(args: &Dump) -> anyhow::Result<ExitCode> {

@@ -5,14 +5,14 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use zonecut_config::words;
+use zonecut_config::{Config, Source, ZoneConfig};
 use zonecut_wire::NameBuf;
 use zonecut_zone::HostNames;
 use zonecut_zonefile::{Problem, Report, Sieve, ZoneFile};
 
 use crate::cli::Zones;
-use crate::config::{Config, Source, ZoneConfig};
 use crate::loader::{self, Opened};
-use crate::render;
 
 /// How deep folders are searched, and how much of a file is searched for an SOA record.
 const DEPTH: usize = 16;
@@ -141,7 +141,7 @@ impl Gathered {
 fn search(folder: &Path, depth: usize, files: &mut Vec<PathBuf>) -> Result<(), Report> {
     let entries = fs::read_dir(folder).and_then(Iterator::collect::<Result<Vec<_>, _>>);
     let mut entries = entries.map_err(|error| {
-        let cause = format!("cannot read `{}`: {error}", render::path(folder));
+        let cause = format!("cannot read `{}`: {error}", words::path(folder));
         Report::new(
             folder,
             vec![Problem::new(

@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, anyhow, bail, ensure};
 use serde::Serialize;
 use zonecut_check::Asking;
+use zonecut_config::read_small;
+use zonecut_config::words;
 use zonecut_net::client::{self, Stream};
 use zonecut_net::{Protocol, Trust};
 use zonecut_wire::{Class, Flags, Header, Message, NameBuf, Rcode, Rtype};
@@ -15,7 +17,6 @@ use zonecut_zonefile::printable;
 
 use super::print;
 use crate::cli::{Query, any_name, any_type};
-use crate::config::read_small;
 use crate::render::{self, FAINT};
 use crate::reply::{self, Shown};
 
@@ -167,7 +168,7 @@ fn trust(args: &Query, wish: &Wish, server: SocketAddr) -> anyhow::Result<Trust>
         |server| split_port(server).0.into(),
     );
     let read =
-        |path| read_small(path).with_context(|| format!("cannot read `{}`", render::path(path)));
+        |path| read_small(path).with_context(|| format!("cannot read `{}`", words::path(path)));
     let authorities = args.tls_ca.as_deref().map(read).transpose()?;
     Trust::new(
         args.tls_name.as_ref().unwrap_or(&host),
@@ -224,7 +225,7 @@ async fn within<T>(
     match tokio::time::timeout(patience, work).await {
         Err(_) => bail!(
             "nothing came in {}; check the address, or raise `--timeout`",
-            render::count(patience.as_secs() as usize, "second")
+            words::count(patience.as_secs() as usize, "second")
         ),
         Ok(Err(error)) if error.kind() == io::ErrorKind::ConnectionRefused => {
             bail!("nothing listens there; check the address and the port")

@@ -4,10 +4,10 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use anyhow::Context;
+use zonecut_config::Config;
 
 use super::{print, status};
 use crate::cli::Remote;
-use crate::config::Config;
 use crate::control::{self, Request};
 use crate::render;
 

@@ -8,6 +8,8 @@ use std::process::ExitCode;
 use std::sync::atomic::AtomicU64;
 
 use anyhow::{Context, ensure};
+use zonecut_config::words;
+use zonecut_config::{Config, FileConfig};
 use zonecut_dnssec::KeyRing;
 use zonecut_wire::{NameBuf, Rtype};
 use zonecut_zone::{ChainKind, Signer, Zone};
@@ -15,7 +17,6 @@ use zonecut_zonefile::Presentation;
 
 use super::print;
 use crate::cli::{Sign, Target};
-use crate::config::{Config, FileConfig};
 use crate::zones::{explain, now};
 use crate::{key_files, loader, progress, render};
 
@@ -43,7 +44,7 @@ pub fn sign(args: &Sign) -> anyhow::Result<ExitCode> {
 
     let mut report = format!(
         "signed {signed:?}, until {}; the DS for its parent:\n",
-        render::time(signer.now + u64::from(signer.validity.end))
+        words::time(signer.now + u64::from(signer.validity.end))
     );
     keys.ds(zone.origin())
         .iter()
@@ -52,7 +53,7 @@ pub fn sign(args: &Sign) -> anyhow::Result<ExitCode> {
         print(|out| write_zone(&signed, out))?;
     } else {
         replace(&output, &signed)
-            .with_context(|| format!("cannot write `{}`", render::path(&output)))?;
+            .with_context(|| format!("cannot write `{}`", words::path(&output)))?;
     }
     _ = write!(io::stderr(), "{report}");
     Ok(ExitCode::SUCCESS)
@@ -71,7 +72,7 @@ pub fn import(Target { zone, remote }: &Target, files: &[PathBuf]) -> anyhow::Re
     ensure!(
         key_files::read(&path)?.is_none(),
         "`{zone}` has keys already; to give those up, stop the server and move `{}` away",
-        render::path(&path)
+        words::path(&path)
     );
     key_files::write(&path, &keys)?;
     // Root may be doing this for the server's user.
@@ -97,7 +98,7 @@ fn keys(args: &Sign, zone: &Zone, output: &Path) -> anyhow::Result<KeyRing> {
         .keys
         .clone()
         .map_or_else(|| beside(&args.file, ".keys", "--keys"), Ok)?;
-    let shown = render::path(&path);
+    let shown = words::path(&path);
     if let Some(keys) = key_files::read(&path)? {
         let algorithm = keys.algorithm();
         ensure!(

@@ -3,9 +3,9 @@
 use std::path::Path;
 
 use anyhow::{Context, bail, ensure};
+use zonecut_config::words;
 
 use super::statement::{Files, MAX_DEPTH, Statement};
-use crate::render;
 
 enum Token<'t> {
     Word(&'t str),
@@ -27,7 +27,7 @@ fn parse_file(path: &Path, files: &mut Files, depth: usize) -> anyhow::Result<Ve
     block(
         &mut Lexer {
             rest: &text,
-            file: render::path(path),
+            file: words::path(path),
             line: 1,
         },
         files,

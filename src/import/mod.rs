@@ -21,8 +21,10 @@ use anyhow::{Context, ensure};
 
 use crate::cli::{Import, Origin};
 use crate::commands::print;
-use crate::render::{self, count};
+use crate::render;
 use statement::Files;
+use zonecut_config::words;
+use zonecut_config::words::count;
 
 pub fn import(args: &Import) -> anyhow::Result<ExitCode> {
     let mut files = Files::new(&args.file)?;
@@ -42,7 +44,7 @@ pub fn import(args: &Import) -> anyhow::Result<ExitCode> {
     ensure!(
         !statements.is_empty(),
         "`{}` has no statement; give the server's main configuration file",
-        render::path(&args.file)
+        words::path(&args.file)
     );
     let mut notes = draft.notes.clone();
     statements
@@ -60,7 +62,7 @@ pub fn import(args: &Import) -> anyhow::Result<ExitCode> {
             .with_context(|| {
                 format!(
                     "give `--output` a new file; cannot write `{}`",
-                    render::path(path)
+                    words::path(path)
                 )
             })?,
         None => print(|out| out.write_all(text.as_bytes()))?,

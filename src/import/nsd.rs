@@ -5,11 +5,11 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
+use zonecut_config::words;
 
 use super::addresses::Addresses;
 use super::draft::{Admitted, Draft, Table};
 use super::statement::{Block, Files, MAX_DEPTH, Statement};
-use crate::render;
 
 const CLAUSES: [&str; 8] = [
     "server",
@@ -49,7 +49,7 @@ fn parse_file(
     );
     let mut statements = Vec::<Statement>::new();
     for (index, mut line) in files.read(path)?.lines().enumerate() {
-        let place = || format!("{}:{}", render::path(path), index + 1);
+        let place = || format!("{}:{}", words::path(path), index + 1);
         while let Some(rest) =
             Some(line.trim_start()).filter(|rest| !rest.is_empty() && !rest.starts_with('#'))
         {

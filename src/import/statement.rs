@@ -5,9 +5,8 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, ensure};
+use zonecut_config::words;
 use zonecut_zonefile::{decode_text, printable};
-
-use crate::render;
 
 /// How much text and how many files are read, and how deep blocks and includes nest.
 const MAX_TEXT: u64 = 256 << 20;
@@ -173,7 +172,7 @@ impl Files {
             );
             Ok(())
         };
-        read().with_context(|| format!("cannot read `{}`", render::path(path)))?;
+        read().with_context(|| format!("cannot read `{}`", words::path(path)))?;
         Ok(String::from_utf8_lossy(&decode_text(text).map_err(|cause| anyhow!(cause))?).into())
     }
 

@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use std::sync::{Mutex, PoisonError};
 
 use tracing::{error, info};
+use zonecut_config::words;
 use zonecut_resolver::Resolver;
 
-use crate::render;
 use crate::zones::now;
 
 const NAME: &str = "trust-anchors";
@@ -47,7 +47,7 @@ impl AnchorFile {
             };
             error!(
                 "cannot use `{}`: {cause}; the configured trust anchors hold, so check that they are current",
-                render::path(kept)
+                words::path(kept)
             );
         }
     }
@@ -63,7 +63,7 @@ impl AnchorFile {
             fs::rename(new, &path)?;
             File::open(&self.folder)?.sync_all()
         };
-        let shown = render::path(&path);
+        let shown = words::path(&path);
         match write() {
             Ok(()) => info!("the keys of a trust anchor have changed, as `{shown}` shows"),
             Err(error) => error!(

@@ -6,10 +6,10 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use tracing::{info, warn};
+use zonecut_config::words;
 use zonecut_resolver::Resolver;
 
 use super::time;
-use crate::render;
 
 const NAME: &str = "cache";
 
@@ -25,7 +25,7 @@ pub fn take(folder: &Path, resolver: Option<&Resolver>) {
         let resolver = resolver.ok_or("`keep-cache` is off")?;
         resolver.load_cache(&mut BufReader::new(file), time())
     });
-    let shown = render::path(&path);
+    let shown = words::path(&path);
     match result {
         Ok(count) => info!("cache entries taken from `{shown}`: {count}"),
         Err(cause) => warn!("`{shown}` is dropped, and the cache starts empty: {cause}"),
@@ -45,7 +45,7 @@ pub fn save(folder: &Path, resolver: &Resolver) {
         out.into_inner()?;
         fs::rename(&new, &path).map(|()| count)
     };
-    let shown = render::path(&path);
+    let shown = words::path(&path);
     match write() {
         Ok(count) => info!("cache entries kept in `{shown}`: {count}"),
         Err(error) => {

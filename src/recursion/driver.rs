@@ -10,6 +10,7 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep};
 use zonecut_authority::{Client, Response};
+use zonecut_config::Routes;
 use zonecut_net::Later;
 use zonecut_resolver::{Ask, Engine, Event, Finished, Note, QueryId, Resolution, Resolver};
 use zonecut_wire::MAX_MESSAGE;
@@ -18,7 +19,6 @@ use super::anchor_file::AnchorFile;
 use super::shared_cache::{Link, Store};
 use super::time;
 use super::upstream::{Arrival, Upstream};
-use crate::config::Routes;
 use crate::metrics::counters;
 use crate::zones::Hub;
 

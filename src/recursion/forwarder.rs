@@ -11,11 +11,11 @@ use std::time::Duration;
 use tokio::sync::watch;
 use tokio::time::{Instant, timeout, timeout_at};
 use tracing::warn;
+use zonecut_config::Encryption;
 use zonecut_net::{Dialer, Fault, Session, Transport};
 use zonecut_zonefile::printable;
 
 use super::source;
-use crate::config::Encryption;
 use crate::log::Throttle;
 use crate::zones::lock;
 

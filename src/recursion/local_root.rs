@@ -9,14 +9,14 @@ use tokio::task::{AbortHandle, block_in_place, spawn_blocking};
 use tokio::time::sleep;
 use tracing::{info, warn};
 use zonecut_authority::Transferred;
+use zonecut_config::words;
+use zonecut_config::{ResolverConfig, Upstream, first_for};
 use zonecut_resolver::Resolver;
 use zonecut_wire::Name;
 use zonecut_wire::rdata::serial_after;
 use zonecut_zone::Zone;
 
 use super::time;
-use crate::config::{ResolverConfig, Upstream, first_for};
-use crate::render;
 use crate::zones::{fetch, now};
 
 /// The root takes about 2 MiB.
@@ -142,7 +142,7 @@ async fn refresh_from(
 
 fn outlook(resolver: &Resolver) -> String {
     match resolver.root().filter(|(_, expires)| *expires > now()) {
-        Some((_, expires)) => format!("the last copy is used until {}", render::time(expires)),
+        Some((_, expires)) => format!("the last copy is used until {}", words::time(expires)),
         None => "the root's servers are asked instead".into(),
     }
 }

@@ -21,6 +21,7 @@ use arc_swap::ArcSwapOption;
 use tokio::sync::{mpsc, oneshot};
 use tracing::{info, warn};
 use zonecut_authority::Client;
+use zonecut_config::{ResolverConfig, Routes};
 use zonecut_net::Later;
 use zonecut_resolver::{Ask, Note, Options, Resolution, Resolver, Time};
 
@@ -28,7 +29,6 @@ use self::anchor_file::AnchorFile;
 use self::driver::{Driver, Job, Waiter};
 use self::local_root::LocalRoot;
 use self::shared_cache::Store;
-use crate::config::{ResolverConfig, Routes};
 use crate::zones::{Hub, now};
 
 /// How many engines there are at most, and how many questions each works on at once.

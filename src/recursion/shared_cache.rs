@@ -13,11 +13,11 @@ use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tracing::{info, warn};
+use zonecut_config::{Address, SharedCache};
 use zonecut_net::client::{self, Stream};
 use zonecut_resolver::{QueryId, SharedRequest};
 use zonecut_zonefile::printable;
 
-use crate::config::{Address, SharedCache};
 use crate::log::Throttle;
 use crate::metrics::counters;
 

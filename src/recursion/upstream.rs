@@ -9,13 +9,13 @@ use std::sync::Arc;
 use socket2::{Domain, Socket, Type};
 use tokio::net::UdpSocket;
 use tokio::sync::mpsc::Sender;
+use zonecut_config::Routes;
 use zonecut_dnssec::random;
 use zonecut_net::{MAX_DATAGRAM, client, report_unreachable};
 use zonecut_resolver::QueryId;
 
 use super::forwarder::Forwarder;
 use super::source;
-use crate::config::Routes;
 
 /// A packet from the server, or that none will come.
 pub type Arrival = (QueryId, Option<Vec<u8>>);

@@ -16,6 +16,7 @@ use tokio::runtime::{self, Handle};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::spawn_blocking;
 use tracing::{info, warn};
+use zonecut_config::{Config, Process, ZoneConfig};
 use zonecut_net::{Drain, Identity};
 use zonecut_zonefile::Report;
 
@@ -23,7 +24,6 @@ use self::services::Service;
 use self::sockets::Sockets;
 use self::tap::Tap;
 use crate::cli::Serve;
-use crate::config::{Config, Process, ZoneConfig};
 use crate::control::{self, Output, Reply, Request};
 use crate::recursion::Recursion;
 use crate::state_dir::StateDir;

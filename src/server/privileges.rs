@@ -7,8 +7,7 @@ use std::path::Path;
 
 use anyhow::{Context, anyhow};
 use nix::unistd::{Uid, User, setgid, setuid};
-
-use crate::config::Process;
+use zonecut_config::Process;
 
 /// Becomes `user`, if there is one, with no capabilities. A state folder is made for that user.
 pub fn drop_to_user(process: &Process) -> anyhow::Result<()> {
@@ -65,7 +64,7 @@ pub fn confine(process: &Process) -> anyhow::Result<bool> {
         .iter()
         .flat_map(|folder| [folder.clone(), folder.join("store"), folder.join("keys")]);
     let tap = match &process.tap {
-        Some(crate::config::TapConfig::File { path, .. }) => {
+        Some(zonecut_config::TapConfig::File { path, .. }) => {
             Path::new(".").join(path).parent().map(Path::to_owned)
         }
         _ => None,

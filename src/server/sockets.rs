@@ -8,12 +8,13 @@ use std::time::Duration;
 use anyhow::{Context, anyhow};
 use tokio::runtime::Handle;
 use tracing::{info, warn};
+use zonecut_config::Process;
+use zonecut_config::words;
 use zonecut_net::{
     Backend, Door, Identity, Limits, Listener, Page, Protocol, bind_tcp, bind_udp, raise_file_limit,
 };
 
 use super::services::{Service, Streams};
-use crate::config::Process;
 use crate::metrics::Scrape;
 use crate::recursion::Recursion;
 use crate::zones::Hub;
@@ -75,7 +76,7 @@ impl Sockets {
                 .with_context(|| format!("XDP on `{name}`"))?;
             info!(
                 "XDP is attached to {name}, with {}",
-                crate::render::count(xdp.queues(), "queue")
+                words::count(xdp.queues(), "queue")
             );
             anyhow::Ok(xdp)
         };

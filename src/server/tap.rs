@@ -13,12 +13,12 @@ use std::time::{Duration, Instant, SystemTime};
 use anyhow::Context;
 use prost::Message;
 use tracing::warn;
+use zonecut_config::TapConfig;
+use zonecut_config::words;
 use zonecut_net::Peer;
 use zonecut_wire::{Flags, Header};
 
-use crate::config::TapConfig;
 use crate::metrics::counters;
-use crate::render;
 
 const CONTENT_TYPE: &[u8] = b"protobuf:dnstap.Dnstap";
 
@@ -92,7 +92,7 @@ impl Tap {
             TapConfig::File { path, .. } => Some(open(config).with_context(|| {
                 format!(
                     "set `dnstap-file` to a place that this user may write; cannot use `{}`",
-                    render::path(path)
+                    words::path(path)
                 )
             })?),
             TapConfig::Socket(_) => open(config).ok(),

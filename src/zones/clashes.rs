@@ -2,12 +2,11 @@
 
 use std::path::Path;
 
+use zonecut_config::FileConfig;
+use zonecut_config::words;
 use zonecut_wire::{Name, RecordBuf};
 use zonecut_zone::{Clash, History};
 use zonecut_zonefile::{Presentation, Problem, Report, Sought, ZoneFile, limits};
-
-use crate::config::FileConfig;
-use crate::render;
 
 const CODE: &str = "update-conflict";
 
@@ -41,7 +40,7 @@ pub fn report(
                 ", since serial {} ({}, {})",
                 delta.to,
                 delta.cause,
-                render::time(delta.time)
+                words::time(delta.time)
             )
         });
         let help = format!(

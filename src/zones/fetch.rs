@@ -9,13 +9,13 @@ use anyhow::{Context, bail};
 use socket2::{Domain, Socket, Type};
 use tokio::net::UdpSocket;
 use zonecut_authority::{Exchange, Incoming, ReplyError, Transferred};
+use zonecut_config::Upstream;
 use zonecut_net::client;
 use zonecut_wire::rdata::Soa;
 use zonecut_wire::{Flags, Message, Name, Rcode, Rtype};
 use zonecut_zone::Zone;
 
 use super::now;
-use crate::config::Upstream;
 
 const REPLY_TIME: Duration = Duration::from_secs(2);
 const CONNECT_TIME: Duration = Duration::from_secs(3);

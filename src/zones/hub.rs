@@ -9,13 +9,13 @@ use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 use tracing::error;
 use zonecut_authority::{Authority, Catalog, Conflict, Refusal, Settings, Task, Work};
+use zonecut_config::{FileConfig, Sources};
 use zonecut_net::Later;
 use zonecut_wire::NameBuf;
 
 use super::slot::Slot;
 use super::storage::Storage;
 use super::{lock, now};
-use crate::config::{FileConfig, Sources};
 
 /// How many SOA queries and NOTIFYs may be under way, and how many transfers coming in.
 const QUERIES: usize = 128;

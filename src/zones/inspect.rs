@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use anyhow::{Context, anyhow, ensure};
 use serde::Serialize;
+use zonecut_config::words;
+use zonecut_config::words::count;
 use zonecut_store::Kind;
 use zonecut_wire::{FoldedName, NameBuf};
 use zonecut_zone::{ChangeSet, Delta, History, Zone};
@@ -14,7 +16,7 @@ use super::slot::Slot;
 use super::{Hub, lock};
 use crate::cli::ZoneAction;
 use crate::control::Output;
-use crate::render::{self, count};
+use crate::render;
 
 /// One element of `status --json`.
 #[derive(Serialize)]
@@ -157,7 +159,7 @@ impl Hub {
                     writeln!(
                         out,
                         "{}  {from} -> {to}  +{added} -{removed}  {cause}",
-                        render::time(*time)
+                        words::time(*time)
                     )?;
                 }
             }
@@ -232,7 +234,7 @@ impl Hub {
             serving,
             serial: view.zone.as_ref().map(|zone| zone.soa().serial),
             records: view.zone.as_ref().map(Zone::record_count),
-            expires: (is_secondary && view.zone.is_some()).then(|| render::time(view.expires)),
+            expires: (is_secondary && view.zone.is_some()).then(|| words::time(view.expires)),
             catalog: view
                 .membership
                 .as_ref()

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Context, anyhow, ensure};
+use zonecut_config::Source;
 use zonecut_store::{Error, Image, Journal, Kind};
 use zonecut_wire::Rtype;
 use zonecut_wire::rdata::serial_after;
@@ -11,7 +12,6 @@ use zonecut_zone::{ChangeSet, Clash, Delta, Zone};
 use super::signing::Keys;
 use super::slot::{Slot, State};
 use super::{Hub, now};
-use crate::config::Source;
 
 /// What became of a new version of the file.
 pub enum Taken {

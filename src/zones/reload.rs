@@ -6,6 +6,8 @@ use std::sync::Arc;
 
 use tracing::{error, info, warn};
 use zonecut_authority::Member;
+use zonecut_config::words;
+use zonecut_config::{Config, Source, ZoneConfig};
 use zonecut_store::Kind;
 use zonecut_wire::NameBuf;
 use zonecut_zone::Zone;
@@ -14,7 +16,6 @@ use zonecut_zonefile::{Diagnostic, Inputs, Report};
 use super::primary::{Rejection, Taken};
 use super::slot::Slot;
 use super::{Hub, clashes, lock, now};
-use crate::config::{Config, Source, ZoneConfig};
 use crate::control::Reply;
 use crate::loader::{self, Loaded};
 use crate::render;
@@ -187,7 +188,7 @@ impl Account {
             }
             None => loaded.iter().for_each(|loaded| self.report(&loaded.report)),
         }
-        self.failure(&render::path(&path), "refused");
+        self.failure(&words::path(&path), "refused");
         None
     }
 
@@ -211,7 +212,7 @@ impl Account {
             format!(
                 "serial {}, {}",
                 zone.soa().serial,
-                render::count(zone.record_count(), "record")
+                words::count(zone.record_count(), "record")
             )
         };
         let cause = match (outcome, &zone) {

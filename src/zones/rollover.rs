@@ -9,6 +9,7 @@ use serde::Serialize;
 use tokio::task::spawn_blocking;
 use tracing::{info, warn};
 use zonecut_authority::Exchange;
+use zonecut_config::words;
 use zonecut_dnssec::{Ds, KeyRing, Stage, ZoneKey};
 use zonecut_wire::{Flags, FoldedName, Name, NameBuf, RecordBuf, Rtype};
 use zonecut_zonefile::Presentation;
@@ -18,7 +19,6 @@ use super::slot::{Slot, State};
 use super::{Hub, fetch, now};
 use crate::cli::DnssecAction;
 use crate::control::Output;
-use crate::render;
 
 /// The wall clock is looked at this often, since it may jump.
 const TICK: Duration = Duration::from_secs(5);
@@ -246,7 +246,7 @@ impl Status {
                 (Stage::Retired, _) if k.until.is_none() => Some("its last signature is replaced"),
                 (Stage::Retired, _) => Some("it is removed"),
             },
-            at: k.until.map(render::time),
+            at: k.until.map(words::time),
         };
         let ds = ring.iter().flat_map(|ring| ring.ds(slot.name.name()));
         Some(Status {

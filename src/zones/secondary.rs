@@ -9,14 +9,14 @@ use tokio::task::spawn_blocking;
 use tokio::time::sleep;
 use tracing::{info, warn};
 use zonecut_authority::Transferred;
+use zonecut_config::Upstream;
+use zonecut_config::words::count;
 use zonecut_store::{Error, Journal, Kind};
 use zonecut_wire::rdata::serial_after;
 use zonecut_zone::{Delta, Zone};
 
 use super::slot::{Slot, State};
 use super::{Hub, fetch, now};
-use crate::config::Upstream;
-use crate::render::count;
 
 /// The SOA's timers are kept within these bounds, in seconds.
 const TIMER_RANGE: (u64, u64) = (1, 28 * 86_400);

@@ -7,6 +7,7 @@ use std::sync::atomic::AtomicU64;
 use anyhow::{Context, anyhow, bail};
 use tracing::info;
 use zonecut_authority::Transferred;
+use zonecut_config::words;
 use zonecut_dnssec::KeyRing;
 use zonecut_store::Kind;
 use zonecut_wire::{NameBuf, Rtype};
@@ -16,7 +17,7 @@ use zonecut_zonefile::Problem;
 use super::slot::{Slot, State};
 use super::upkeep::is_much;
 use super::{Hub, now};
-use crate::{key_files, render};
+use crate::key_files;
 
 /// How often a zone's signatures are looked at, and how soon after a failure, in seconds.
 const INTERVAL: u64 = 3600;
@@ -70,7 +71,7 @@ impl Hub {
             Some(Keys::Unreadable(cause)) => bail!("{cause}"),
             Some(Keys::Absent) if state.zone.iter().chain(zone).any(has_keys) => bail!(
                 "the zone has been signed before, but `{}` is missing; restore it, or use `zonecut dnssec import`",
-                render::path(&self.key_path(slot).unwrap_or_default())
+                words::path(&self.key_path(slot).unwrap_or_default())
             ),
             _ => Ok(()),
         }
@@ -325,7 +326,7 @@ impl Hub {
 
     /// Where the configuration asks for what the keys do not allow.
     fn mismatch(&self, slot: &Slot, ring: &KeyRing) -> Option<String> {
-        let (path, algorithm) = (render::path(&self.key_path(slot)?), ring.algorithm());
+        let (path, algorithm) = (words::path(&self.key_path(slot)?), ring.algorithm());
         match &slot.config().sign {
             None => Some(format!("the zone has keys, and stays signed; set `sign = true`, or once its DS has gone, delete `{path}` and reload")),
             Some(sign) => sign.algorithm.filter(|&wanted| wanted != algorithm).map(|_| {

@@ -7,6 +7,7 @@ use tokio::sync::Notify;
 use tokio::task::AbortHandle;
 use tracing::error;
 use zonecut_authority::{Member, Role, Served};
+use zonecut_config::ZoneConfig;
 use zonecut_store::{Error, Image, Journal, Kind, Membership};
 use zonecut_wire::NameBuf;
 use zonecut_wire::rdata::serial_after;
@@ -19,7 +20,6 @@ use super::signing::Keys;
 use super::updates::Queue;
 use super::upkeep::Upkeep;
 use super::{Hub, lock, now};
-use crate::config::ZoneConfig;
 
 /// A server may have a million, so what few zones need is boxed.
 pub struct Slot {

@@ -5,12 +5,12 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard};
 
 use tracing::error;
+use zonecut_config::words;
 use zonecut_store::{Error, Image, Journal, Kind, Store};
 use zonecut_wire::NameBuf;
 use zonecut_zone::Zone;
 
 use super::lock;
-use crate::render;
 
 pub struct Storage {
     folder: Option<PathBuf>,
@@ -62,7 +62,7 @@ impl Storage {
 
     /// An error with its place and its mend.
     pub fn explain(&self, error: &Error) -> String {
-        let folder = self.folder.as_deref().map(render::path).unwrap_or_default();
+        let folder = self.folder.as_deref().map(words::path).unwrap_or_default();
         match error {
             Error::Damaged(_) => format!(
                 "{error}; restore `{folder}` from a backup, or move it away to give up its updates"

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use tracing::info;
 use zonecut_authority::{Receipt, Refusal, Update};
+use zonecut_config::words::count;
 use zonecut_net::Later;
 use zonecut_wire::{ExtendedError, Rcode};
 use zonecut_zone::Delta;
 
 use super::slot::Slot;
 use super::{Hub, now};
-use crate::render::count;
 
 /// How many updates may wait for one zone.
 const MAX_WAITING: usize = 4096;

@@ -9,7 +9,7 @@ use zonecut_zonefile::printable;
 
 use super::table::Table;
 use super::tls;
-use crate::render;
+use crate::words;
 
 const URL: &str = "a URL such as \"redis://127.0.0.1:6379\", \"rediss://USER:PASSWORD@HOST/DB\" \
                    or \"redis+unix:///PATH\", with `%XX` for punctuation in a password";
@@ -113,7 +113,7 @@ impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Address::Host(host, port) => write!(f, "{} port {port}", printable(host.as_bytes())),
-            Address::Socket(path) => write!(f, "`{}`", render::path(path)),
+            Address::Socket(path) => write!(f, "`{}`", words::path(path)),
         }
     }
 }

@@ -1,4 +1,8 @@
 //! The configuration, as `docs/configuration.md` describes it.
+//!
+//! This crate is part of the program's insides. Its items may change in any release.
+
+#![allow(missing_docs)]
 
 mod forward;
 mod keys;
@@ -7,6 +11,7 @@ mod server;
 mod shared_cache;
 mod table;
 mod tls;
+pub mod words;
 mod zone;
 
 use std::collections::HashMap;
