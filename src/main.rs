@@ -4,7 +4,6 @@ mod cli;
 mod commands;
 mod control;
 mod explanation;
-mod import;
 mod key_files;
 mod loader;
 mod log;
@@ -43,7 +42,7 @@ fn main() -> ExitCode {
         Command::Dnssec(action) => {
             commands::remote(&action.remote().clone(), &Request::Dnssec(action))
         }
-        Command::Import(args) => import::import(&args),
+        Command::Import(args) => commands::import::import(&args),
         Command::Keygen(args) => commands::keygen(&args),
         Command::Reload(remote) => commands::remote(&remote, &Request::Reload),
         Command::Status { remote, json } => commands::remote(&remote, &Request::Status { json }),

@@ -5,6 +5,7 @@ mod diff;
 mod dump;
 mod explain;
 mod gather;
+pub mod import;
 mod keygen;
 mod query;
 mod remote;

@@ -1,8 +1,12 @@
-//! `zonecut import`: the configuration of another server, as ours.
+//! The configuration of another server, as ours.
 //!
 //! Two rules hold throughout. What cannot be said exactly is said more narrowly, or is left out with
 //! all that it guards. And a statement counts as carried over only if some code takes it, so the
 //! list of the others is complete.
+//!
+//! This crate is part of the program's insides. Its items may change in any release.
+
+#![allow(missing_docs)]
 
 mod addresses;
 mod bind;
@@ -15,20 +19,33 @@ mod statement;
 use std::fs::OpenOptions;
 use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
-use std::process::ExitCode;
+use std::path::Path;
 
 use anyhow::{Context, ensure};
-
-use crate::cli::{Import, Origin};
-use crate::commands::print;
-use crate::render;
-use statement::Files;
 use zonecut_config::words;
-use zonecut_config::words::count;
 
-pub fn import(args: &Import) -> anyhow::Result<ExitCode> {
-    let mut files = Files::new(&args.file)?;
-    let is_nsd = match args.from {
+use self::statement::Files;
+
+/// Whose configuration a file is.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Origin {
+    Bind,
+    Nsd,
+}
+
+pub struct Imported {
+    /// Our configuration, with the notes as comments.
+    pub text: String,
+    /// What was left out or narrowed.
+    pub notes: Vec<String>,
+    /// How many zones were carried over.
+    pub zones: usize,
+}
+
+/// Without an origin, the file's syntax tells it.
+pub fn import(file: &Path, origin: Option<Origin>) -> anyhow::Result<Imported> {
+    let mut files = Files::new(file)?;
+    let is_nsd = match origin {
         Some(origin) => origin == Origin::Nsd,
         None => nsd::is_likely(&files.peek()?),
     };
@@ -44,36 +61,33 @@ pub fn import(args: &Import) -> anyhow::Result<ExitCode> {
     ensure!(
         !statements.is_empty(),
         "`{}` has no statement; give the server's main configuration file",
-        words::path(&args.file)
+        words::path(file)
     );
     let mut notes = draft.notes.clone();
     statements
         .iter()
         .for_each(|statement| statement.list_left(&mut notes));
-    let text = draft.to_toml(&notes);
-    match &args.output {
-        // It may hold secrets, and must not take the place of a configuration that works.
-        Some(path) => OpenOptions::new()
+    Ok(Imported {
+        text: draft.to_toml(&notes),
+        notes,
+        zones: draft.zones.len(),
+    })
+}
+
+impl Imported {
+    /// It may hold secrets, and must not take the place of a configuration that works.
+    pub fn save(&self, path: &Path) -> anyhow::Result<()> {
+        OpenOptions::new()
             .write(true)
             .create_new(true)
             .mode(0o600)
             .open(path)
-            .and_then(|mut file| file.write_all(text.as_bytes()))
+            .and_then(|mut file| file.write_all(self.text.as_bytes()))
             .with_context(|| {
                 format!(
                     "give `--output` a new file; cannot write `{}`",
                     words::path(path)
                 )
-            })?,
-        None => print(|out| out.write_all(text.as_bytes()))?,
+            })
     }
-    notes
-        .iter()
-        .for_each(|note| render::print_styled(&format!("{note}\n")));
-    render::print_styled(&format!(
-        "{} carried over, and {} to read\n",
-        count(draft.zones.len(), "zone"),
-        count(notes.len(), "note")
-    ));
-    Ok(ExitCode::SUCCESS)
 }
