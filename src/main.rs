@@ -1,57 +1,38 @@
-//! The `zonecut` program: the command line, the configuration, and the wiring of the server.
+//! The `zonecut` program: the list of its commands.
 
 mod cli;
 mod commands;
-mod control;
-mod explanation;
-mod key_files;
-mod loader;
-mod log;
-mod metrics;
-mod progress;
-mod recursion;
+mod remote;
 mod render;
-mod reply;
-mod server;
-mod state_dir;
-mod zones;
 
 use std::process::ExitCode;
 
 use clap::Parser;
+use zonecut_server::{log, terminal};
 
-use crate::cli::{Cli, Command, DnssecAction};
-use crate::control::Request;
+use crate::cli::{Cli, Command};
 
 #[cfg(target_os = "linux")]
 #[global_allocator]
 static ALLOCATOR: zonecut_net::HugePages = zonecut_net::HugePages;
 
 fn main() -> ExitCode {
+    terminal::attach(&render::Stderr);
     let result = match Cli::parse().command {
-        Command::Serve(args) => server::run(args),
-        Command::Check(args) => commands::check(&args),
-        Command::Explain(args) => commands::explain(args),
-        Command::Diff(args) => commands::diff(&args),
-        Command::Query(args) => commands::query(&args),
-        Command::Dump(args) => commands::dump(&args),
-        Command::Sign(args) => commands::sign(&args),
-        Command::Dnssec(DnssecAction::Import { target, files }) => {
-            commands::import(&target, &files)
-        }
-        Command::Dnssec(action) => {
-            commands::remote(&action.remote().clone(), &Request::Dnssec(action))
-        }
-        Command::Import(args) => commands::import::import(&args),
-        Command::Keygen(args) => commands::keygen(&args),
-        Command::Reload(remote) => commands::remote(&remote, &Request::Reload),
-        Command::Status { remote, json } => commands::remote(&remote, &Request::Status { json }),
-        Command::Cache(action) => {
-            commands::remote(&action.tree().remote.clone(), &Request::Cache(action))
-        }
-        Command::Zone(action) => {
-            commands::remote(&action.target().remote.clone(), &Request::Zone(action))
-        }
+        Command::Serve(args) => commands::serve::run(args),
+        Command::Check(args) => commands::check::run(&args),
+        Command::Explain(args) => commands::explain::run(args),
+        Command::Diff(args) => commands::diff::run(&args),
+        Command::Query(args) => commands::query::run(&args),
+        Command::Dump(args) => commands::dump::run(&args),
+        Command::Reload(args) => commands::reload::run(&args),
+        Command::Status(args) => commands::status::run(&args),
+        Command::Zone(args) => commands::zone::run(args),
+        Command::Dnssec(args) => commands::dnssec::run(args),
+        Command::Sign(args) => commands::sign::run(&args),
+        Command::Cache(args) => commands::cache::run(args),
+        Command::Import(args) => commands::import::run(&args),
+        Command::Keygen(args) => commands::keygen::run(&args),
     };
     result.unwrap_or_else(|error| {
         log::fatal(&error);

@@ -1,40 +1,71 @@
-//! The commands that the running server carries out.
+//! What the commands for a running server share: their arguments, and the way to it.
 
-use std::io::Write;
-use std::process::ExitCode;
+use std::io;
+use std::path::PathBuf;
 
 use anyhow::Context;
+use clap::Args;
 use zonecut_config::Config;
+use zonecut_server::control;
+use zonecut_server::operations::{Listing, Operation};
+use zonecut_wire::NameBuf;
 
-use super::{print, status};
-use crate::cli::Remote;
-use crate::control::{self, Request};
-use crate::render;
+use crate::render::{Out, print, report};
 
-pub fn remote(Remote { config }: &Remote, request: &Request) -> anyhow::Result<ExitCode> {
-    let config = Config::read(config).inspect_err(render::print).ok();
-    let state_dir = config.and_then(|config| config.process.state_dir);
-    let replies = control::ask(
-        &state_dir.context("the server was not asked, and goes on as it is")?,
-        request,
-    )?;
-    let mut result = Ok(true);
-    print(|out| {
-        for reply in replies {
-            let Ok(reply) = reply else {
-                break;
-            };
-            render::print_styled(&reply.messages);
-            out.write_all(reply.output.as_bytes())?;
-            if !reply.more {
-                result = Ok(reply.success);
-                return Ok(());
+const NOT_ASKED: &str = "the server was not asked, and goes on as it is";
+
+#[derive(Debug, Args)]
+pub struct Remote {
+    /// The configuration that the server was started with
+    #[arg(long, short, value_name = "FILE")]
+    pub config: PathBuf,
+}
+
+#[derive(Debug, Args)]
+pub struct Target {
+    /// The zone's name
+    #[arg(value_parser = name_text)]
+    pub zone: String,
+
+    #[command(flatten)]
+    pub remote: Remote,
+}
+
+impl Remote {
+    pub fn ask<O: Operation>(&self, request: &O) -> anyhow::Result<O::Output> {
+        control::ask(&self.state_dir().context(NOT_ASKED)?, request)
+    }
+
+    /// Prints each item as it comes. `write` gets `None` after the last, unless the listing failed.
+    pub fn list<L: Listing>(
+        &self,
+        request: &L,
+        mut write: impl FnMut(&mut Out, Option<L::Item>) -> io::Result<()>,
+    ) -> anyhow::Result<()> {
+        let mut reply = control::list(&self.state_dir().context(NOT_ASKED)?, request)?;
+        let mut result = Ok(());
+        print(|out| {
+            loop {
+                match reply.read() {
+                    Ok(None) => return write(out, None),
+                    Ok(item) => write(out, item)?,
+                    Err(error) => {
+                        result = Err(error);
+                        return Ok(());
+                    }
+                }
             }
-        }
-        result = Err(anyhow::anyhow!(
-            "the server stopped before the end of its reply"
-        ));
-        Ok(())
-    })?;
-    result.map(status)
+        })?;
+        result
+    }
+
+    /// Prints what is wrong with the configuration, if anything is.
+    pub fn state_dir(&self) -> Option<PathBuf> {
+        let config = Config::read(&self.config).inspect_err(report::print);
+        config.ok()?.process.state_dir
+    }
+}
+
+pub fn name_text(text: &str) -> Result<String, <NameBuf as std::str::FromStr>::Err> {
+    text.parse::<NameBuf>().map(|name| name.to_string())
 }

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use serde::{Deserialize, Serialize};
 use zonecut_check::WARNINGS;
+use zonecut_server::offline::gather::Selection;
 use zonecut_wire::NameBuf;
 use zonecut_zone::HostNames;
 
@@ -30,6 +30,17 @@ pub struct Zones {
     #[arg(long, short, value_name = "FILE", group = "what")]
     #[arg(conflicts_with_all = ["files", "named", "origin"])]
     pub config: Option<PathBuf>,
+}
+
+impl Zones {
+    pub fn selection(&self) -> Selection {
+        Selection {
+            config: self.config.clone(),
+            files: self.files.clone(),
+            named: self.named.clone(),
+            origin: self.origin.clone(),
+        }
+    }
 }
 
 #[derive(Debug, Args)]
@@ -72,7 +83,7 @@ pub struct Explain {
     pub live: bool,
 }
 
-#[derive(Debug, Args, Serialize, Deserialize)]
+#[derive(Debug, Args)]
 pub struct Question {
     /// The name to ask about
     #[arg(value_parser = |text: &str| any_name(text).map(|name| name.to_string()))]

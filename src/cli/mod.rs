@@ -4,20 +4,19 @@ mod examine;
 #[cfg(test)]
 mod manual;
 mod query;
-mod remote;
 
-use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use clap::builder::RangedU64ValueParser;
-use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
-use zonecut_config::MAX_THREADS;
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use zonecut_dnssec::{Algorithm, TsigAlgorithm};
 use zonecut_wire::NameBuf;
 
-pub use self::examine::{Check, Diff, Explain, Question, Zones};
+pub use self::examine::{Check, Diff, Explain};
 pub use self::query::{Query, any_name, any_type};
-pub use self::remote::{CacheAction, DnssecAction, Remote, Target, ZoneAction};
+use crate::commands::{
+    cache::CacheAction, dnssec::DnssecAction, serve::Serve, status::Status, zone::ZoneAction,
+};
+use crate::remote::Remote;
 
 /// An authoritative DNS server and validating resolver, exactly by the RFCs
 #[derive(Debug, Parser)]
@@ -47,13 +46,7 @@ pub enum Command {
     /// Make the running server read its files again, and report each zone's result
     Reload(Remote),
     /// Show each zone of the running server: its role, its serial and what is wrong
-    Status {
-        #[command(flatten)]
-        remote: Remote,
-        /// Print one JSON array
-        #[arg(long)]
-        json: bool,
-    },
+    Status(Status),
     /// Look at a zone of the running server, or take it back to an earlier version
     #[command(subcommand)]
     Zone(ZoneAction),
@@ -69,35 +62,6 @@ pub enum Command {
     Import(Import),
     /// Print a new TSIG key, for the configuration and for nsupdate
     Keygen(Keygen),
-}
-
-#[derive(Clone, Debug, Args)]
-#[command(group(ArgGroup::new("what").required(true).multiple(true)))]
-pub struct Serve {
-    /// Zone files that state their own name, with $ORIGIN or the owner of the SOA record
-    #[arg(value_name = "ZONEFILE", group = "what")]
-    pub files: Vec<PathBuf>,
-
-    /// A zone and its file; may be repeated
-    #[arg(long = "zone", value_name = "NAME=FILE", value_parser = named_file, group = "what")]
-    pub zones: Vec<(NameBuf, PathBuf)>,
-
-    /// Where to answer over UDP and TCP; may be repeated [default: 127.0.0.1:5300 and [::1]:5300]
-    #[arg(long, value_name = "ADDR:PORT")]
-    pub listen: Vec<SocketAddr>,
-
-    /// How many UDP workers to run [default: the usable cores]
-    #[arg(long, value_name = "N")]
-    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=MAX_THREADS))]
-    pub threads: Option<usize>,
-
-    /// Resolve and validate for clients on this machine, as an empty [resolver] table does
-    #[arg(long, group = "what")]
-    pub recursive: bool,
-
-    /// The configuration file; the other options add to it or override it
-    #[arg(long, short, value_name = "FILE", group = "what")]
-    pub config: Option<PathBuf>,
 }
 
 #[derive(Debug, Args)]
@@ -207,7 +171,7 @@ fn key_name(text: &str) -> Result<String, &'static str> {
         .ok_or("use letters, digits, hyphens and dots")
 }
 
-fn named_file(text: &str) -> Result<(NameBuf, PathBuf), String> {
+pub fn named_file(text: &str) -> Result<(NameBuf, PathBuf), String> {
     let (name, file) = text
         .split_once('=')
         .ok_or("write it as example.com=example.com.zone")?;

@@ -10,15 +10,13 @@ use zonecut_config::words::count;
 use zonecut_zone::Zone;
 use zonecut_zonefile::{Report, Severity, Sieve};
 
-use super::gather::gather;
-use super::{print, status};
 use crate::cli::Check;
-use crate::key_files;
-use crate::loader::Opened;
-use crate::render;
-use crate::zones::now;
+use crate::render::{print, report, status};
+use zonecut_server::loader::Opened;
+use zonecut_server::offline::gather::gather;
+use zonecut_server::{key_files, now};
 
-pub fn check(args: &Check) -> anyhow::Result<ExitCode> {
+pub fn run(args: &Check) -> anyhow::Result<ExitCode> {
     let mut sieve = Sieve {
         allowed: args.allow.clone(),
         ..Sieve::default()
@@ -26,35 +24,38 @@ pub fn check(args: &Check) -> anyhow::Result<ExitCode> {
     if args.all || args.json {
         sieve.limit = usize::MAX;
     }
-    let (zones, mut reports): (Vec<_>, _) =
-        match gather(&args.zones, args.check_names.unwrap_or_default(), &sieve) {
-            Ok(gathered) => {
-                let (unseen, state) = (
-                    gathered.unseen(),
-                    gathered.config.process.state_dir.as_deref(),
-                );
-                let zones = gathered
-                    .zones
-                    .iter()
-                    .map(|(_, opened)| opened.zone.clone())
-                    .collect();
-                let subject = |(config, Opened { origin, zone, file })| Subject {
-                    file,
-                    origin,
-                    zone,
-                    keys: keys(&config, state),
-                };
-                (
-                    zones,
-                    judge(
-                        gathered.zones.into_iter().map(subject).collect(),
-                        &unseen,
-                        now(),
-                    ),
-                )
-            }
-            Err(report) => (vec![None], vec![report]),
-        };
+    let (zones, mut reports): (Vec<_>, _) = match gather(
+        &args.zones.selection(),
+        args.check_names.unwrap_or_default(),
+        &sieve,
+    ) {
+        Ok(gathered) => {
+            let (unseen, state) = (
+                gathered.unseen(),
+                gathered.config.process.state_dir.as_deref(),
+            );
+            let zones = gathered
+                .zones
+                .iter()
+                .map(|(_, opened)| opened.zone.clone())
+                .collect();
+            let subject = |(config, Opened { origin, zone, file })| Subject {
+                file,
+                origin,
+                zone,
+                keys: keys(&config, state),
+            };
+            (
+                zones,
+                judge(
+                    gathered.zones.into_iter().map(subject).collect(),
+                    &unseen,
+                    now(),
+                ),
+            )
+        }
+        Err(report) => (vec![None], vec![report]),
+    };
     let summaries: Vec<_> = zones
         .iter()
         .zip(&reports)
@@ -76,11 +77,11 @@ pub fn check(args: &Check) -> anyhow::Result<ExitCode> {
         if args.json {
             serde_json::to_writer_pretty(
                 &mut *out,
-                &Vec::from_iter(reports.iter().flat_map(render::findings)),
+                &Vec::from_iter(reports.iter().flat_map(report::findings)),
             )?;
             return writeln!(out);
         }
-        reports.iter().for_each(render::print);
+        reports.iter().for_each(report::print);
         summaries
             .iter()
             .try_for_each(|summary| writeln!(out, "{summary}"))

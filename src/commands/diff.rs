@@ -9,14 +9,13 @@ use zonecut_check::{Answers, Effect, Side};
 use zonecut_config::FileConfig;
 use zonecut_zonefile::{Place, Severity};
 
-use super::{print, status};
 use crate::cli::Diff;
-use crate::loader;
-use crate::render::{self, BAD, FAINT, GOOD, STRONG};
+use crate::render::{BAD, FAINT, GOOD, STRONG, print, report, status};
+use zonecut_server::loader;
 
 const SHOWN: usize = 20;
 
-pub fn diff(args: &Diff) -> anyhow::Result<ExitCode> {
+pub fn run(args: &Diff) -> anyhow::Result<ExitCode> {
     let files = [&args.old, &args.new].map(|path| FileConfig::new(path));
     let opened = loader::load_each(
         &files.each_ref().map(|file| (args.origin.as_ref(), file)),
@@ -28,7 +27,7 @@ pub fn diff(args: &Diff) -> anyhow::Result<ExitCode> {
             report
                 .diagnostics
                 .retain(|found| found.severity == Severity::Error);
-            render::print(&report);
+            report::print(&report);
         }
         return Ok(ExitCode::FAILURE);
     };

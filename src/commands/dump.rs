@@ -6,14 +6,14 @@ use std::process::ExitCode;
 use zonecut_config::FileConfig;
 use zonecut_zonefile::Presentation;
 
-use super::{print, status};
 use crate::cli::Dump;
-use crate::{loader, render};
+use crate::render::{print, report, status};
+use zonecut_server::loader;
 
-pub fn dump(args: &Dump) -> anyhow::Result<ExitCode> {
+pub fn run(args: &Dump) -> anyhow::Result<ExitCode> {
     let config = FileConfig::new(&args.file);
     let loaded = loader::load_one(args.origin.as_ref(), &config);
-    render::print(&loaded.report);
+    report::print(&loaded.report);
     let records = loaded.zone.iter().flat_map(|zone| zone.records());
     let mut lines = records.map(|record| match args.generic {
         true => Presentation::generic(record),

@@ -1,105 +1,102 @@
 //! `zonecut explain`.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
-use zonecut_authority::{Catalog, Served};
-use zonecut_wire::{FoldedName, NameBuf};
-use zonecut_zone::HostNames;
-use zonecut_zonefile::Sieve;
+use zonecut_server::explain::{self, Account, FromFiles, Step};
+use zonecut_wire::Rtype;
 
-use super::gather::gather;
-use super::{print, remote, status};
-use crate::cli::{Explain, Remote};
-use crate::control::Request;
-use crate::explanation::Account;
-use crate::render;
+use crate::cli::Explain;
+use crate::remote::Remote;
+use crate::render::reply::{sections, verdict};
+use crate::render::{BAD, FAINT, Out, print, report, status, write_json};
 
-pub fn explain(
+pub fn run(
     Explain {
-        question,
+        question: args,
         zones,
         live,
     }: Explain,
 ) -> anyhow::Result<ExitCode> {
-    let (name, qtype, _) = question.parts()?;
-    if let Some(config) = zones.config.clone().filter(|_| live) {
-        return remote(&Remote { config }, &Request::Explain(question));
-    }
-    let quiet = Sieve {
-        allowed: zonecut_check::WARNINGS.into(),
-        ..Sieve::default()
+    let question = explain::Question {
+        name: args.name,
+        qtype: args.qtype,
+        dnssec: args.dnssec,
+        bufsize: args.bufsize,
+        tcp: args.tcp,
+        fresh: args.fresh,
     };
-    let Ok(gathered) = gather(&zones, HostNames::Ignore, &quiet).inspect_err(render::print) else {
+    // A wrong question is reported as such even if no server runs.
+    question.parts()?;
+    let (account, reports) = match zones.config.clone().filter(|_| live) {
+        Some(config) => (Some(Remote { config }.ask(&question)?), Vec::new()),
+        None => {
+            let FromFiles { account, reports } =
+                explain::from_files(&question, &zones.selection())?;
+            (account, reports)
+        }
+    };
+    reports.iter().for_each(report::print);
+    let Some(account) = account else {
         return Ok(ExitCode::FAILURE);
     };
-    let unseen = gathered.unseen();
-    // Of two files for one zone, the first counts.
-    let served = gathered.zones.iter().rev().filter_map(|(_, opened)| {
-        let missing = || Some(Served::unavailable(opened.origin.as_ref()?.name()));
-        opened.zone.clone().map(Served::new).or_else(missing)
-    });
-    let (catalog, conflicts) =
-        Catalog::new(served.chain(unseen.iter().map(|name| Served::unavailable(name.name()))));
-    let zone_of = |origin: &NameBuf| {
-        gathered
-            .zones
-            .iter()
-            .find(|(_, opened)| opened.origin.as_ref() == Some(origin))
-    };
-    let mut account = Account::authoritative(
-        &question,
-        (&catalog, &gathered.config.settings),
-        |origin, sought| {
-            zone_of(origin)
-                .map(|(_, opened)| opened.file.find(origin.name(), sought))
-                .unwrap_or_default()
-        },
-    )?;
-
-    let name = FoldedName::new(name.name());
-    let origin = catalog
-        .choose(&name, qtype)
-        .map(|served| served.origin().to_buf());
-    let config = origin.as_ref().and_then(zone_of).map(|(config, _)| config);
-    let caveat = match config {
-        _ if origin
-            .as_ref()
-            .is_some_and(|origin| unseen.contains(origin)) =>
-        {
-            "The zone has no file"
-        }
-        _ if gathered.config.resolver.is_some() && !catalog.is_authoritative(&name, qtype) => {
-            "The server would resolve this for its own clients"
-        }
-        Some(config) if config.sign.is_some() && question.dnssec => {
-            "The server signs the zone, and this is its file"
-        }
-        Some(config) if !config.access.update.is_empty() => {
-            "The zone takes updates, and this is its file"
-        }
-        _ => "",
-    };
-    if !caveat.is_empty() {
-        account.preface(
-            format!("{caveat}; `--live` asks the server itself"),
-            "RFC 1034 section 4.3",
-        );
-    }
-    for conflict in conflicts
-        .iter()
-        .filter(|conflict| origin.as_ref() == Some(&conflict.zone))
-    {
-        let problem = conflict.problem::<()>();
-        account.preface(problem.message, problem.rfc.unwrap_or_default());
-    }
-    let reports: Vec<_> = gathered
-        .zones
-        .into_iter()
-        .map(|(_, opened)| opened.file.finish())
-        .collect();
-    reports.iter().for_each(render::print);
-    let text = account.text(&question)?;
-    print(|out| out.write_all(text.as_bytes()))?;
+    print(|out| match args.json {
+        true => write_json(out, &account),
+        false => write(out, &question, &account),
+    })?;
     Ok(status(reports.iter().all(|report| !report.has_errors())))
+}
+
+fn write(
+    out: &mut Out,
+    question: &explain::Question,
+    Account { reply, steps }: &Account,
+) -> io::Result<()> {
+    let (name, qtype) = (&question.name, Rtype(question.qtype));
+    writeln!(
+        out,
+        ";; {name} {qtype}: {}\n{}",
+        verdict(reply),
+        sections(reply)
+    )?;
+    let mut number = 0;
+    for (at, step) in steps.iter().enumerate() {
+        let style = if step.fault { BAD } else { Default::default() };
+        let Step { text, rfc, .. } = step;
+        if step.depth > 0 {
+            writeln!(out, "    {}{style}{text}{style:#}", branches(steps, at))?;
+            continue;
+        }
+        number += 1;
+        let place = step
+            .file
+            .as_ref()
+            .zip(step.line)
+            .map(|(file, line)| format!("{file}:{line}, "));
+        writeln!(out, "{number:2}. {style}{text}{style:#}")?;
+        if steps.get(at + 1).is_none_or(|next| next.depth == 0) {
+            writeln!(
+                out,
+                "    {FAINT}{}{rfc}{FAINT:#}",
+                place.unwrap_or_default()
+            )?;
+        }
+    }
+    Ok(())
+}
+
+/// The lines of the tree that pass or reach a step.
+fn branches(steps: &[Step], at: usize) -> String {
+    let goes_on = |depth| {
+        let next = steps[at + 1..].iter().find(|step| step.depth <= depth);
+        next.is_some_and(|step| step.depth == depth)
+    };
+    let own = steps[at].depth;
+    let branch = |depth| match (depth == own, goes_on(depth)) {
+        (true, true) => "├─ ",
+        (true, false) => "└─ ",
+        (false, true) => "│  ",
+        (false, false) => "   ",
+    };
+    (1..=own).map(branch).collect()
 }

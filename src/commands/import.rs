@@ -5,11 +5,10 @@ use std::process::ExitCode;
 
 use zonecut_config::words::count;
 
-use super::print;
 use crate::cli::{Import, Origin};
-use crate::render;
+use crate::render::{print, print_styled};
 
-pub fn import(args: &Import) -> anyhow::Result<ExitCode> {
+pub fn run(args: &Import) -> anyhow::Result<ExitCode> {
     let origin = args.from.map(|origin| match origin {
         Origin::Bind => zonecut_import::Origin::Bind,
         Origin::Nsd => zonecut_import::Origin::Nsd,
@@ -20,9 +19,9 @@ pub fn import(args: &Import) -> anyhow::Result<ExitCode> {
         None => print(|out| out.write_all(imported.text.as_bytes()))?,
     }
     for note in &imported.notes {
-        render::print_styled(&format!("{note}\n"));
+        print_styled(&format!("{note}\n"));
     }
-    render::print_styled(&format!(
+    print_styled(&format!(
         "{} carried over, and {} to read\n",
         count(imported.zones, "zone"),
         count(imported.notes.len(), "note")

@@ -5,10 +5,10 @@ use std::process::ExitCode;
 
 use data_encoding::BASE64;
 
-use super::print;
 use crate::cli::{KeyFormat, Keygen};
+use crate::render::print;
 
-pub fn keygen(
+pub fn run(
     Keygen {
         name,
         algorithm,

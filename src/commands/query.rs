@@ -15,10 +15,10 @@ use zonecut_net::{Protocol, Trust};
 use zonecut_wire::{Class, Flags, Header, Message, NameBuf, Rcode, Rtype};
 use zonecut_zonefile::printable;
 
-use super::print;
 use crate::cli::{Query, any_name, any_type};
-use crate::render::{self, FAINT};
-use crate::reply::{self, Shown};
+use crate::render::reply::{sections, verdict};
+use crate::render::{FAINT, print, print_styled};
+use zonecut_server::reply::{self, Shown};
 
 /// The most that is kept of a transfer, in octets.
 const MAX_TRANSFER: usize = 1 << 30;
@@ -42,7 +42,7 @@ struct Outcome {
     reply: Shown,
 }
 
-pub fn query(args: &Query) -> anyhow::Result<ExitCode> {
+pub fn run(args: &Query) -> anyhow::Result<ExitCode> {
     let wish = Wish::read(args).unwrap_or_else(|error| {
         clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{error:#}\n")).exit()
     });
@@ -374,7 +374,7 @@ impl Outcome {
         }
         if args.short {
             if reply.answer.is_empty() {
-                render::print_styled(&format!(";; {name} {qtype}: {}\n", reply.verdict()));
+                print_styled(&format!(";; {name} {qtype}: {}\n", verdict(reply)));
             }
             return reply.answer.iter().try_for_each(|line| {
                 writeln!(out, "{}", line.splitn(5, ' ').last().unwrap_or(line))
@@ -389,8 +389,9 @@ impl Outcome {
         };
         write!(
             out,
-            ";; {name}{spelt} {qtype}: {}\n{reply}",
-            reply.verdict()
+            ";; {name}{spelt} {qtype}: {}\n{}",
+            verdict(reply),
+            sections(reply)
         )?;
         let (size, transport) = (reply.size, transport.to_uppercase());
         writeln!(

@@ -15,15 +15,15 @@ use zonecut_wire::{NameBuf, Rtype};
 use zonecut_zone::{ChainKind, Signer, Zone};
 use zonecut_zonefile::Presentation;
 
-use super::print;
-use crate::cli::{Sign, Target};
-use crate::zones::{explain, now};
-use crate::{key_files, loader, progress, render};
+use crate::cli::Sign;
+use crate::remote::Target;
+use crate::render::{print, progress, report};
+use zonecut_server::{as_error, key_files, loader, now, zone_text};
 
-pub fn sign(args: &Sign) -> anyhow::Result<ExitCode> {
+pub fn run(args: &Sign) -> anyhow::Result<ExitCode> {
     let config = FileConfig::new(&args.file);
     let loaded = loader::load_one(args.origin.as_ref(), &config);
-    render::print(&loaded.report);
+    report::print(&loaded.report);
     let Some(zone) = loaded.zone else {
         return Ok(ExitCode::FAILURE);
     };
@@ -40,7 +40,7 @@ pub fn sign(args: &Sign) -> anyhow::Result<ExitCode> {
     let (mut signer, done) = (Signer::new(&keys, chain, now()), AtomicU64::new(0));
     signer.validity = args.days * 86_400..args.days * 86_400;
     let signed = progress::during("signing", &done, || 1000, || signer.sign_zone(&zone, &done));
-    let signed = signed.map_err(explain)?;
+    let signed = signed.map_err(as_error)?;
 
     let mut report = format!(
         "signed {signed:?}, until {}; the DS for its parent:\n",
@@ -50,7 +50,7 @@ pub fn sign(args: &Sign) -> anyhow::Result<ExitCode> {
         .iter()
         .for_each(|ds| report += &format!("{}\n", Presentation::new(ds.record())));
     if output == Path::new("-") {
-        print(|out| write_zone(&signed, out))?;
+        print(|out| zone_text::write(&signed, out))?;
     } else {
         replace(&output, &signed)
             .with_context(|| format!("cannot write `{}`", words::path(&output)))?;
@@ -60,7 +60,7 @@ pub fn sign(args: &Sign) -> anyhow::Result<ExitCode> {
 }
 
 pub fn import(Target { zone, remote }: &Target, files: &[PathBuf]) -> anyhow::Result<ExitCode> {
-    let config = Config::read(&remote.config).inspect_err(render::print).ok();
+    let config = Config::read(&remote.config).inspect_err(report::print).ok();
     let state_dir = config
         .and_then(|config| config.process.state_dir)
         .context("nothing was imported")?;
@@ -135,7 +135,7 @@ fn beside(file: &Path, ending: &str, option: &str) -> anyhow::Result<PathBuf> {
 fn replace(path: &Path, zone: &Zone) -> io::Result<()> {
     let write = |path: &Path| {
         let mut out = BufWriter::with_capacity(1 << 20, File::create(path)?);
-        write_zone(zone, &mut out).and_then(|()| out.into_inner().map_err(io::Error::from))
+        zone_text::write(zone, &mut out).and_then(|()| out.into_inner().map_err(io::Error::from))
     };
     if path.metadata().is_ok_and(|old| !old.is_file()) {
         return write(path).map(drop);
@@ -145,8 +145,4 @@ fn replace(path: &Path, zone: &Zone) -> io::Result<()> {
         .and_then(|file| file.sync_all())
         .and_then(|()| fs::rename(&new, path));
     result.inspect_err(|_| _ = fs::remove_file(&new))
-}
-
-fn write_zone(zone: &Zone, out: &mut impl Write) -> io::Result<()> {
-    render::zone(zone).try_for_each(|line| writeln!(out, "{line}"))
 }

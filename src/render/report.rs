@@ -1,34 +1,22 @@
 //! Reports as people read them, and as JSON.
 
-use std::io::Write;
-
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
-use anstyle::{AnsiColor, Style};
 use serde::Serialize;
 use zonecut_config::words::count;
-use zonecut_wire::Rtype;
-use zonecut_zone::Zone;
-use zonecut_zonefile::{Diagnostic, Presentation, Report, Severity, limits};
+use zonecut_server::results::{Diagnostic, Diagnostics};
+use zonecut_zonefile::{Report, limits};
 
-pub const STRONG: Style = Style::new().bold();
-pub const FAINT: Style = Style::new().dimmed();
-pub const BAD: Style = AnsiColor::Red.on_default();
-pub const GOOD: Style = AnsiColor::Green.on_default();
+use super::output::print_styled;
 
 /// Writes a report to standard error, in colour if that is a terminal that wants it.
 pub fn print(report: &Report) {
-    if !report.diagnostics.is_empty() && !crate::log::report(report) {
-        print_styled(&styled(report));
+    if !report.diagnostics.is_empty() {
+        print_styled(&styled(&report.into()));
     }
 }
 
-/// Writes what [`styled`] made.
-pub fn print_styled(text: &str) {
-    _ = anstream::stderr().lock().write_all(text.as_bytes());
-}
-
 /// The text of a report, with colour codes.
-pub fn styled(report: &Report) -> String {
+pub fn styled(report: &Diagnostics) -> String {
     let renderer = Renderer::styled().term_width(400);
     let one = |diagnostic| renderer.render(&[group(diagnostic, &report.file)]) + "\n\n";
     let mut text: String = report.diagnostics.iter().map(one).collect();
@@ -93,45 +81,36 @@ pub fn findings(report: &Report) -> impl Iterator<Item = Finding<'_>> {
 }
 
 fn group<'a>(diagnostic: &'a Diagnostic, file: &'a str) -> Group<'a> {
-    let level = match diagnostic.severity {
-        Severity::Error => Level::ERROR,
-        Severity::Warning => Level::WARNING,
+    let level = match diagnostic.is_error {
+        true => Level::ERROR,
+        false => Level::WARNING,
     };
-    let snippets = diagnostic
-        .places
-        .iter()
-        .enumerate()
-        .map(|(index, (place, remark))| {
-            let kind = if index == 0 {
-                AnnotationKind::Primary
-            } else {
-                AnnotationKind::Context
-            };
-            let mark = kind
-                .span(place.marked.clone())
-                .label((!remark.is_empty()).then_some(*remark));
-            Snippet::source(&place.text)
-                .path(&place.file)
-                .line_start(place.line)
-                .annotation(mark)
-        });
-    Group::with_title(level.primary_title(&diagnostic.message).id(diagnostic.code))
-        .elements(diagnostic.places.is_empty().then(|| Origin::path(file)))
-        .elements(snippets)
-        .elements(diagnostic.example.as_ref().map(|example| {
-            Level::NOTE
-                .with_name("example")
-                .message(format!("`{}` {}", example.query, example.harm))
-        }))
-        .element(Level::HELP.message(&diagnostic.help))
-        .elements(diagnostic.rfc.map(|rfc| Level::NOTE.message(rfc)))
-}
-
-/// A zone as the lines of a file. Other servers want the SOA first.
-pub fn zone(zone: &Zone) -> impl Iterator<Item = Presentation<'_>> {
-    let others = zone.records().filter(|record| record.rtype != Rtype::SOA);
-    [zone.soa_record()]
-        .into_iter()
-        .chain(others)
-        .map(Presentation::new)
+    let snippets = diagnostic.places.iter().enumerate().map(|(index, place)| {
+        let kind = if index == 0 {
+            AnnotationKind::Primary
+        } else {
+            AnnotationKind::Context
+        };
+        let mark = kind
+            .span(place.marked.clone())
+            .label((!place.remark.is_empty()).then_some(&place.remark));
+        Snippet::source(&place.text)
+            .path(&place.file)
+            .line_start(place.line)
+            .annotation(mark)
+    });
+    Group::with_title(
+        level
+            .primary_title(&diagnostic.message)
+            .id(&diagnostic.code),
+    )
+    .elements(diagnostic.places.is_empty().then(|| Origin::path(file)))
+    .elements(snippets)
+    .elements(diagnostic.example.as_ref().map(|example| {
+        Level::NOTE
+            .with_name("example")
+            .message(format!("`{}` {}", example.query, example.harm))
+    }))
+    .element(Level::HELP.message(&diagnostic.help))
+    .elements(diagnostic.rfc.as_ref().map(|rfc| Level::NOTE.message(rfc)))
 }

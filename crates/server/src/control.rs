@@ -1,18 +1,27 @@
 //! The control socket: a line of JSON in and some out, between two runs of the same program.
 
-use std::io::{BufReader, Write};
+use std::io::{BufRead, BufReader, BufWriter, Write};
+use std::marker::PhantomData;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
-use std::{fmt, fs, io};
+use std::{fs, io};
 
-use anyhow::Context;
+use anyhow::{Context, anyhow, bail};
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt};
 use zonecut_config::words;
 
-use crate::cli::{CacheAction, DnssecAction, Question, ZoneAction};
+use crate::explain::Question;
+use crate::operations::{
+    ConfirmDs, Diff, Export, FlushCache, History, Listing, Operation, Purge, Reload, RollKsk,
+    Rollback, ShowCache, ShowKeys, Status,
+};
+use crate::server::Server;
 use crate::state_dir::StateDir;
 
 const SOCKET: &str = "control.sock";
@@ -20,84 +29,71 @@ const MAX_REQUEST: u64 = 64 << 10;
 const PART: usize = 64 << 10;
 const PATIENCE: Duration = Duration::from_secs(5);
 
-#[derive(Debug, Serialize, Deserialize)]
+const BROKEN_OFF: &str = "the server stopped before the end of its reply";
+const OTHER_VERSION: &str = "the server is another version of zonecut; restart it";
+
+type Output = BufWriter<UnixStream>;
+
+/// One line of a reply. An operation has one, and a listing has its items first.
+#[derive(Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Request {
-    Reload,
-    Status { json: bool },
-    Zone(ZoneAction),
-    Cache(CacheAction),
-    Dnssec(DnssecAction),
-    Explain(Question),
+enum Line<T> {
+    Item(T),
+    End,
+    Failed(String),
 }
 
-#[derive(Debug, Default, Serialize, Deserialize)]
-pub struct Reply {
-    pub success: bool,
-    /// For standard output.
-    pub output: String,
-    /// For standard error, with colour codes.
-    pub messages: String,
-    /// Whether another reply follows.
-    pub more: bool,
+/// A server's reply, which is read as it is needed.
+pub struct Reply<T> {
+    stream: BufReader<UnixStream>,
+    line: String,
+    item: PhantomData<T>,
 }
 
-/// Standard output of the program that asked, sent in parts so that it can be of any size.
-pub struct Output {
-    stream: UnixStream,
-    text: String,
+/// Has the server with this state folder carry out an operation.
+pub fn ask<O: Operation>(state_dir: &Path, request: &O) -> anyhow::Result<O::Output> {
+    send(state_dir, O::NAME, request)?
+        .read()?
+        .context(BROKEN_OFF)
 }
 
-impl Reply {
-    pub fn of(result: anyhow::Result<()>) -> Reply {
-        let messages = result
-            .as_ref()
-            .err()
-            .map(|error| format!("error: {error:#}\n"));
-        Reply {
-            success: result.is_ok(),
-            messages: messages.unwrap_or_default(),
-            ..Reply::default()
+/// Has the server with this state folder start on a listing.
+pub fn list<L: Listing>(state_dir: &Path, request: &L) -> anyhow::Result<Reply<L::Item>> {
+    send(state_dir, L::NAME, request)
+}
+
+impl<T: DeserializeOwned> Reply<T> {
+    /// The next item, or `None` after the last.
+    pub fn read(&mut self) -> anyhow::Result<Option<T>> {
+        self.line.clear();
+        self.stream
+            .read_line(&mut self.line)
+            .map_err(|_| anyhow!(BROKEN_OFF))?;
+        match serde_json::from_str(&self.line) {
+            Ok(Line::Item(item)) => Ok(Some(item)),
+            Ok(Line::End) => Ok(None),
+            Ok(Line::Failed(text)) => bail!(text),
+            Err(error) if error.is_eof() => bail!(BROKEN_OFF),
+            Err(_) => bail!(OTHER_VERSION),
         }
     }
 }
 
-impl Output {
-    fn send(&mut self, mut reply: Reply) -> io::Result<()> {
-        reply.output.insert_str(0, &std::mem::take(&mut self.text));
-        self.stream.write_all(&serde_json::to_vec(&reply)?)
-    }
-}
-
-impl fmt::Write for Output {
-    fn write_str(&mut self, text: &str) -> fmt::Result {
-        self.text += text;
-        if self.text.len() < PART {
-            return Ok(());
-        }
-        self.send(Reply {
-            more: true,
-            ..Reply::default()
-        })
-        .map_err(|_| fmt::Error)
-    }
-}
-
-/// Sends a request to the server that has this state folder, and returns its replies.
-pub fn ask(
-    state_dir: &Path,
-    request: &Request,
-) -> anyhow::Result<impl Iterator<Item = serde_json::Result<Reply>> + use<>> {
+fn send<T>(state_dir: &Path, name: &str, request: &impl Serialize) -> anyhow::Result<Reply<T>> {
     let mut stream = with_address(state_dir, UnixStream::connect).with_context(|| {
         let socket = words::path(&state_dir.join(SOCKET));
         format!("cannot reach a server at `{socket}`; is one running with this configuration, as this user?")
     })?;
-    writeln!(stream, "{}", serde_json::to_string(request)?)?;
-    Ok(serde_json::Deserializer::from_reader(BufReader::new(stream)).into_iter())
+    writeln!(stream, "{}", serde_json::to_string(&(name, request))?)?;
+    Ok(Reply {
+        stream: BufReader::with_capacity(PART, stream),
+        line: String::new(),
+        item: PhantomData,
+    })
 }
 
 /// Makes the socket, for the owner alone.
-pub fn bind(state: &StateDir) -> io::Result<UnixListener> {
+pub(crate) fn bind(state: &StateDir) -> io::Result<UnixListener> {
     // The folder's lock shows that a socket which is there is a dead server's.
     let path = state.path().join(SOCKET);
     _ = fs::remove_file(&path);
@@ -107,27 +103,21 @@ pub fn bind(state: &StateDir) -> io::Result<UnixListener> {
     Ok(listener)
 }
 
-pub fn unbind(state: &StateDir) {
+pub(crate) fn unbind(state: &StateDir) {
     _ = fs::remove_file(state.path().join(SOCKET));
 }
 
-/// Answers requests for as long as the runtime runs. `handle` may block.
-pub async fn serve(
-    listener: tokio::net::UnixListener,
-    handle: impl Fn(Request, &mut Output) -> Reply + Clone + Send + 'static,
-) {
+/// Answers requests for as long as the runtime runs.
+pub(crate) async fn serve(listener: tokio::net::UnixListener, server: Arc<Server>) {
     loop {
         match listener.accept().await {
-            Ok((stream, _)) => drop(tokio::spawn(converse(stream, handle.clone()))),
+            Ok((stream, _)) => drop(tokio::spawn(converse(stream, server.clone()))),
             Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
         }
     }
 }
 
-async fn converse(
-    mut stream: tokio::net::UnixStream,
-    handle: impl FnOnce(Request, &mut Output) -> Reply + Send + 'static,
-) -> anyhow::Result<()> {
+async fn converse(mut stream: tokio::net::UnixStream, server: Arc<Server>) -> anyhow::Result<()> {
     // The socket's mode is set a moment after it appears, and some systems ignore it.
     let (own, peer) = (
         tokio::net::UnixStream::pair()?.0.peer_cred()?.uid(),
@@ -140,20 +130,55 @@ async fn converse(
     tokio::time::timeout(PATIENCE, reader.read_line(&mut line)).await??;
     let stream = stream.into_std()?;
     stream.set_nonblocking(false)?;
-    let mut output = Output {
-        stream,
-        text: String::new(),
-    };
-    let answer = move || {
-        let reply = match serde_json::from_str(&line) {
-            Ok(request) => handle(request, &mut output),
-            Err(_) => Reply::of(Err(anyhow::anyhow!(
-                "the server is another version of zonecut; restart it"
-            ))),
+    let mut out = BufWriter::with_capacity(PART, stream);
+    let reply = move || {
+        let last: Line<()> = match answer(&server, &line, &mut out) {
+            Ok(()) => Line::End,
+            Err(error) => Line::Failed(format!("{error:#}")),
         };
-        output.send(reply)
+        write_line(&mut out, &last)?;
+        Ok(out.flush()?)
     };
-    Ok(tokio::task::spawn_blocking(answer).await??)
+    tokio::task::spawn_blocking(reply).await?
+}
+
+fn answer(server: &Server, line: &str, out: &mut Output) -> anyhow::Result<()> {
+    let (name, request): (String, Value) =
+        serde_json::from_str(line).map_err(|_| anyhow!(OTHER_VERSION))?;
+    let handle = match &*name {
+        Reload::NAME => whole::<Reload>,
+        Status::NAME => whole::<Status>,
+        Export::NAME => in_parts::<Export>,
+        History::NAME => in_parts::<History>,
+        Diff::NAME => in_parts::<Diff>,
+        Rollback::NAME => whole::<Rollback>,
+        Purge::NAME => whole::<Purge>,
+        ShowKeys::NAME => whole::<ShowKeys>,
+        RollKsk::NAME => whole::<RollKsk>,
+        ConfirmDs::NAME => whole::<ConfirmDs>,
+        ShowCache::NAME => in_parts::<ShowCache>,
+        FlushCache::NAME => whole::<FlushCache>,
+        Question::NAME => whole::<Question>,
+        _ => bail!(OTHER_VERSION),
+    };
+    handle(server, request, out)
+}
+
+fn whole<O: Operation>(server: &Server, request: Value, out: &mut Output) -> anyhow::Result<()> {
+    write_line(out, &Line::Item(parse::<O>(request)?.run(server)?))
+}
+
+fn in_parts<L: Listing>(server: &Server, request: Value, out: &mut Output) -> anyhow::Result<()> {
+    parse::<L>(request)?.run(server, |item| write_line(out, &Line::Item(item)))
+}
+
+fn parse<T: DeserializeOwned>(request: Value) -> anyhow::Result<T> {
+    serde_json::from_value(request).map_err(|_| anyhow!(OTHER_VERSION))
+}
+
+fn write_line(out: &mut Output, line: &Line<impl Serialize>) -> anyhow::Result<()> {
+    serde_json::to_writer(&mut *out, line)?;
+    Ok(out.write_all(b"\n")?)
 }
 
 /// A socket's path has room for about 100 octets. Linux has a short name for any open folder.

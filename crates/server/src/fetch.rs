@@ -15,7 +15,7 @@ use zonecut_wire::rdata::Soa;
 use zonecut_wire::{Flags, Message, Name, Rcode, Rtype};
 use zonecut_zone::Zone;
 
-use super::now;
+use crate::clock::now;
 
 const REPLY_TIME: Duration = Duration::from_secs(2);
 const CONNECT_TIME: Duration = Duration::from_secs(3);

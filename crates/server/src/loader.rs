@@ -12,8 +12,8 @@ use zonecut_wire::NameBuf;
 use zonecut_zone::{Shelf, Zone, compile};
 use zonecut_zonefile::{Report, ZoneFile};
 
-use crate::progress;
-use crate::zones::lock;
+use crate::lock::lock;
+use crate::terminal;
 
 /// Many files that are not in the page cache load sooner if this many are asked for at once.
 const READERS: usize = 16;
@@ -113,7 +113,7 @@ fn load_on<T: Send>(
             .and_then(|origin| compile(&mut file, origin.name(), config.host_names));
         keep(Opened { origin, zone, file })
     };
-    progress::during(&what, &done, total, || on_threads(threads, zones, load))
+    terminal::during(&what, &done, total, || on_threads(threads, zones, load))
 }
 
 /// Opens what a person names at a prompt, which may be standard input or another pipe.

@@ -7,9 +7,12 @@ use tracing::{error, warn};
 use tracing_subscriber::prelude::*;
 use zonecut_zonefile::{Report, Severity};
 
+use crate::clock::now;
+use crate::terminal;
+
 static IS_JSON: AtomicBool = AtomicBool::new(false);
 
-pub fn start(is_json: bool) {
+pub(crate) fn start(is_json: bool) {
     let builder = tracing_subscriber::fmt()
         .with_writer(io::stderr)
         .with_target(false)
@@ -31,10 +34,12 @@ pub fn fatal(error: &anyhow::Error) {
     }
 }
 
-/// Logs each problem on a line of its own if the log is JSON, and says whether it did.
-pub fn report(report: &Report) -> bool {
-    let is_json = IS_JSON.load(Ordering::Relaxed);
-    for found in report.diagnostics.iter().filter(|_| is_json) {
+/// A JSON log gets each problem on a line of its own, and a text log what the terminal makes of them.
+pub(crate) fn report(report: &Report) {
+    if !IS_JSON.load(Ordering::Relaxed) {
+        return terminal::report(report);
+    }
+    for found in &report.diagnostics {
         let place = found.places.first().map(|(place, _)| place);
         let (file, line) = (
             place.map_or(&report.file, |place| &place.file),
@@ -46,11 +51,10 @@ pub fn report(report: &Report) -> bool {
             Severity::Warning => warn!(code, file, line, help, "{}", found.message),
         }
     }
-    is_json
 }
 
 /// Bounds the lines that others can cause.
-pub struct Throttle {
+pub(crate) struct Throttle {
     per_second: u8,
     /// The current second, times 256, and the number of lines in it.
     used: AtomicU64,
@@ -65,7 +69,7 @@ impl Throttle {
     }
 
     pub fn has_room(&self) -> bool {
-        let now = crate::zones::now();
+        let now = now();
         let take = |used: u64| match used >> 8 == now {
             true => ((used as u8) < self.per_second).then_some(used + 1),
             false => Some(now << 8 | 1),

@@ -1,12 +1,8 @@
 //! A reply as people and programs read it.
 
-use std::fmt;
-
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use zonecut_wire::{Flags, Message, MessageRecord, Record, Rtype, Ttl};
 use zonecut_zonefile::{Presentation, printable};
-
-use crate::render::{BAD, FAINT, GOOD, STRONG};
 
 const FLAGS: [(Flags, &str); 6] = [
     (Flags::AA, "aa"),
@@ -51,22 +47,22 @@ const MEANINGS: [&str; 30] = [
     "the answer is synthesised",
 ];
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Shown {
-    rcode: String,
-    flags: Vec<&'static str>,
+    pub rcode: String,
+    pub flags: Vec<String>,
     pub size: usize,
     pub answer: Vec<String>,
-    authority: Vec<String>,
-    additional: Vec<String>,
-    errors: Vec<Error>,
+    pub authority: Vec<String>,
+    pub additional: Vec<String>,
+    pub errors: Vec<ExtendedError>,
 }
 
-#[derive(Debug, Serialize)]
-struct Error {
-    code: u16,
-    meaning: &'static str,
-    text: String,
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ExtendedError {
+    pub code: u16,
+    pub meaning: String,
+    pub text: String,
 }
 
 impl Shown {
@@ -78,11 +74,12 @@ impl Shown {
                 .map(line)
                 .collect()
         };
-        let error = |(code, text)| Error {
+        let error = |(code, text)| ExtendedError {
             code,
             meaning: MEANINGS
                 .get(usize::from(code))
-                .unwrap_or(&"an error that is not known here"),
+                .unwrap_or(&"an error that is not known here")
+                .to_string(),
             text: printable(text),
         };
         Shown {
@@ -90,7 +87,7 @@ impl Shown {
             flags: FLAGS
                 .iter()
                 .filter(|flag| message.header.flags.has(flag.0))
-                .map(|flag| flag.1)
+                .map(|flag| flag.1.into())
                 .collect(),
             size,
             answer: lines(&message.answer),
@@ -98,41 +95,6 @@ impl Shown {
             additional: lines(&message.additional),
             errors: message.extended_errors().map(error).collect(),
         }
-    }
-
-    /// The response code, the flags and the extended errors.
-    pub fn verdict(&self) -> String {
-        let colour = if self.rcode == "NOERROR" { GOOD } else { BAD };
-        let mut text = format!("{STRONG}{colour}{}{colour:#}", self.rcode);
-        if !self.flags.is_empty() {
-            text += &format!(", flags {}", self.flags.join(" "));
-        }
-        for Error {
-            code,
-            meaning,
-            text: more,
-        } in &self.errors
-        {
-            let colon = if more.is_empty() { "" } else { ": " };
-            text += &format!("\n;; extended error {code}, {meaning}{colon}{more}");
-        }
-        text
-    }
-}
-
-/// The sections, in the syntax of a zone file.
-impl fmt::Display for Shown {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let sections = [
-            ("answer", &self.answer),
-            ("authority", &self.authority),
-            ("additional", &self.additional),
-        ];
-        for (title, lines) in sections.into_iter().filter(|(_, lines)| !lines.is_empty()) {
-            writeln!(f, "{FAINT};; {title}{FAINT:#}")?;
-            lines.iter().try_for_each(|line| writeln!(f, "{line}"))?;
-        }
-        Ok(())
     }
 }
 

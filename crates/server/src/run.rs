@@ -1,13 +1,5 @@
-//! `zonecut serve`: opens the sockets, gives up its rights, loads the zones, and waits for signals.
+//! A server's life: it opens the sockets, gives up its rights, loads the zones, and waits for signals.
 
-mod explain;
-mod privileges;
-mod services;
-mod sockets;
-mod tap;
-mod watch;
-
-use std::process::ExitCode;
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, ensure};
@@ -15,34 +7,23 @@ use sd_notify::NotifyState;
 use tokio::runtime::{self, Handle};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::spawn_blocking;
-use tracing::{info, warn};
-use zonecut_config::{Config, Process, ZoneConfig};
+use tracing::info;
+use zonecut_config::Config;
 use zonecut_net::{Drain, Identity};
-use zonecut_zonefile::Report;
 
-use self::services::Service;
-use self::sockets::Sockets;
-use self::tap::Tap;
-use crate::cli::Serve;
-use crate::control::{self, Output, Reply, Request};
+use crate::operations::{Operation, Reload};
+use crate::options::Options;
 use crate::recursion::Recursion;
+use crate::server::Server;
+use crate::services::Service;
+use crate::sockets::Sockets;
 use crate::state_dir::StateDir;
-use crate::zones::{Hub, lock};
-use crate::{loader, log, render};
+use crate::tap::Tap;
+use crate::zones::Hub;
+use crate::{control, loader, log, privileges};
 
-/// A server that answers.
-struct Server {
-    args: Serve,
-    process: Process,
-    identity: Option<Arc<Identity>>,
-    service: Arc<Service>,
-    reloading: Mutex<()>,
-}
-
-pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
-    let Ok(config) = configure(&args).inspect_err(render::print) else {
-        return Ok(ExitCode::FAILURE);
-    };
+/// Serves until a signal ends it. `config` is what [`Options::configure`] gave.
+pub fn run(options: Options, config: Config) -> anyhow::Result<()> {
     let process = &config.process;
     log::start(process.logs_json);
     let threads = process.threads.unwrap_or_else(loader::usable_cores);
@@ -78,7 +59,7 @@ pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
         // Passing the limit on file size is then an error like a full disk, and not the end.
         let _file_size = signal(SignalKind::from_raw(zonecut_net::SIGXFSZ))?;
         let server = tokio::select! {
-            server = Server::start(args, config, sockets, threads, state.as_ref()) => server?,
+            server = Server::start(options, config, sockets, threads, state.as_ref()) => server?,
             () = stop() => return Ok(()),
         };
         tokio::spawn(server.clone().reload_on(hangup));
@@ -97,12 +78,12 @@ pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
     state.inspect(control::unbind);
     // A load that is under way is of no more use.
     runtime.shutdown_background();
-    result.map(|()| ExitCode::SUCCESS)
+    result
 }
 
 impl Server {
     async fn start(
-        args: Serve,
+        options: Options,
         config: Config,
         sockets: Sockets,
         threads: usize,
@@ -142,7 +123,7 @@ impl Server {
             }))
         };
         let service = spawn_blocking(load).await??;
-        let is_configured = args.config.is_some() || args.recursive;
+        let is_configured = options.config.is_some() || options.recursive;
         ensure!(
             is_configured || !service.hub.snapshot.load().catalog.is_empty(),
             "there is no zone to serve"
@@ -151,7 +132,7 @@ impl Server {
         tokio::spawn(service.hub.clone().mind_signing());
 
         let server = Arc::new(Server {
-            args,
+            options,
             process,
             identity,
             service,
@@ -159,93 +140,15 @@ impl Server {
         });
         if let Some(control) = control {
             let (control, server) = (tokio::net::UnixListener::from_std(control)?, server.clone());
-            tokio::spawn(control::serve(control, move |request, out| {
-                server.handle(request, out)
-            }));
+            tokio::spawn(control::serve(control, server));
         }
         Ok(server)
-    }
-
-    fn handle(&self, request: Request, out: &mut Output) -> Reply {
-        let Service { hub, recursion, .. } = &*self.service;
-        Reply::of(match request {
-            Request::Reload => return self.reload(),
-            Request::Status { json } => hub.status(json, out),
-            Request::Zone(action) => hub.zone_command(&action, out),
-            Request::Dnssec(action) => hub.dnssec_command(&action, out),
-            Request::Explain(question) => self.service.explain(&question, out),
-            Request::Cache(action) => recursion.cache_command(&action, out),
-        })
     }
 
     async fn reload_on(self: Arc<Self>, mut hangup: Signal) {
         while hangup.recv().await.is_some() {
             let server = self.clone();
-            _ = spawn_blocking(move || server.reload()).await;
+            _ = spawn_blocking(move || Reload.run(&server)).await;
         }
     }
-
-    fn reload(&self) -> Reply {
-        let _turn = lock(&self.reloading);
-        info!("reloading");
-        _ = NotifyState::monotonic_usec_now()
-            .map(|now| sd_notify::notify(&[NotifyState::Reloading, now]));
-        let reply = match configure(&self.args) {
-            Ok(config) => self.take(config),
-            Err(report) => {
-                render::print(&report);
-                warn!("the configuration is refused, and the last good one stays");
-                Reply {
-                    messages: render::styled(&report),
-                    ..Reply::default()
-                }
-            }
-        };
-        _ = sd_notify::notify(&[NotifyState::Ready]);
-        reply
-    }
-
-    fn take(&self, mut config: Config) -> Reply {
-        let needs_restart = config.process != self.process;
-        config.sources.listen.clone_from(self.process.listen());
-        if let Err(error) = self.service.recursion.configure(config.resolver.as_ref()) {
-            warn!("{error:#}; the last good configuration stays");
-            return Reply::of(Err(error));
-        }
-        if let Some((identity, certificate)) = self.identity.as_ref().zip(config.certificate.take())
-        {
-            identity.renew(certificate);
-        }
-        let mut reply = self.service.hub.load(config);
-        if needs_restart {
-            let text = "changes to addresses, xdp, connections, threads, state-dir, user, landlock, logs and dnstap take effect at a restart";
-            warn!("{text}");
-            reply.messages += &format!("warning: {text}\n");
-        }
-        reply
-    }
-}
-
-/// The configuration file, with the command line on top.
-fn configure(args: &Serve) -> Result<Config, Report> {
-    let mut config = args
-        .config
-        .as_deref()
-        .map_or_else(|| Ok(Config::bare()), Config::read)?;
-    let named = args
-        .zones
-        .iter()
-        .map(|(name, file)| ZoneConfig::new(Some(name.clone()), file));
-    config
-        .zones
-        .extend(named.chain(args.files.iter().map(|file| ZoneConfig::new(None, file))));
-    if args.recursive {
-        config.resolver.get_or_insert_default();
-    }
-    if !args.listen.is_empty() {
-        config.process.doors[0].listen.clone_from(&args.listen);
-    }
-    config.process.threads = args.threads.or(config.process.threads);
-    config.sources.listen.clone_from(config.process.listen());
-    Ok(config)
 }

@@ -12,12 +12,13 @@ use zonecut_net::{
 use zonecut_resolver::{Cached, Memo};
 use zonecut_wire::{Flags, Header, MAX_MESSAGE, Rcode};
 
-use super::tap::Tap;
-use super::watch::Watch;
+use crate::clock::{now, time};
 use crate::log::Throttle;
 use crate::metrics::counters;
-use crate::recursion::{Recursion, Running, time};
-use crate::zones::{Hub, now};
+use crate::recursion::{Recursion, Running};
+use crate::tap::Tap;
+use crate::watch::Watch;
+use crate::zones::Hub;
 
 static TRANSFER_LOG: Throttle = Throttle::new(50);
 

@@ -14,9 +14,9 @@ use zonecut_net::{
     Backend, Door, Identity, Limits, Listener, Page, Protocol, bind_tcp, bind_udp, raise_file_limit,
 };
 
-use super::services::{Service, Streams};
 use crate::metrics::Scrape;
 use crate::recursion::Recursion;
+use crate::services::{Service, Streams};
 use crate::zones::Hub;
 
 const DEFAULT_PORT: u16 = 5300;

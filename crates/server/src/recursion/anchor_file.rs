@@ -9,7 +9,7 @@ use tracing::{error, info};
 use zonecut_config::words;
 use zonecut_resolver::Resolver;
 
-use crate::zones::now;
+use crate::clock::now;
 
 const NAME: &str = "trust-anchors";
 const MAX_SIZE: u64 = 64 << 20;

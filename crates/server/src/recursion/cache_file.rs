@@ -9,7 +9,7 @@ use tracing::{info, warn};
 use zonecut_config::words;
 use zonecut_resolver::Resolver;
 
-use super::time;
+use crate::clock::time;
 
 const NAME: &str = "cache";
 

@@ -17,8 +17,8 @@ use zonecut_wire::MAX_MESSAGE;
 
 use super::anchor_file::AnchorFile;
 use super::shared_cache::{Link, Store};
-use super::time;
 use super::upstream::{Arrival, Upstream};
+use crate::clock::time;
 use crate::metrics::counters;
 use crate::zones::Hub;
 

@@ -16,8 +16,8 @@ use zonecut_net::{Dialer, Fault, Session, Transport};
 use zonecut_zonefile::printable;
 
 use super::source;
+use crate::lock::lock;
 use crate::log::Throttle;
-use crate::zones::lock;
 
 /// How long a connection may owe a reply in silence, and still be given queries. It is a little
 /// less than the engine waits before it asks again.

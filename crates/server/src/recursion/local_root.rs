@@ -16,8 +16,8 @@ use zonecut_wire::Name;
 use zonecut_wire::rdata::serial_after;
 use zonecut_zone::Zone;
 
-use super::time;
-use crate::zones::{fetch, now};
+use crate::clock::{now, time};
+use crate::fetch;
 
 /// The root takes about 2 MiB.
 const MAX_SIZE: u64 = 64 << 20;

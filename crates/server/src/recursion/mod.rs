@@ -13,8 +13,7 @@ mod upstream;
 use std::hash::{BuildHasher, RandomState};
 use std::net::IpAddr;
 use std::path::PathBuf;
-use std::sync::{Arc, LazyLock};
-use std::time::Instant;
+use std::sync::Arc;
 
 use anyhow::Context;
 use arc_swap::ArcSwapOption;
@@ -23,13 +22,14 @@ use tracing::{info, warn};
 use zonecut_authority::Client;
 use zonecut_config::{ResolverConfig, Routes};
 use zonecut_net::Later;
-use zonecut_resolver::{Ask, Note, Options, Resolution, Resolver, Time};
+use zonecut_resolver::{Ask, Note, Options, Resolution, Resolver};
 
 use self::anchor_file::AnchorFile;
 use self::driver::{Driver, Job, Waiter};
 use self::local_root::LocalRoot;
 use self::shared_cache::Store;
-use crate::zones::{Hub, now};
+use crate::clock::time;
+use crate::zones::Hub;
 
 /// How many engines there are at most, and how many questions each works on at once.
 const MAX_ENGINES: usize = 16;
@@ -263,13 +263,5 @@ impl Running {
                 }),
             });
         }
-    }
-}
-
-pub fn time() -> Time {
-    static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-    Time {
-        millis: START.elapsed().as_millis() as u64,
-        unix: now(),
     }
 }

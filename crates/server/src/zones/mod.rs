@@ -5,7 +5,6 @@
 //! they see only what the [`Hub`] has published.
 
 mod clashes;
-pub mod fetch;
 mod gauges;
 mod hub;
 mod inspect;
@@ -21,19 +20,8 @@ mod storage;
 mod updates;
 mod upkeep;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::time::SystemTime;
+use crate::clock::now;
+use crate::fetch;
+use crate::lock::lock;
 
 pub use hub::Hub;
-pub use signing::explain;
-
-/// Seconds since 1970.
-pub fn now() -> u64 {
-    SystemTime::UNIX_EPOCH
-        .elapsed()
-        .map_or(0, |since| since.as_secs())
-}
-
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}

@@ -117,7 +117,7 @@ impl Hub {
             "the zone is presigned, and a new serial would break its signature"
         );
         let changes =
-            ChangeSet::sum(super::inspect::since(&zone, &state.history, serial)?).inverse();
+            ChangeSet::sum(crate::history::since(&zone, &state.history, serial)?).inverse();
         let Some(step) = zone
             .revise(state.plain(&zone, changes))
             .map_err(|problem| anyhow!(problem.message))?

@@ -1,39 +1,36 @@
 //! Making the running zones agree with the configuration and the files.
 
 use std::collections::HashMap;
-use std::fmt::{Display, Write};
+use std::fmt::Display;
 use std::sync::Arc;
 
-use tracing::{error, info, warn};
 use zonecut_authority::Member;
 use zonecut_config::words;
 use zonecut_config::{Config, Source, ZoneConfig};
 use zonecut_store::Kind;
 use zonecut_wire::NameBuf;
-use zonecut_zone::Zone;
 use zonecut_zonefile::{Diagnostic, Inputs, Report};
 
 use super::primary::{Rejection, Taken};
 use super::slot::Slot;
 use super::{Hub, clashes, lock, now};
-use crate::control::Reply;
 use crate::loader::{self, Loaded};
-use crate::render;
+use crate::results::{Outcome, Reloaded};
 
 pub type Slots = HashMap<NameBuf, Arc<Slot>>;
 
 /// What one load has to tell, which goes to the log and to whoever asked for it.
-struct Account(Reply);
+struct Account(Reloaded);
 
 impl Hub {
     /// Reads the files that may have changed, adds and removes zones, and publishes the result.
-    pub fn load(self: &Arc<Self>, config: Config) -> Reply {
+    pub fn load(self: &Arc<Self>, config: Config) -> Reloaded {
         let reply = self.take_config(config);
         zonecut_net::release_free_memory();
         reply
     }
 
-    fn take_config(self: &Arc<Self>, config: Config) -> Reply {
+    fn take_config(self: &Arc<Self>, config: Config) -> Reloaded {
         let _roster = lock(&self.roster);
         self.sources.store(config.sources.into());
         let old = self.slots.load_full();
@@ -75,10 +72,7 @@ impl Hub {
         .into_iter();
 
         let (mut slots, mut work) = (Slots::new(), Vec::new());
-        let mut account = Account(Reply {
-            success: true,
-            ..Reply::default()
-        });
+        let mut account = Account(Reloaded::default());
         for ((config, known), stale) in configs.iter().zip(known).zip(stale) {
             let loaded = if stale { fresh.next() } else { None };
             let Some(name) = account.name(config, known.as_deref(), loaded.as_ref(), &slots) else {
@@ -112,7 +106,7 @@ impl Hub {
             let file = self
                 .slot(&conflict.zone)
                 .and_then(|slot| Some(slot.config().file()?.path.clone()));
-            account.report(&Report::new(
+            account.0.report(&Report::new(
                 &file.unwrap_or_default(),
                 vec![conflict.problem()],
             ));
@@ -121,7 +115,7 @@ impl Hub {
         removed.sort();
         removed
             .iter()
-            .for_each(|name| account.success(name, "removed"));
+            .for_each(|name| account.0.add(name, Outcome::Removed));
         account.0
     }
 
@@ -184,9 +178,11 @@ impl Account {
                     format!("`{name}` is given twice"),
                     "give it once",
                 );
-                self.report(&Report::new(&path, vec![error]));
+                self.0.report(&Report::new(&path, vec![error]));
             }
-            None => loaded.iter().for_each(|loaded| self.report(&loaded.report)),
+            None => loaded
+                .iter()
+                .for_each(|loaded| self.0.report(&loaded.report)),
         }
         self.failure(&words::path(&path), "refused");
         None
@@ -207,33 +203,27 @@ impl Account {
         let is_sound = loaded
             .as_ref()
             .map_or(zone.is_some(), |loaded| loaded.zone.is_some());
-        loaded.iter().for_each(|loaded| self.report(&loaded.report));
-        let size = |zone: &Zone| {
-            format!(
-                "serial {}, {}",
-                zone.soa().serial,
-                words::count(zone.record_count(), "record")
-            )
-        };
+        loaded
+            .iter()
+            .for_each(|loaded| self.0.report(&loaded.report));
         let cause = match (outcome, &zone) {
             (None, _) => {
-                let word = if slot.kind == Kind::Secondary {
-                    "secondary"
-                } else {
-                    "unchanged"
+                let outcome = match slot.kind == Kind::Secondary {
+                    true => Outcome::Secondary,
+                    false => Outcome::Unchanged,
                 };
-                _ = writeln!(self.0.output, "{name}: {word}");
+                self.0.add(name, outcome);
                 return;
             }
             (Some(Ok(taken)), Some(zone)) if is_sound => {
-                let verb = if let Taken::Merged = taken {
-                    "merged"
-                } else {
-                    "loaded"
+                let (serial, records) = (zone.soa().serial, zone.record_count());
+                let outcome = match taken {
+                    Taken::Merged => Outcome::Merged { serial, records },
+                    _ => Outcome::Loaded { serial, records },
                 };
-                self.success(name, &format!("{verb}, {}", size(zone)));
+                self.0.add(name, outcome);
                 if let Taken::WithOldSerial = taken {
-                    self.warning(&format!("`{name}` has changed but its serial has not risen, so secondaries will not notice"));
+                    self.0.warn(&format!("`{name}` has changed but its serial has not risen, so secondaries will not notice"));
                 }
                 // A copy, for the reason that the configurations are copied.
                 slot.view().inputs = (loaded.as_ref())
@@ -248,7 +238,7 @@ impl Account {
             (Some(Err(Rejection::Keys(error))), _) => format!("not signed: {error:#}"),
             (Some(Err(rejection)), _) => {
                 config.file().inspect(|file| {
-                    self.report(&match &rejection {
+                    self.0.report(&match &rejection {
                         Rejection::Clashes(all) if !all.is_empty() => {
                             clashes::report(name.name(), file, all, &history)
                         }
@@ -273,27 +263,8 @@ impl Account {
         (view.inputs, view.problem) = (Inputs::default(), Some(format!("the file was {cause}")));
     }
 
-    fn report(&mut self, report: &Report) {
-        if !report.diagnostics.is_empty() {
-            render::print(report);
-            self.0.messages += &render::styled(report);
-        }
-    }
-
-    fn warning(&mut self, text: &str) {
-        warn!("{text}");
-        _ = writeln!(self.0.messages, "warning: {text}");
-    }
-
-    fn success(&mut self, zone: &impl Display, result: &str) {
-        info!("{zone}: {result}");
-        _ = writeln!(self.0.output, "{zone}: {result}");
-    }
-
     fn failure(&mut self, zone: &impl Display, result: &str) {
-        error!("{zone}: {result}");
-        _ = writeln!(self.0.output, "{zone}: {result}");
-        self.0.success = false;
+        self.0.add(zone, Outcome::Failed(result.into()));
     }
 }
 

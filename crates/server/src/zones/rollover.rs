@@ -1,49 +1,25 @@
-//! The clock that signing runs by, the watch for a parent's DS, and `zonecut dnssec`.
+//! The clock that signing runs by, the watch for a parent's DS, and the operations on keys.
 
-use std::fmt::Write;
 use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
-use serde::Serialize;
 use tokio::task::spawn_blocking;
 use tracing::{info, warn};
 use zonecut_authority::Exchange;
-use zonecut_config::words;
-use zonecut_dnssec::{Ds, KeyRing, Stage, ZoneKey};
+use zonecut_dnssec::{Ds, KeyRing, ZoneKey};
 use zonecut_wire::{Flags, FoldedName, Name, NameBuf, RecordBuf, Rtype};
-use zonecut_zonefile::Presentation;
 
 use super::signing::Keys;
 use super::slot::{Slot, State};
 use super::{Hub, fetch, now};
-use crate::cli::DnssecAction;
-use crate::control::Output;
+use crate::results::SigningStatus;
 
 /// The wall clock is looked at this often, since it may jump.
 const TICK: Duration = Duration::from_secs(5);
 
 /// How often a parent's servers are asked for a DS, in seconds.
 const PARENT_INTERVAL: u64 = 300;
-
-/// One element of `dnssec status --json`.
-#[derive(Serialize)]
-struct Status {
-    zone: String,
-    algorithm: Option<&'static str>,
-    keys: Vec<KeyStatus>,
-    ds: Vec<String>,
-    problem: Option<String>,
-}
-
-#[derive(Serialize)]
-struct KeyStatus {
-    tag: u16,
-    role: &'static str,
-    state: &'static str,
-    next: Option<&'static str>,
-    at: Option<String>,
-}
 
 impl Hub {
     /// Runs for as long as the server does.
@@ -68,61 +44,33 @@ impl Hub {
         }
     }
 
-    pub fn dnssec_command(
-        self: &Arc<Self>,
-        action: &DnssecAction,
-        out: &mut Output,
-    ) -> anyhow::Result<()> {
-        let slot = |name: &str| {
-            let slot = self
-                .slot(&name.parse()?)
-                .filter(|slot| slot.view().signing_due.is_some());
-            slot.with_context(|| {
-                format!(
-                    "`{name}` is not signed here; give its `[[zone]]` `sign = true`, and reload"
-                )
-            })
-        };
-        let (mut slots, json) = match action {
-            DnssecAction::Status {
-                zone: Some(zone),
-                json,
-                ..
-            } => (vec![slot(zone)?], *json),
-            DnssecAction::Status { json, .. } => {
-                (self.slots.load().values().cloned().collect(), *json)
-            }
-            DnssecAction::Roll { target } => {
-                let slot = slot(&target.zone)?;
-                self.turn_keys(&slot, &mut slot.state(), |ring| {
-                    ring.roll_ksk().map_err(anyhow::Error::msg)
-                })?;
-                (vec![slot], false)
-            }
-            DnssecAction::Confirm { target } => {
-                let slot = slot(&target.zone)?;
-                self.turn_keys(&slot, &mut slot.state(), |ring| {
-                    ensure!(
-                        ring.ready().is_some(),
-                        "no KSK is waiting for its DS; see `zonecut dnssec status`"
-                    );
-                    ring.confirm_ds(None);
-                    Ok(())
-                })?;
-                (vec![slot], false)
-            }
-            DnssecAction::Import { .. } => {
-                anyhow::bail!("keys are not imported through the server")
-            }
+    /// The keys of one zone, or else of every signed zone in canonical order.
+    pub fn signing_statuses(&self, zone: Option<&NameBuf>) -> anyhow::Result<Vec<SigningStatus>> {
+        let mut slots = match zone {
+            Some(zone) => vec![self.signed_slot(zone)?],
+            None => self.slots.load().values().cloned().collect(),
         };
         slots.sort_by(|a, b| a.name.cmp(&b.name));
-        let rows: Vec<_> = slots.iter().filter_map(|slot| Status::of(slot)).collect();
-        match () {
-            () if json => writeln!(out, "{}", serde_json::to_string_pretty(&rows)?)?,
-            () if rows.is_empty() => writeln!(out, "no zone has `sign = true`")?,
-            () => rows.iter().try_for_each(|row| row.write(out))?,
-        }
-        Ok(())
+        Ok(slots.iter().filter_map(|slot| status_of(slot)).collect())
+    }
+
+    /// Changes a zone's keys, stores them, and signs accordingly.
+    pub fn edit_keys(
+        self: &Arc<Self>,
+        zone: &NameBuf,
+        change: impl FnOnce(&mut KeyRing) -> anyhow::Result<()>,
+    ) -> anyhow::Result<()> {
+        let slot = self.signed_slot(zone)?;
+        self.turn_keys(&slot, &mut slot.state(), change)
+    }
+
+    fn signed_slot(&self, name: &NameBuf) -> anyhow::Result<Arc<Slot>> {
+        let slot = self
+            .slot(name)
+            .filter(|slot| slot.view().signing_due.is_some());
+        slot.with_context(|| {
+            format!("`{name}` is not signed here; give its `[[zone]]` `sign = true`, and reload")
+        })
     }
 
     fn turn_keys(
@@ -226,72 +174,11 @@ fn ttl_of(key: &ZoneKey, zone: Name<'_>, records: &[RecordBuf]) -> Option<u32> {
     records.iter().find(is_it).map(|ds| ds.ttl.seconds())
 }
 
-impl Status {
-    fn of(slot: &Slot) -> Option<Status> {
-        let ring = if let Keys::Held(ring) = slot.state().keys.clone()? {
-            Some(ring)
-        } else {
-            None
-        };
-        let key = |k: &ZoneKey| KeyStatus {
-            tag: k.key.tag(),
-            role: if k.key.is_ksk() { "KSK" } else { "ZSK" },
-            state: k.stage.name(),
-            next: match (k.stage, k.key.is_ksk()) {
-                (Stage::Published, true) => Some("its DS is asked for"),
-                (Stage::Published, false) => Some("it starts to sign"),
-                (Stage::Ready, _) => Some("the parent may have its DS"),
-                (Stage::Active, true) => None,
-                (Stage::Active, false) => Some("its roll-over starts"),
-                (Stage::Retired, _) if k.until.is_none() => Some("its last signature is replaced"),
-                (Stage::Retired, _) => Some("it is removed"),
-            },
-            at: k.until.map(words::time),
-        };
-        let ds = ring.iter().flat_map(|ring| ring.ds(slot.name.name()));
-        Some(Status {
-            zone: slot.name.to_string(),
-            algorithm: ring.as_ref().map(|ring| ring.algorithm().name()),
-            keys: ring.iter().flat_map(KeyRing::keys).map(key).collect(),
-            ds: ds
-                .map(|ds| Presentation::new(ds.record()).to_string())
-                .collect(),
-            problem: slot.view().problem.clone(),
-        })
-    }
-
-    fn write(&self, out: &mut Output) -> std::fmt::Result {
-        writeln!(
-            out,
-            "{}: {}",
-            self.zone,
-            self.algorithm.unwrap_or("no keys")
-        )?;
-        for KeyStatus {
-            tag,
-            role,
-            state,
-            next,
-            at,
-        } in &self.keys
-        {
-            let when = at
-                .as_ref()
-                .map_or("later".into(), |at| format!("from {at}"));
-            let next = next
-                .map(|next| format!("  next, {when}: {next}"))
-                .unwrap_or_default();
-            writeln!(
-                out,
-                "{}",
-                format!("  {role} {tag:5}  {state:9}{next}").trim_end()
-            )?;
-        }
-        self.ds
-            .iter()
-            .try_for_each(|ds| writeln!(out, "  for the parent: {ds}"))?;
-        self.problem
-            .iter()
-            .try_for_each(|problem| writeln!(out, "  problem: {problem}"))
-    }
+fn status_of(slot: &Slot) -> Option<SigningStatus> {
+    let ring = match slot.state().keys.clone()? {
+        Keys::Held(ring) => Some(ring),
+        _ => None,
+    };
+    let problem = slot.view().problem.clone();
+    Some(SigningStatus::new(slot.name.name(), ring.as_ref(), problem))
 }

@@ -12,12 +12,12 @@ use zonecut_dnssec::KeyRing;
 use zonecut_store::Kind;
 use zonecut_wire::{NameBuf, Rtype};
 use zonecut_zone::{ChainKind, ChangeSet, Delta, History, Signer, Zone};
-use zonecut_zonefile::Problem;
 
 use super::slot::{Slot, State};
 use super::upkeep::is_much;
 use super::{Hub, now};
 use crate::key_files;
+use crate::problem::as_error;
 
 /// How often a zone's signatures are looked at, and how soon after a failure, in seconds.
 const INTERVAL: u64 = 3600;
@@ -91,7 +91,7 @@ impl Hub {
                 let signer = Signer::new(ring, ChainKind::default(), now());
                 signer
                     .sign_changes(old, &next, changes.owners())
-                    .map_err(explain)
+                    .map_err(as_error)
             }
             _ => Ok((next, changes)),
         }
@@ -112,7 +112,7 @@ impl Hub {
         };
         self.require_keys(slot, state, Some(&theirs))?;
         let result = match state.zone.as_ref().filter(|live| live.is_signed()) {
-            None => Transferred::Whole(theirs.unsigned().map_err(explain)?),
+            None => Transferred::Whole(theirs.unsigned().map_err(as_error)?),
             Some(live) => {
                 let changes = match &steps {
                     Some(steps) => {
@@ -120,11 +120,11 @@ impl Hub {
                     }
                     None => live
                         .unsigned()
-                        .map_err(explain)?
+                        .map_err(as_error)?
                         .difference(&theirs, usize::MAX)
                         .unwrap_or_default(),
                 };
-                match live.revise(live.plain(changes)).map_err(explain)? {
+                match live.revise(live.plain(changes)).map_err(as_error)? {
                     Some(step) => self
                         .sign_step(slot, state, live, step)
                         .map(|(zone, changes)| Transferred::Changed(zone, vec![changes]))?,
@@ -134,7 +134,7 @@ impl Hub {
         };
         let is_stale = is_much(theirs.changed_names(), &theirs);
         state.source = Some(if is_stale {
-            theirs.compact().map_err(explain)?
+            theirs.compact().map_err(as_error)?
         } else {
             theirs
         });
@@ -236,7 +236,7 @@ impl Hub {
             let next = live
                 .unsigned()
                 .and_then(|zone| zone.with_next_serial())
-                .map_err(explain)?;
+                .map_err(as_error)?;
             self.take_signed(slot, state, next, "end of signing")?;
         }
         Ok(())
@@ -264,11 +264,11 @@ impl Hub {
         let survey = match survey.filter(|survey| !is_much(survey.due.len(), &zone)) {
             Some(survey) if survey.due.is_empty() => survey,
             some => {
-                let next = zone.with_next_serial().map_err(explain)?;
+                let next = zone.with_next_serial().map_err(as_error)?;
                 if let Some(survey) = some {
                     let (next, changes) = signer
                         .sign_changes(&zone, &next, survey.due.iter().map(NameBuf::name))
-                        .map_err(explain)?;
+                        .map_err(as_error)?;
                     let deltas =
                         Vec::from_iter(Delta::new(&changes, time, "signing").map(Arc::new));
                     self.advance(slot, state, next, &deltas, None)
@@ -276,7 +276,7 @@ impl Hub {
                 } else {
                     let next = signer
                         .sign_zone(&next, &AtomicU64::new(0))
-                        .map_err(explain)?;
+                        .map_err(as_error)?;
                     info!(
                         "{}: signed in full, as serial {}",
                         slot.name,
@@ -338,9 +338,4 @@ impl Hub {
     fn key_path(&self, slot: &Slot) -> Option<std::path::PathBuf> {
         Some(key_files::path(self.state_dir.as_ref()?, slot.name.name()))
     }
-}
-
-pub fn explain(problem: impl AsRef<Problem>) -> anyhow::Error {
-    let Problem { message, help, .. } = problem.as_ref();
-    anyhow!("{message}; {help}")
 }

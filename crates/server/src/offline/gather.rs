@@ -11,7 +11,6 @@ use zonecut_wire::NameBuf;
 use zonecut_zone::HostNames;
 use zonecut_zonefile::{Problem, Report, Sieve, ZoneFile};
 
-use crate::cli::Zones;
 use crate::loader::{self, Opened};
 
 /// How deep folders are searched, and how much of a file is searched for an SOA record.
@@ -34,28 +33,43 @@ const OTHER_ENDINGS: [&str; 12] = [
     ".toml",
 ];
 
+/// Which zones are meant: those of a configuration, or else files.
+pub struct Selection {
+    pub config: Option<PathBuf>,
+    /// Zone files, or folders of them.
+    pub files: Vec<PathBuf>,
+    pub named: Vec<(NameBuf, PathBuf)>,
+    /// The zone's name, for files that do not state it.
+    pub origin: Option<NameBuf>,
+}
+
 /// The configuration, and each zone of it that has a file.
 pub struct Gathered {
     pub config: Config,
     pub zones: Vec<(ZoneConfig, Opened)>,
 }
 
-pub fn gather(args: &Zones, host_names: HostNames, sieve: &Sieve) -> Result<Gathered, Report> {
-    let mut config = args
+pub fn gather(
+    selection: &Selection,
+    host_names: HostNames,
+    sieve: &Sieve,
+) -> Result<Gathered, Report> {
+    let mut config = selection
         .config
         .as_deref()
         .map_or_else(|| Ok(Config::bare()), Config::read)?;
     let mut found = HashSet::new();
     config.zones.extend(
-        args.named
+        selection
+            .named
             .iter()
             .map(|(name, file)| ZoneConfig::new(Some(name.clone()), file)),
     );
-    for path in &args.files {
+    for path in &selection.files {
         if !path.is_dir() {
             config
                 .zones
-                .push(ZoneConfig::new(args.origin.clone(), path));
+                .push(ZoneConfig::new(selection.origin.clone(), path));
             continue;
         }
         let mut files = Vec::new();
@@ -69,7 +83,7 @@ pub fn gather(args: &Zones, host_names: HostNames, sieve: &Sieve) -> Result<Gath
             return Err(Report::new(path, vec![problem]));
         }
         let origins = loader::in_parallel(&files, |file| {
-            args.origin.clone().or_else(|| origin_of(file))
+            selection.origin.clone().or_else(|| origin_of(file))
         });
         for (file, origin) in files.into_iter().zip(origins) {
             let mut zone = ZoneConfig::new(origin, &file);
@@ -80,7 +94,11 @@ pub fn gather(args: &Zones, host_names: HostNames, sieve: &Sieve) -> Result<Gath
             found.insert(file);
         }
     }
-    for zone in config.zones.iter_mut().filter(|_| args.config.is_none()) {
+    for zone in config
+        .zones
+        .iter_mut()
+        .filter(|_| selection.config.is_none())
+    {
         if let Source::File(file) = &mut zone.source {
             file.host_names = host_names;
         }
@@ -90,7 +108,7 @@ pub fn gather(args: &Zones, host_names: HostNames, sieve: &Sieve) -> Result<Gath
         .zones
         .iter()
         .filter_map(|zone| Some((zone.name.as_ref(), zone.file()?)));
-    let open = if args.config.is_some() {
+    let open = if selection.config.is_some() {
         ZoneFile::open
     } else {
         loader::open_any

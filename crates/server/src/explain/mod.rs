@@ -1,0 +1,11 @@
+//! The account of an answer: the reply, and each step that led to it.
+
+mod account;
+mod files;
+mod live;
+mod question;
+
+pub use self::account::{Account, Step};
+pub use self::files::{FromFiles, from_files};
+pub(crate) use self::live::live;
+pub use self::question::Question;

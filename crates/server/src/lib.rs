@@ -1,0 +1,40 @@
+//! The running server: sockets, disks and clocks around the other crates, and the operations on it.
+//!
+//! This crate is part of the program's insides. Its items may change in any release.
+
+#![allow(missing_docs)]
+
+mod clock;
+pub mod control;
+pub mod explain;
+mod fetch;
+mod history;
+pub mod key_files;
+pub mod loader;
+mod lock;
+pub mod log;
+mod metrics;
+pub mod offline;
+pub mod operations;
+mod options;
+mod privileges;
+mod problem;
+mod recursion;
+pub mod reply;
+pub mod results;
+mod run;
+mod server;
+mod services;
+mod sockets;
+mod state_dir;
+mod tap;
+pub mod terminal;
+mod watch;
+pub mod zone_text;
+mod zones;
+
+pub use self::clock::now;
+pub use self::options::Options;
+pub use self::problem::as_error;
+pub use self::run::run;
+pub use self::server::Server;

@@ -1,0 +1,3 @@
+//! The work of the commands that need no running server.
+
+pub mod gather;

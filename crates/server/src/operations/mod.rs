@@ -1,0 +1,17 @@
+//! The operations on a running server, each one function from a typed request to a typed result.
+//!
+//! They may block, and need to be within the runtime, so call them through `spawn_blocking`. An
+//! error is only its text.
+
+mod cache;
+mod dnssec;
+mod explain;
+mod reload;
+mod request;
+mod zone;
+
+pub use self::cache::{FlushCache, ShowCache};
+pub use self::dnssec::{ConfirmDs, RollKsk, ShowKeys};
+pub use self::reload::Reload;
+pub use self::request::{Listing, Operation};
+pub use self::zone::{Diff, Export, History, Purge, Rollback, Status};

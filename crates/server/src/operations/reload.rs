@@ -1,0 +1,59 @@
+//! The operation that reads the configuration and the files again.
+
+use sd_notify::NotifyState;
+use serde::{Deserialize, Serialize};
+use tracing::{info, warn};
+use zonecut_config::Config;
+
+use super::request::Operation;
+use crate::lock::lock;
+use crate::results::Reloaded;
+use crate::server::Server;
+
+/// What is refused stays as it was.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Reload;
+
+impl Operation for Reload {
+    const NAME: &str = "reload";
+    type Output = Reloaded;
+
+    fn run(self, server: &Server) -> anyhow::Result<Reloaded> {
+        let _turn = lock(&server.reloading);
+        info!("reloading");
+        _ = NotifyState::monotonic_usec_now()
+            .map(|now| sd_notify::notify(&[NotifyState::Reloading, now]));
+        let result = match server.options.configure() {
+            Ok(config) => take(server, config),
+            Err(report) => {
+                let mut reloaded = Reloaded {
+                    is_refused: true,
+                    ..Reloaded::default()
+                };
+                reloaded.report(&report);
+                warn!("the configuration is refused, and the last good one stays");
+                Ok(reloaded)
+            }
+        };
+        _ = sd_notify::notify(&[NotifyState::Ready]);
+        result
+    }
+}
+
+fn take(server: &Server, mut config: Config) -> anyhow::Result<Reloaded> {
+    let needs_restart = config.process != server.process;
+    config.sources.listen.clone_from(server.process.listen());
+    if let Err(error) = server.service.recursion.configure(config.resolver.as_ref()) {
+        warn!("{error:#}; the last good configuration stays");
+        return Err(error);
+    }
+    if let Some((identity, certificate)) = server.identity.as_ref().zip(config.certificate.take()) {
+        identity.renew(certificate);
+    }
+    let mut reloaded = server.service.hub.load(config);
+    if needs_restart {
+        let text = "changes to addresses, xdp, connections, threads, state-dir, user, landlock, logs and dnstap take effect at a restart";
+        reloaded.warn(text);
+    }
+    Ok(reloaded)
+}

@@ -1,0 +1,13 @@
+//! What operations return, as plain data. The names and the order of the fields are those of `--json`.
+
+mod cache;
+mod diagnostics;
+mod reload;
+mod signing;
+mod zone;
+
+pub use self::cache::{CacheEntry, Flushed};
+pub use self::diagnostics::{Diagnostic, Diagnostics, Example, Mark};
+pub use self::reload::{Notice, Outcome, Reloaded, ZoneOutcome};
+pub use self::signing::{KeyStatus, SigningStatus};
+pub use self::zone::{Change, Difference, Role, ZoneStatus};
