@@ -10,7 +10,6 @@ mod diff;
 mod explain;
 mod finding;
 mod judge;
-mod narrator;
 mod space;
 mod targets;
 

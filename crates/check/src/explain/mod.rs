@@ -1,11 +1,13 @@
 //! One reply, with the steps that led to it and the verdict on its size.
 
+mod narrator;
+
 use zonecut_authority::{Authority, Catalog, Settings, Transport};
 use zonecut_wire::{Flags, Header, MAX_MESSAGE, MIN_UDP_SIZE, Name, NameBuf, Rtype};
 use zonecut_zonefile::Sought;
 
+use self::narrator::Narrator;
 use crate::Asking;
-use crate::narrator::Narrator;
 
 /// A reply, and why it is so.
 #[derive(Clone, Debug)]
