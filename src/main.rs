@@ -1,20 +1,81 @@
 //! The `zonecut` program: the list of its commands.
 
-mod cli;
+mod arguments;
 mod commands;
+#[cfg(test)]
+mod manual;
 mod remote;
 mod render;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{Parser, Subcommand};
 use zonecut_server::{log, terminal};
 
-use crate::cli::{Cli, Command};
+use crate::commands::cache::CacheAction;
+use crate::commands::check::Check;
+use crate::commands::diff::Diff;
+use crate::commands::dnssec::DnssecAction;
+use crate::commands::dump::Dump;
+use crate::commands::explain::Explain;
+use crate::commands::import::Import;
+use crate::commands::keygen::Keygen;
+use crate::commands::query::Query;
+use crate::commands::serve::Serve;
+use crate::commands::sign::Sign;
+use crate::commands::status::Status;
+use crate::commands::zone::ZoneAction;
+use crate::remote::Remote;
 
 #[cfg(target_os = "linux")]
 #[global_allocator]
 static ALLOCATOR: zonecut_net::HugePages = zonecut_net::HugePages;
+
+/// An authoritative DNS server and validating resolver, exactly by the RFCs
+#[derive(Debug, Parser)]
+#[command(version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+enum Command {
+    /// Answer queries, in the foreground, until SIGTERM
+    Serve(Serve),
+    /// Report what is wrong with zones, each alone and all together
+    #[command(
+        after_help = "Exit status: 0 if all would load, 1 if not or if a warning is denied, 2 for a wrong call."
+    )]
+    Check(Check),
+    /// Show the reply to a query, and each step that leads to it
+    Explain(Explain),
+    /// Show what the change from one zone file to another does to answers
+    Diff(Diff),
+    /// Ask a server, and print its reply
+    Query(Query),
+    /// Print a zone as it is loaded: one record a line, in canonical order
+    Dump(Dump),
+    /// Make the running server read its files again, and report each zone's result
+    Reload(Remote),
+    /// Show each zone of the running server: its role, its serial and what is wrong
+    Status(Status),
+    /// Look at a zone of the running server, or take it back to an earlier version
+    #[command(subcommand)]
+    Zone(ZoneAction),
+    /// Look at the keys of signed zones, roll them over, or import them
+    #[command(subcommand)]
+    Dnssec(DnssecAction),
+    /// Sign a zone file, without a server
+    Sign(Sign),
+    /// Look at the running resolver's cache, or empty it
+    #[command(subcommand)]
+    Cache(CacheAction),
+    /// Turn the configuration of BIND or NSD into one for zonecut, and list what is left out
+    Import(Import),
+    /// Print a new TSIG key, for the configuration and for nsupdate
+    Keygen(Keygen),
+}
 
 fn main() -> ExitCode {
     terminal::attach(&render::Stderr);

@@ -1,20 +1,44 @@
 //! `zonecut check`.
 
 use std::io::Write;
-use std::path::Path;
 use std::process::ExitCode;
 
-use zonecut_check::{Keys, Subject, judge};
-use zonecut_config::ZoneConfig;
+use clap::Args;
+use zonecut_check::WARNINGS;
 use zonecut_config::words::count;
-use zonecut_zone::Zone;
-use zonecut_zonefile::{Report, Severity, Sieve};
+use zonecut_server::offline::check::{Checked, check};
+use zonecut_zone::HostNames;
+use zonecut_zonefile::{Report, Sieve};
 
-use crate::cli::Check;
-use crate::render::{print, report, status};
-use zonecut_server::loader::Opened;
-use zonecut_server::offline::gather::gather;
-use zonecut_server::{key_files, now};
+use crate::arguments::Zones;
+use crate::render::{print, report, status, write_json};
+
+#[derive(Debug, Args)]
+pub struct Check {
+    #[command(flatten)]
+    zones: Zones,
+
+    /// What to do about hosts whose names are not host names: ignore, warn or refuse
+    #[arg(long, value_name = "ACTION", value_parser = host_names, conflicts_with = "config")]
+    check_names: Option<HostNames>,
+
+    /// Leave out the warnings with this code; may be repeated
+    #[arg(long, short = 'A', value_name = "CODE", value_parser = warning, value_delimiter = ',')]
+    allow: Vec<&'static str>,
+
+    /// Make errors of the warnings with this code, or with `warnings` of all; may be repeated
+    #[arg(long, short = 'D', value_name = "CODE", value_delimiter = ',')]
+    #[arg(value_parser = |text: &str| if text == "warnings" { Ok("warnings") } else { warning(text) })]
+    deny: Vec<&'static str>,
+
+    /// Show every warning, and not only the first 20 of each kind in a zone
+    #[arg(long)]
+    all: bool,
+
+    /// Print all findings as one JSON array
+    #[arg(long)]
+    json: bool,
+}
 
 pub fn run(args: &Check) -> anyhow::Result<ExitCode> {
     let mut sieve = Sieve {
@@ -24,93 +48,50 @@ pub fn run(args: &Check) -> anyhow::Result<ExitCode> {
     if args.all || args.json {
         sieve.limit = usize::MAX;
     }
-    let (zones, mut reports): (Vec<_>, _) = match gather(
-        &args.zones.selection(),
-        args.check_names.unwrap_or_default(),
-        &sieve,
-    ) {
-        Ok(gathered) => {
-            let (unseen, state) = (
-                gathered.unseen(),
-                gathered.config.process.state_dir.as_deref(),
-            );
-            let zones = gathered
-                .zones
-                .iter()
-                .map(|(_, opened)| opened.zone.clone())
-                .collect();
-            let subject = |(config, Opened { origin, zone, file })| Subject {
-                file,
-                origin,
-                zone,
-                keys: keys(&config, state),
-            };
-            (
-                zones,
-                judge(
-                    gathered.zones.into_iter().map(subject).collect(),
-                    &unseen,
-                    now(),
-                ),
-            )
-        }
-        Err(report) => (vec![None], vec![report]),
-    };
-    let summaries: Vec<_> = zones
-        .iter()
-        .zip(&reports)
-        .map(|(zone, report)| summary(zone.as_ref(), report))
-        .collect();
-    for found in reports
-        .iter_mut()
-        .flat_map(|report| &mut report.diagnostics)
-    {
-        if args
-            .deny
-            .iter()
-            .any(|&code| code == found.code || code == "warnings")
-        {
-            found.severity = Severity::Error;
-        }
-    }
+    let host_names = args.check_names.unwrap_or_default();
+    let checked = check(&args.zones.selection(), host_names, &sieve, &args.deny);
+    let reports = || checked.iter().map(|one| &one.report);
     print(|out| {
         if args.json {
-            serde_json::to_writer_pretty(
-                &mut *out,
-                &Vec::from_iter(reports.iter().flat_map(report::findings)),
-            )?;
-            return writeln!(out);
+            return write_json(out, &Vec::from_iter(reports().flat_map(report::findings)));
         }
-        reports.iter().for_each(report::print);
-        summaries
+        reports().for_each(report::print);
+        checked
             .iter()
-            .try_for_each(|summary| writeln!(out, "{summary}"))
+            .try_for_each(|one| writeln!(out, "{}", summary(one)))
     })?;
-    Ok(status(!reports.iter().any(Report::has_errors)))
+    Ok(status(!reports().any(Report::has_errors)))
 }
 
-fn keys(config: &ZoneConfig, state_dir: Option<&Path>) -> Keys {
-    let (Some(_), Some(name), Some(state_dir)) = (&config.sign, &config.name, state_dir) else {
-        return Keys::InFile;
-    };
-    match key_files::read(&key_files::path(state_dir, name.name())) {
-        Ok(Some(ring)) => Keys::Held(
-            ring.keys()
-                .iter()
-                .map(|k| k.key.dnskey().data().into())
-                .collect(),
-        ),
-        _ => Keys::Unknown,
-    }
-}
-
-fn summary(zone: Option<&Zone>, report: &Report) -> String {
-    let verdict = match zone.filter(|_| !report.has_errors()) {
+fn summary(checked: &Checked) -> String {
+    let verdict = match &checked.zone {
         Some(zone) => format!("{zone:?}, {}", count(zone.record_count(), "record")),
-        None => format!("refused, {}", count(report.count(Severity::Error), "error")),
+        None => format!("refused, {}", count(checked.errors, "error")),
     };
-    match report.count(Severity::Warning) + report.omitted_warnings {
-        0 => format!("{}: {verdict}", report.file),
-        warnings => format!("{}: {verdict}, {}", report.file, count(warnings, "warning")),
+    let file = &checked.report.file;
+    match checked.warnings {
+        0 => format!("{file}: {verdict}"),
+        warnings => format!("{file}: {verdict}, {}", count(warnings, "warning")),
     }
+}
+
+fn warning(text: &str) -> Result<&'static str, String> {
+    let nearest = WARNINGS
+        .iter()
+        .copied()
+        .min_by_key(|code| strsim::levenshtein(code, text));
+    match nearest {
+        Some(code) if code == text => Ok(code),
+        Some(code) if strsim::levenshtein(code, text) <= 4 => {
+            Err(format!("no warning has this code; did you mean `{code}`?"))
+        }
+        _ => Err(format!(
+            "no warning has this code; they are {}",
+            WARNINGS.join(", ")
+        )),
+    }
+}
+
+fn host_names(text: &str) -> Result<HostNames, &'static str> {
+    zonecut_config::host_names(text).ok_or("write ignore, warn or refuse")
 }

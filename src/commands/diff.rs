@@ -1,63 +1,59 @@
 //! `zonecut diff`.
 
 use std::io::{self, Write};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::ensure;
+use clap::Args;
 use serde_json::{Value, json};
-use zonecut_check::{Answers, Effect, Side};
-use zonecut_config::FileConfig;
-use zonecut_zonefile::{Place, Severity};
+use zonecut_check::{Answers, Effect};
+use zonecut_server::offline::diff::{Compared, diff};
+use zonecut_wire::NameBuf;
+use zonecut_zonefile::Place;
 
-use crate::cli::Diff;
-use crate::render::{BAD, FAINT, GOOD, STRONG, print, report, status};
-use zonecut_server::loader;
+use crate::render::{BAD, FAINT, GOOD, STRONG, print, report, status, write_json};
 
 const SHOWN: usize = 20;
 
-pub fn run(args: &Diff) -> anyhow::Result<ExitCode> {
-    let files = [&args.old, &args.new].map(|path| FileConfig::new(path));
-    let opened = loader::load_each(
-        &files.each_ref().map(|file| (args.origin.as_ref(), file)),
-        loader::open_any,
-        |opened| opened,
-    );
-    let (Some(old), Some(new)) = (&opened[0].zone, &opened[1].zone) else {
-        for mut report in opened.into_iter().map(|opened| opened.file.finish()) {
-            report
-                .diagnostics
-                .retain(|found| found.severity == Severity::Error);
-            report::print(&report);
-        }
-        return Ok(ExitCode::FAILURE);
-    };
-    let (origin, other) = (old.origin(), new.origin());
-    ensure!(
-        origin == other,
-        "the files are for two zones, `{origin}` and `{other}`; give two versions of one"
-    );
+#[derive(Debug, Args)]
+pub struct Diff {
+    /// The zone file before the change; `-` is standard input
+    old: PathBuf,
 
-    let effects = zonecut_check::diff(old, new);
-    let places = [Side::Old, Side::New].map(|side| {
-        let causes = effects.iter().filter_map(|effect| effect.cause.as_ref());
-        opened[side as usize].file.find(
-            origin,
-            causes.filter(|cause| cause.0 == side).map(|cause| &cause.1),
-        )
-    });
-    let place = |effect: &Effect| {
-        effect
-            .cause
-            .as_ref()
-            .and_then(|(side, sought)| places[*side as usize].get(sought))
+    /// The zone file after it
+    new: PathBuf,
+
+    /// The zone's name, if the files do not state it
+    #[arg(long, value_name = "NAME")]
+    origin: Option<NameBuf>,
+
+    /// Show every query, and not only the first 20 of each effect
+    #[arg(long)]
+    all: bool,
+
+    /// Exit with 1 if any answer changes
+    #[arg(long)]
+    exit_code: bool,
+
+    /// Print all effects as one JSON array
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: &Diff) -> anyhow::Result<ExitCode> {
+    let effects = match diff(&args.old, &args.new, args.origin.as_ref())? {
+        Compared::Effects(effects) => effects,
+        Compared::Refused(reports) => {
+            reports.iter().for_each(report::print);
+            return Ok(ExitCode::FAILURE);
+        }
     };
     print(|out| {
         if args.json {
-            serde_json::to_writer_pretty(
-                &mut *out,
-                &Vec::from_iter(effects.iter().map(|one| as_json(one, place(one)))),
-            )?;
-            return writeln!(out);
+            let all = effects
+                .iter()
+                .map(|(effect, place)| as_json(effect, place.as_ref()));
+            return write_json(out, &Vec::from_iter(all));
         }
         if effects.is_empty() {
             writeln!(out, "no answer changes")?;
@@ -65,7 +61,7 @@ pub fn run(args: &Diff) -> anyhow::Result<ExitCode> {
         let limit = if args.all { usize::MAX } else { SHOWN };
         effects
             .iter()
-            .try_for_each(|effect| write(out, effect, place(effect), limit))
+            .try_for_each(|(effect, place)| write(out, effect, place.as_ref(), limit))
     })?;
     Ok(status(effects.is_empty() || !args.exit_code))
 }

@@ -4,11 +4,12 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use anyhow::Context;
 use clap::Subcommand;
+use zonecut_server::offline::keys;
 use zonecut_server::operations::{ConfirmDs, RollKsk, ShowKeys};
 use zonecut_server::results::{KeyStatus, SigningStatus};
 
-use super::sign::import;
 use crate::remote::{Remote, Target, name_text};
 use crate::render::{Out, print, write_json};
 
@@ -60,6 +61,19 @@ pub fn run(action: DnssecAction) -> anyhow::Result<ExitCode> {
         () if json => write_json(out, &rows),
         () if rows.is_empty() => writeln!(out, "no zone has `sign = true`"),
         () => rows.iter().try_for_each(|row| write(out, row)),
+    })?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// This needs no running server.
+fn import(Target { zone, remote }: &Target, files: &[PathBuf]) -> anyhow::Result<ExitCode> {
+    let state_dir = remote.state_dir().context("nothing was imported")?;
+    let keys = keys::import(&state_dir, &zone.parse()?, files)?;
+    print(|out| {
+        keys.keys()
+            .iter()
+            .try_for_each(|k| writeln!(out, "{zone}: imported {:?}, {}", k.key, k.stage.name()))?;
+        writeln!(out, "{zone}: set `sign = true`, and reload")
     })?;
     Ok(ExitCode::SUCCESS)
 }

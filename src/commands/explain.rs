@@ -3,13 +3,58 @@
 use std::io::{self, Write};
 use std::process::ExitCode;
 
+use clap::Args;
 use zonecut_server::explain::{self, Account, FromFiles, Step};
 use zonecut_wire::Rtype;
 
-use crate::cli::Explain;
+use crate::arguments::{Zones, any_name, any_type};
 use crate::remote::Remote;
 use crate::render::reply::{sections, verdict};
 use crate::render::{BAD, FAINT, Out, print, report, status, write_json};
+
+#[derive(Debug, Args)]
+pub struct Explain {
+    #[command(flatten)]
+    question: Question,
+
+    #[command(flatten)]
+    zones: Zones,
+
+    /// Ask the server that runs with this configuration, which also explains recursion
+    #[arg(long, requires = "config", conflicts_with_all = ["files", "named", "origin"])]
+    live: bool,
+}
+
+#[derive(Debug, Args)]
+struct Question {
+    /// The name to ask about
+    #[arg(value_parser = |text: &str| any_name(text).map(|name| name.to_string()))]
+    name: String,
+
+    /// The type to ask for, such as A or MX
+    #[arg(value_name = "TYPE", value_parser = |text: &str| any_type(text).map(|rtype| rtype.0))]
+    qtype: u16,
+
+    /// Ask for signatures and proofs
+    #[arg(long)]
+    dnssec: bool,
+
+    /// The UDP size that the client offers; 0 asks without EDNS
+    #[arg(long, value_name = "N", default_value_t = 1232)]
+    bufsize: u16,
+
+    /// Ask as if over TCP
+    #[arg(long, conflicts_with = "bufsize")]
+    tcp: bool,
+
+    /// Resolve from an empty cache, and leave the server's own alone
+    #[arg(long, requires = "live")]
+    fresh: bool,
+
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
 
 pub fn run(
     Explain {

@@ -3,10 +3,36 @@
 use std::io::Write;
 use std::process::ExitCode;
 
+use clap::{Args, ValueEnum};
 use data_encoding::BASE64;
+use zonecut_dnssec::TsigAlgorithm;
+use zonecut_wire::NameBuf;
 
-use crate::cli::{KeyFormat, Keygen};
 use crate::render::print;
+
+#[derive(Debug, Args)]
+pub struct Keygen {
+    /// The key's name, which must be the same on both servers
+    #[arg(default_value = "zonecut-key", value_parser = key_name)]
+    name: String,
+
+    /// hmac-sha1, hmac-sha224, hmac-sha256, hmac-sha384 or hmac-sha512
+    #[arg(long, short, default_value = "hmac-sha256")]
+    #[arg(value_parser = |text: &str| TsigAlgorithm::parse(text).ok_or("see --help for the algorithms"))]
+    algorithm: TsigAlgorithm,
+
+    /// Which form to print
+    #[arg(long, default_value = "all")]
+    format: KeyFormat,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum KeyFormat {
+    /// A [[key]] table, with the other forms as comments
+    All,
+    /// Only the statement that BIND and `nsupdate -k` read
+    Bind,
+}
 
 pub fn run(
     Keygen {
@@ -29,4 +55,15 @@ pub fn run(
         KeyFormat::Bind => writeln!(out, "{statement}"),
     })?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// These need no quoting in any of the forms.
+fn key_name(text: &str) -> Result<String, &'static str> {
+    let is_plain = text
+        .bytes()
+        .all(|c| c.is_ascii_alphanumeric() || b"-_.".contains(&c));
+    let is_sound = is_plain && text.parse::<NameBuf>().is_ok();
+    is_sound
+        .then(|| text.into())
+        .ok_or("use letters, digits, hyphens and dots")
 }

@@ -10,7 +10,7 @@ use zonecut_config::MAX_THREADS;
 use zonecut_server::Options;
 use zonecut_wire::NameBuf;
 
-use crate::cli::named_file;
+use crate::arguments::named_file;
 use crate::render::report;
 
 #[derive(Debug, Args)]
@@ -18,28 +18,28 @@ use crate::render::report;
 pub struct Serve {
     /// Zone files that state their own name, with $ORIGIN or the owner of the SOA record
     #[arg(value_name = "ZONEFILE", group = "what")]
-    pub files: Vec<PathBuf>,
+    files: Vec<PathBuf>,
 
     /// A zone and its file; may be repeated
     #[arg(long = "zone", value_name = "NAME=FILE", value_parser = named_file, group = "what")]
-    pub zones: Vec<(NameBuf, PathBuf)>,
+    zones: Vec<(NameBuf, PathBuf)>,
 
     /// Where to answer over UDP and TCP; may be repeated [default: 127.0.0.1:5300 and [::1]:5300]
     #[arg(long, value_name = "ADDR:PORT")]
-    pub listen: Vec<SocketAddr>,
+    listen: Vec<SocketAddr>,
 
     /// How many UDP workers to run [default: the usable cores]
     #[arg(long, value_name = "N")]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=MAX_THREADS))]
-    pub threads: Option<usize>,
+    threads: Option<usize>,
 
     /// Resolve and validate for clients on this machine, as an empty [resolver] table does
     #[arg(long, group = "what")]
-    pub recursive: bool,
+    recursive: bool,
 
     /// The configuration file; the other options add to it or override it
     #[arg(long, short, value_name = "FILE", group = "what")]
-    pub config: Option<PathBuf>,
+    config: Option<PathBuf>,
 }
 
 pub fn run(args: Serve) -> anyhow::Result<ExitCode> {

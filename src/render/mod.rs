@@ -1,7 +1,7 @@
 //! The rendering that commands share.
 
 mod output;
-pub mod progress;
+mod progress;
 pub mod reply;
 pub mod report;
 mod style;

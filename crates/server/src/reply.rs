@@ -66,7 +66,7 @@ pub struct ExtendedError {
 }
 
 impl Shown {
-    pub fn new(message: &Message, size: usize) -> Shown {
+    pub(crate) fn new(message: &Message, size: usize) -> Shown {
         let lines = |records: &[MessageRecord]| {
             records
                 .iter()
@@ -99,7 +99,7 @@ impl Shown {
 }
 
 /// As `dump` prints it. Its data may be anything.
-pub fn line(record: &MessageRecord) -> String {
+pub(crate) fn line(record: &MessageRecord) -> String {
     let MessageRecord {
         owner,
         rtype,

@@ -1,3 +1,7 @@
 //! The work of the commands that need no running server.
 
+pub mod check;
+pub mod diff;
 pub mod gather;
+pub mod keys;
+pub mod sign;

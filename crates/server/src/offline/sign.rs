@@ -1,0 +1,131 @@
+//! Signing a zone file.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+
+use anyhow::{Context, ensure};
+use zonecut_config::words;
+use zonecut_dnssec::{Algorithm, KeyRing};
+use zonecut_wire::{RecordBuf, Rtype};
+use zonecut_zone::{ChainKind, Signer, Zone};
+
+use crate::clock::now;
+use crate::problem::as_error;
+use crate::{key_files, terminal, zone_text};
+
+pub struct Signing<'a> {
+    /// The zone's file. The output and the keys are beside it, unless they are given.
+    pub file: &'a Path,
+    /// With `-`, nothing is written.
+    pub output: Option<&'a Path>,
+    pub keys: Option<&'a Path>,
+    /// BIND's key files. If there are any, they are used and `keys` is not.
+    pub bind_keys: &'a [PathBuf],
+    /// For new keys.
+    pub algorithm: Option<Algorithm>,
+    pub chain: ChainKind,
+    /// How long the signatures last.
+    pub days: u32,
+}
+
+pub struct Signed {
+    pub zone: Zone,
+    pub is_written: bool,
+    /// When its signatures end, in seconds since 1970.
+    pub until: u64,
+    /// For its parent.
+    pub ds: Vec<RecordBuf>,
+}
+
+/// `made_keys` hears of new keys at once, since they stay even if the rest fails.
+pub fn sign(
+    zone: &Zone,
+    how: &Signing<'_>,
+    made_keys: impl FnOnce(&Path),
+) -> anyhow::Result<Signed> {
+    let output = how
+        .output
+        .map(Path::to_owned)
+        .map_or_else(|| beside(how.file, ".signed", "--output"), Ok)?;
+    let keys = keys(how, zone, &output, made_keys)?;
+    let (mut signer, done) = (Signer::new(&keys, how.chain, now()), AtomicU64::new(0));
+    signer.validity = how.days * 86_400..how.days * 86_400;
+    let signed = terminal::during("signing", &done, || 1000, || signer.sign_zone(zone, &done));
+    let signed = signed.map_err(as_error)?;
+    let is_written = output != Path::new("-");
+    if is_written {
+        replace(&output, &signed)
+            .with_context(|| format!("cannot write `{}`", words::path(&output)))?;
+    }
+    Ok(Signed {
+        zone: signed,
+        is_written,
+        until: signer.now + u64::from(signer.validity.end),
+        ds: keys.ds(zone.origin()),
+    })
+}
+
+/// New keys are made only for a zone that shows no sign of having had any.
+fn keys(
+    how: &Signing<'_>,
+    zone: &Zone,
+    output: &Path,
+    made_keys: impl FnOnce(&Path),
+) -> anyhow::Result<KeyRing> {
+    if !how.bind_keys.is_empty() {
+        return key_files::read_bind(how.bind_keys, zone.origin(), now());
+    }
+    let path = how
+        .keys
+        .map(Path::to_owned)
+        .map_or_else(|| beside(how.file, ".keys", "--keys"), Ok)?;
+    let shown = words::path(&path);
+    if let Some(keys) = key_files::read(&path)? {
+        let algorithm = keys.algorithm();
+        ensure!(
+            how.algorithm.is_none_or(|wanted| wanted == algorithm),
+            "the keys in `{shown}` are for {}; leave out --algorithm",
+            algorithm.name()
+        );
+        return Ok(keys);
+    }
+    let was_signed = zone.is_signed()
+        || zone.apex().rrset(Rtype::DNSKEY).is_some()
+        || output.metadata().is_ok_and(|old| old.len() > 0);
+    ensure!(
+        !was_signed,
+        "the zone has been signed before, but `{shown}` is missing; restore it or give --key, or for new keys remove the old output and DNSSEC records"
+    );
+    let keys = KeyRing::new(how.algorithm.unwrap_or_default());
+    key_files::write(&path, &keys)?;
+    made_keys(&path);
+    Ok(keys)
+}
+
+fn beside(file: &Path, ending: &str, option: &str) -> anyhow::Result<PathBuf> {
+    ensure!(
+        file.is_file() && file != Path::new("-"),
+        "the zone is not in a file of its own, so give {option}"
+    );
+    let mut path = file.as_os_str().to_owned();
+    path.push(ending);
+    Ok(path.into())
+}
+
+/// A server that reads the file meanwhile finds the old one or the new one.
+fn replace(path: &Path, zone: &Zone) -> io::Result<()> {
+    let write = |path: &Path| {
+        let mut out = BufWriter::with_capacity(1 << 20, File::create(path)?);
+        zone_text::write(zone, &mut out).and_then(|()| out.into_inner().map_err(io::Error::from))
+    };
+    if path.metadata().is_ok_and(|old| !old.is_file()) {
+        return write(path).map(drop);
+    }
+    let new = path.with_extension(format!("new-{}", std::process::id()));
+    let result = write(&new)
+        .and_then(|file| file.sync_all())
+        .and_then(|()| fs::rename(&new, path));
+    result.inspect_err(|_| _ = fs::remove_file(&new))
+}
