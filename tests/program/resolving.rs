@@ -255,6 +255,7 @@ fn slips_with_the_shared_cache_and_the_root_are_named_and_show_no_password() {
     let folder = Folder::new();
     folder.write("secret", "hunter2\n");
     for (keys, message) in [
+        ("shared-cache-password = \"a@hunter2\"", "not a key"),
         ("shared-cache = \"http://:hunter2@h\"", "a URL such as"),
         ("shared-cache = \"redis://:hunter2#@h\"", "`%XX`"),
         ("shared-cache = \"me:hunter2@h\"", "a URL such as"),
@@ -300,4 +301,28 @@ fn slips_with_the_shared_cache_and_the_root_are_named_and_show_no_password() {
         assert!(run.status == 1 && text.contains(message), "{text}");
         assert!(!text.contains("hunter2"), "{text}");
     }
+}
+
+#[test]
+fn a_forward_zone_that_a_served_zone_hides_is_warned_of() {
+    let (folder, upstream, _resolver) = pair("");
+    let table = "[[resolver.forward]]\nname = \"kid.own\"";
+    configure(
+        &folder,
+        upstream.address,
+        &format!("{table}\nservers = [\"{}\"]", upstream.address),
+    );
+    assert!(
+        folder
+            .run("reload -c z.toml")
+            .err
+            .contains("the forward zone kid.own. is not used")
+    );
+    assert_eq!(
+        folder
+            .zone("own", 2, "kid NS ns.a.")
+            .run("reload -c z.toml")
+            .err,
+        ""
+    );
 }

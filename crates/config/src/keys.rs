@@ -54,8 +54,13 @@ pub fn masked(text: &[u8]) -> Vec<u8> {
             .windows(7)
             .position(|part| part.starts_with(b"secret") && part[6] != b'-');
         mask_login(line);
-        let start = named
-            .map(|at| at + 6)
+        let holds = |word: &[u8]| line.windows(word.len()).any(|part| part == word);
+        let is_password = !holds(b"password-file");
+        let value = line.iter().position(|&octet| octet == b'=');
+        let key =
+            value.filter(|&at| is_password && line[..at].windows(4).any(|part| part == b"pass"));
+        let start = key
+            .or(named.map(|at| at + 6))
             .or((in_key && !is_public).then_some(indent + word));
         for octet in line.iter_mut().skip(start.unwrap_or(usize::MAX)) {
             if octet.is_ascii_alphanumeric() || matches!(octet, b'+' | b'/') {

@@ -201,6 +201,10 @@ impl Cache {
         );
     }
 
+    pub fn forget_failures(&self) {
+        self.failures.clear();
+    }
+
     /// The entries that hold records or denials of their own.
     pub fn entries(&self) -> impl Iterator<Item = Arc<Entry>> {
         let is_own = |e: &Arc<Entry>| {

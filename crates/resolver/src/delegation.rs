@@ -186,6 +186,9 @@ impl Task {
     ) {
         let (host, is_inside) = (FoldedName::new(host), host.is_within(zone.zone.name()));
         let (host, provider) = (host.name(), zone.hosts.provider_of(host.name()));
+        if self.served_cut(host, Rtype::A) != Some(0) {
+            self.is_private.set(true);
+        }
         let (mut is_known, mut has_answer) = (false, false);
         for rtype in self.address_types() {
             let answer = self.usable(host, rtype);

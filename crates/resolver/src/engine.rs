@@ -282,7 +282,12 @@ impl<T> Engine<T> {
             if let Some(stale) = task.stale() {
                 match select(&mut resolving, task.sleep(STALE_AFTER)).await {
                     Either::Left((resolution, _)) => return tell(resolution, true),
-                    Either::Right(_) => tell(stale, false),
+                    Either::Right(_) => {
+                        task.note("RFC 8767 section 5", || {
+                            format!("after {STALE_AFTER} ms, expired data is served meanwhile")
+                        });
+                        tell(stale, false)
+                    }
                 }
             }
             tell(resolving.await, true);

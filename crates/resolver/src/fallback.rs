@@ -6,10 +6,10 @@ use std::sync::Arc;
 use futures_util::future::{Either, select};
 use zonecut_wire::{Name, Rtype};
 
-use crate::Entry;
 use crate::failure::Attempt;
 use crate::realm::Forward;
 use crate::task::{Carry, Purpose, Task};
+use crate::{Entry, Resolver};
 
 /// How long the forwarders have to themselves, in milliseconds, and how long once they have been
 /// silent for that long.
@@ -50,6 +50,16 @@ impl Task {
             Either::Right((Ok(entry), _)) if entry.reason.is_none() => Ok(entry),
             Either::Right((result, first)) => first.await.or(result),
         }
+    }
+
+    /// Whether a private zone's own word is at hand. Expired, it is still better than a stranger's.
+    pub fn is_stale_better(&self, name: Name<'_>, qtype: Rtype) -> bool {
+        let Resolver { cache, options, .. } = &*self.resolver;
+        let is_private = |(zone, _): &Forward| !zone.name().is_root();
+        let cut = self.served_cut(name, qtype).filter(|_| options.serve_stale);
+        let stale = cut.and_then(|cut| cache.stale(name, qtype, cut, self.now()));
+        self.forward(name, qtype).is_some_and(is_private)
+            && stale.is_some_and(|entry| !entry.realm.is_fallback)
     }
 
     fn head_start(&self, (zone, servers): &Forward) -> u64 {

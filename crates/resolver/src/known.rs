@@ -55,7 +55,10 @@ impl Task {
             let is_due = self.is_renewal
                 && purpose == Purpose::Client
                 && entry.is_being_refreshed.load(Ordering::Relaxed);
-            return Ok((!is_due).then_some(entry));
+            // A trace shows why it is bogus.
+            let is_retried =
+                entry.reason.is_some() && purpose == Purpose::Client && self.is_traced();
+            return Ok((!is_due && !is_retried).then_some(entry));
         }
         if purpose.is_address()
             && let Some(entry) = self.usable(name, qtype)

@@ -97,9 +97,21 @@ impl Task {
         zone: Name<'_>,
         purpose: Purpose,
     ) -> Attempt<Arc<Entry>> {
-        self.note("RFC 6672 section 3.2", || {
-            format!("the zone {zone} is served here")
-        });
+        match self.zones.get(zone) {
+            Some(_) => self.note("RFC 6672 section 3.2", || {
+                format!("the zone {zone} is served here")
+            }),
+            None => self.note("RFC 6303 section 3", || {
+                let key = if is_private(zone) {
+                    " or `private-reverse`"
+                } else {
+                    ""
+                };
+                format!(
+                    "the zone {zone} is built in; only a forward zone of its own{key} lets it out"
+                )
+            }),
+        }
         // A signed zone that is served here can be a link in the chain of trust.
         let mut sets = draft.answer.iter().chain(&draft.support);
         if purpose == Purpose::Keys && sets.any(|set| !set.signatures.is_empty()) {

@@ -78,9 +78,12 @@ impl Subject {
 }
 
 impl Mishap {
-    pub fn text(self) -> &'static str {
+    pub fn text(self, route: Route) -> &'static str {
         match self {
             Mishap::Dropped => "did not reply",
+            Mishap::Unreachable if route.is_encrypted => {
+                "is unreachable, or has failed as the log says"
+            }
             Mishap::Unreachable => "is unreachable",
             Mishap::Malformed => "sent a malformed reply",
             Mishap::Suspect => "sent a reply without the right cookie",

@@ -81,6 +81,11 @@ impl Resolver {
         self.servers.flush(name);
     }
 
+    /// Forgets which questions have failed, for when their cause may have been mended.
+    pub fn forget_failures(&self) {
+        self.cache.forget_failures();
+    }
+
     /// The octets that cached records take, as they count towards the limit.
     pub fn cache_size(&self) -> u64 {
         self.cache.size()

@@ -160,6 +160,7 @@ impl Task {
         let now = self.now();
         if let Some(sharing) = &mut self.network.borrow_mut().sharing
             && entry.ttl > 0
+            && !self.is_private.get()
             && is_shared(&entry)
             && let Some(value) = encode(&entry, now)
         {

@@ -146,7 +146,12 @@ impl Task {
         if !is_known {
             self.resolver.cache.fail(key, failure.clone(), self.now());
         }
-        self.stale().unwrap_or(resolution)
+        let note = |_: &_| {
+            self.note("RFC 8767 section 4", || {
+                "expired data is served instead".into()
+            })
+        };
+        self.stale().inspect(note).unwrap_or(resolution)
     }
 
     /// What the cache has for the question, if some of it has expired and may be served anyway.
@@ -304,7 +309,9 @@ impl Task {
         }
         let fallbacks = &self.resolver.options.fallbacks;
         let result = match self.forward(name, qtype) {
-            Some(forward) if fallbacks.contains(&forward.0) => {
+            Some(forward)
+                if fallbacks.contains(&forward.0) && !self.is_stale_better(name, qtype) =>
+            {
                 Box::pin(self.iterate_or_fall_back(forward, (name, qtype, purpose), start, carry))
                     .await
             }

@@ -13,7 +13,7 @@ use crate::packet::{Form, Subject};
 use crate::reading::Reading;
 use crate::scrub::{Scrubbed, objection};
 use crate::task::Task;
-use crate::{Entry, Outcome, Security};
+use crate::{Entry, Outcome, Rank, Security};
 
 /// How many notes are kept, and how many of them for the records that one reply loses.
 const MAX_NOTES: usize = 10_000;
@@ -83,8 +83,12 @@ impl Task {
                 .origin
                 .map(|origin| format!(", from {origin}"))
                 .unwrap_or_default();
+            let how = match entry.realm.is_fallback {
+                true => ", which the fallback gave when the forwarders had failed",
+                false => "",
+            };
             format!(
-                "known: {}, rank {}, TTL {}{from}",
+                "known: {}, rank {}, TTL {}{from}{how}",
                 summary(entry),
                 entry.rank,
                 entry.remaining(self.now())
@@ -133,10 +137,10 @@ impl Task {
         }
         let (Subject { zone, name, qtype }, route) = (subject, ticket.route);
         let how = [
-            (route.is_encrypted, " with encryption"),
+            (route.is_encrypted, ", encrypted"),
             (route.tcp && !route.is_encrypted, " over TCP"),
-            (route.form == Form::Bare, " without options"),
-            (route.form == Form::Plain, " without EDNS"),
+            (route.form == Form::Bare, ", without EDNS options"),
+            (route.form == Form::Plain, ", without EDNS"),
         ];
         let how = how.map(|(is, text)| if is { text } else { "" }).concat();
         let (server, millis) = (route.server.ip(), self.now().millis - ticket.sent);
@@ -243,7 +247,8 @@ impl Task {
         let Some(steps) = result.as_ref().ok().filter(|_| self.is_traced()) else {
             return;
         };
-        for step in steps {
+        // What is served here is never validated.
+        for step in steps.iter().filter(|step| step.rank < Rank::Transfer) {
             let Some(anchor) = self.anchor_for(step.name(), step.rtype()) else {
                 continue;
             };

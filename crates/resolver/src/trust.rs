@@ -12,7 +12,7 @@ use crate::entry::{Draft, Use};
 use crate::failure::{self, Attempt, Failure};
 use crate::local::Local;
 use crate::reading::ds_in;
-use crate::realm::{Forward, home};
+use crate::realm::home;
 use crate::scrub::Rrset;
 use crate::task::{Purpose, Task};
 use crate::validate::Verdict;
@@ -358,8 +358,7 @@ impl Task {
             .await?;
         let mut reason = entry.reason.as_deref().cloned();
         let is_absent = entry.security == Security::Secure && entry.outcome == Outcome::NameError;
-        let is_private = |(zone, _): &Forward| zone.name() == name;
-        if is_absent && self.forward(name, Rtype::A).is_some_and(is_private) {
+        if is_absent && self.forward(name, Rtype::A).is_some() {
             let text = format!("the signed zone above denies {name}, so list that in `insecure`");
             reason = Some(Failure::new(failure::BOGUS, text));
         }

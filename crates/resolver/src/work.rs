@@ -34,6 +34,8 @@ pub struct Work {
     /// The forward zones for which a fallback has been taken.
     pub doubted: RefCell<Vec<NameBuf>>,
     pub is_sharing_slow: Cell<bool>,
+    /// Whether a served zone has said where some name server is, which others may see differently.
+    pub is_private: Cell<bool>,
     spawner: LocalSpawner,
     running: RefCell<Vec<AbortHandle>>,
 }
@@ -67,6 +69,7 @@ impl Work {
             refusals: RefCell::default(),
             doubted: RefCell::default(),
             is_sharing_slow: Cell::new(false),
+            is_private: Cell::new(false),
             spawner,
             running: RefCell::default(),
         })

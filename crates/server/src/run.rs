@@ -7,7 +7,7 @@ use sd_notify::NotifyState;
 use tokio::runtime::{self, Handle};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::spawn_blocking;
-use tracing::info;
+use tracing::{info, warn};
 use zonecut_config::Config;
 use zonecut_net::{Drain, Identity};
 
@@ -114,6 +114,7 @@ impl Server {
             recursion.configure(config.resolver.as_ref())?;
             hub.load(config);
             recursion.restore_cache();
+            recursion.review().iter().for_each(|text| warn!("{text}"));
             anyhow::Ok(Arc::new(Service {
                 hub,
                 recursion,

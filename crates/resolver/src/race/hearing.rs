@@ -29,7 +29,7 @@ impl Race<'_> {
         let message = match result {
             Ok(message) => message,
             Err(mishap) => {
-                let outcome = format!("it {}", mishap.text());
+                let outcome = format!("it {}", mishap.text(route));
                 self.task.note_query(&self.subject, ticket, &outcome, true);
                 self.suffer(seat, route, mishap);
                 return None;
@@ -128,7 +128,7 @@ impl Race<'_> {
     }
 
     fn suffer(&mut self, seat: usize, route: Route, mishap: Mishap) {
-        self.trouble = Some(format!("{} {}", route.server.ip(), mishap.text()));
+        self.trouble = Some(format!("{} {}", route.server.ip(), mishap.text(route)));
         let state = &mut self.seats[seat];
         match mishap {
             Mishap::Dropped => {}
@@ -148,8 +148,8 @@ impl Race<'_> {
                 state.is_out = true;
                 self.next_move = 0;
             }
-            Mishap::Unreachable if !route.tcp => self.exclude(seat, None, mishap.text()),
-            Mishap::Malformed | Mishap::Unreachable => self.refuse(seat, mishap.text()),
+            Mishap::Unreachable if !route.tcp => self.exclude(seat, None, mishap.text(route)),
+            Mishap::Malformed | Mishap::Unreachable => self.refuse(seat, mishap.text(route)),
         }
     }
 

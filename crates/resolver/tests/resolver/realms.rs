@@ -208,3 +208,38 @@ fn validated_data_does_not_outlive_its_signature_when_the_clock_jumps() {
         assert_eq!(world.error(question).0, 7);
     }
 }
+
+#[test]
+fn a_private_zones_stale_data_goes_before_its_fallback() {
+    let mut world = company("", |options| {
+        with_fallback(options);
+        options.serve_stale = true;
+    });
+    world.ask("www.corp.a A");
+    world.wait(400);
+    world.intercept(|sent, _| match is_to(sent, 9) {
+        true => Fate::Instead(0, None),
+        false => Fate::Deliver,
+    });
+    assert_tells(&mut world, "www.corp.a A", &["expired data is served"]);
+    assert!(world.ask("www.corp.a A").ends_with("10.9.9.9"));
+}
+
+#[test]
+fn what_a_served_zone_has_led_to_is_not_shared() {
+    let root = zone(".", "a NS host.b.");
+    let specs = [
+        root,
+        zone("a.", "www A 192.0.2.1"),
+        zone("b.", "host A 10.0.1.1"),
+    ];
+    let (fleet, mut inside, mut other) = (Fleet::default(), World::new(&specs), World::new(&specs));
+    inside.served = catalog(&[zone("b.", "host A 10.0.9.1")], 0);
+    inside
+        .servers
+        .insert(address(9, 1), catalog(&[zone("a.", "www A 10.9.9.9")], 0));
+    inside.join(&fleet);
+    other.join(&fleet);
+    assert!(inside.ask("www.a A").ends_with("10.9.9.9"));
+    assert_eq!(other.ask("www.a A"), WWW);
+}

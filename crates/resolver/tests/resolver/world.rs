@@ -41,6 +41,9 @@ pub enum Fate {
 /// A shared cache, whose values never expire.
 pub type Fleet = Rc<RefCell<HashMap<String, Vec<u8>>>>;
 
+/// A reply, or word that none will come.
+type Packet = (QueryId, Option<Vec<u8>>);
+
 type Tamper = Box<dyn FnMut(&Sent, &mut Message) -> Fate>;
 
 pub struct World {
@@ -57,7 +60,7 @@ pub struct World {
     fleet: Option<Fleet>,
     memo: Option<Memo>,
     tamper: Tamper,
-    packets: BTreeMap<(u64, usize, usize), (QueryId, Option<Vec<u8>>)>,
+    packets: BTreeMap<(u64, usize, usize), Packet>,
     replies: Vec<Message>,
 }
 

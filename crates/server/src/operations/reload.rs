@@ -51,6 +51,9 @@ fn take(server: &Server, mut config: Config) -> anyhow::Result<Reloaded> {
         identity.renew(certificate);
     }
     let mut reloaded = server.service.hub.load(config);
+    for text in server.service.recursion.review() {
+        reloaded.warn(&text);
+    }
     if needs_restart {
         let text = "changes to addresses, xdp, connections, threads, state-dir, user, landlock, logs and dnstap take effect at a restart";
         reloaded.warn(text);

@@ -23,6 +23,7 @@ use zonecut_authority::Client;
 use zonecut_config::{ResolverConfig, Routes};
 use zonecut_net::Later;
 use zonecut_resolver::{Ask, Note, Options, Resolution, Resolver};
+use zonecut_wire::{FoldedName, NameBuf, Rtype};
 
 use self::anchor_file::AnchorFile;
 use self::driver::{Driver, Job, Waiter};
@@ -93,6 +94,38 @@ impl Recursion {
         let running = running.context("cannot start the resolver")?;
         self.running.store(running.map(Arc::new));
         Ok(())
+    }
+
+    /// Follows each load of the zones, which may have mended failures or hidden a forward zone.
+    /// Returns the warnings.
+    pub fn review(&self) -> Vec<String> {
+        let (Some(running), snapshot) = (self.running.load_full(), self.hub.snapshot.load()) else {
+            return Vec::new();
+        };
+        running.resolver.forget_failures();
+        let hidden = |(zone, _): &(NameBuf, _)| {
+            let name = FoldedName::new(zone.name());
+            let is_ours = snapshot.catalog.is_authoritative(&name, Rtype::A);
+            let served = snapshot
+                .catalog
+                .choose(&name, Rtype::A)
+                .filter(|_| is_ours)?
+                .origin();
+            let mend = match served == zone.name() {
+                true => "remove one of the two",
+                false => "delegate it there with an NS record",
+            };
+            Some(format!(
+                "the forward zone {zone} is not used, since the served zone {served} answers for it; {mend}"
+            ))
+        };
+        running
+            .config
+            .options
+            .forwards
+            .iter()
+            .filter_map(hidden)
+            .collect()
     }
 
     /// Takes the cache that the last process has left. This must come before any question.
