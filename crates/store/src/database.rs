@@ -1,7 +1,7 @@
 //! Opening the store, and checking that it is whole.
 
 use std::collections::HashSet;
-use std::fs::DirBuilder;
+use std::fs::{DirBuilder, File};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -19,7 +19,7 @@ use crate::{Attempt, Error, Journal, damaged, unseal};
 /// The version of the format, in SQLite's `user_version`.
 const FORMAT: u32 = 1;
 
-const DATABASE: &str = "zones.db";
+pub const DATABASE: &str = "zones.db";
 
 const SCHEMA: &str = "
     BEGIN;
@@ -38,6 +38,9 @@ pub struct Store(pub(crate) Arc<Shared>);
 
 #[derive(Debug)]
 pub(crate) struct Shared {
+    /// The database's file, for one backup at a time. Closing any descriptor of a file ends the
+    /// process's POSIX locks on it, so this one stays open for as long as the connection.
+    pub file: Mutex<File>,
     connection: Mutex<Connection>,
     pub waiting: Mutex<Vec<Waiting>>,
     pub mark: Mark,
@@ -52,7 +55,7 @@ impl Store {
             .mode(0o700)
             .create(folder)?;
         if !Mark::exists(folder) && !folder.join(DATABASE).exists() {
-            Mark::create(folder)?;
+            Mark::create(folder, 0)?;
         }
         let (mark, marked) = Mark::open(folder)?;
         // SQLite would delete the log of a database that is empty.
@@ -72,6 +75,7 @@ impl Store {
             .flat_map(|(id, row)| [*id, row.source.id, row.live.id]);
         let last_id = ids.max().unwrap_or(0).max(sweep(&connection, &rows)?);
         let store = Store(Arc::new(Shared {
+            file: Mutex::new(File::open(folder.join(DATABASE))?),
             connection: Mutex::new(connection),
             waiting: Mutex::default(),
             mark,

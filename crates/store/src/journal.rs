@@ -9,6 +9,9 @@ use crate::commit::Write;
 use crate::row::{Extent, Row, decode_delta, encode_delta};
 use crate::{Attempt, Error, Image, Store, damaged, seal, unseal};
 
+/// The number of a journal that has been erased. No stored zone has it.
+const ERASED: u64 = 0;
+
 /// Whose zone it is. One name can be stored as both.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
@@ -113,6 +116,7 @@ impl Journal {
 
     /// Reads the zone, with up to `history_size` octets of its history.
     pub fn load(&mut self, history_size: usize) -> Result<Contents, Error> {
+        self.check_not_erased()?;
         let Row {
             ref name,
             source,
@@ -231,7 +235,20 @@ impl Journal {
     }
 
     /// Removes all that is stored for the zone.
-    pub fn remove(self) -> Result<(), Error> {
+    pub fn remove(mut self) -> Result<(), Error> {
+        self.delete(false)
+    }
+
+    /// As [`Journal::remove`], but synced to disk, and after an error the journal can be used on.
+    /// Once it has succeeded, loading or changing the zone gives [`Error::Erased`].
+    pub fn erase(&mut self) -> Result<(), Error> {
+        self.delete(true)
+    }
+
+    fn delete(&mut self, durable: bool) -> Result<(), Error> {
+        if self.id == ERASED {
+            return Ok(());
+        }
         let (zone, first) = (self.id, self.row.next);
         self.store.commit(Write {
             zone,
@@ -239,11 +256,17 @@ impl Journal {
             growth: -1,
             deltas: Vec::new(),
             first,
-            durable: false,
+            durable,
         })?;
+        self.id = ERASED;
         self.store.discard(self.row.source.id);
         self.store.discard(self.row.live.id);
         Ok(())
+    }
+
+    /// A write after the erasure would bring back a row whose images are gone.
+    fn check_not_erased(&self) -> Result<(), Error> {
+        (self.id != ERASED).then_some(()).ok_or(Error::Erased)
     }
 
     pub(crate) fn stored(store: &Store, id: u64, row: Row) -> Journal {
@@ -262,6 +285,7 @@ impl Journal {
         image: Option<Image>,
         growth: i64,
     ) -> Result<(), Error> {
+        self.check_not_erased()?;
         let sealed = |(number, delta): (u64, &Arc<Delta>)| {
             (number, seal((self.id, number), encode_delta(delta)))
         };

@@ -2,6 +2,7 @@
 //!
 //! The format is described in `docs/store.md`.
 
+mod backup;
 mod commit;
 mod database;
 mod image;
@@ -29,6 +30,9 @@ pub enum Error {
     /// The system refused to read or write, as when the disk is full.
     #[error("the store cannot be read or written: {0}")]
     Io(String),
+    /// The journal was used after [`Journal::erase`].
+    #[error("the zone has been erased from the store")]
+    Erased,
 }
 
 impl From<std::io::Error> for Error {

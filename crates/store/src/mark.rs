@@ -18,10 +18,10 @@ pub struct Mark(File);
 
 impl Mark {
     /// Makes the mark of a new store, whole or not at all.
-    pub fn create(folder: &Path) -> io::Result<()> {
+    pub fn create(folder: &Path, commits: u64) -> io::Result<()> {
         let draft = folder.join("mark.new");
         let mut file = File::create(&draft)?;
-        file.write_all(&encode(0))?;
+        file.write_all(&encode(commits))?;
         file.sync_all()?;
         fs::rename(draft, folder.join(NAME))?;
         [Some(folder), folder.parent()]

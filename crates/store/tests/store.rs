@@ -1,8 +1,10 @@
 //! The store through its public interface, with its files damaged in between.
 
 use std::fs;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use zonecut_store::{Error, Journal, Kind, Membership, Store};
 use zonecut_wire::NameBuf;
@@ -211,4 +213,91 @@ fn damage_gives_an_error_or_the_whole_zone_and_never_less() {
         }
         assert!(errors > 50);
     }
+}
+
+#[test]
+fn an_erasure_is_acknowledged_and_cannot_be_undone_through_the_journal() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, mut journal) = filled(folder.path(), 3);
+    let mark = || fs::read(folder.path().join("mark")).unwrap();
+    let before = mark();
+    journal.erase().unwrap();
+    // Only a synced commit moves the mark.
+    assert_ne!(mark(), before);
+    assert_eq!(journal.append(&delta(4), None, 9), Err(Error::Erased));
+    assert_eq!(journal.load(0).unwrap_err(), Error::Erased);
+    journal.erase().unwrap();
+    journal.remove().unwrap();
+    drop(store);
+    assert!(Store::open(folder.path()).unwrap().1.is_empty());
+}
+
+#[test]
+fn a_failed_erasure_leaves_the_journal_in_use() {
+    let folder = tempfile::tempdir().unwrap();
+    drop(filled(folder.path(), 3));
+    let refuse =
+        "CREATE TRIGGER refuse BEFORE DELETE ON deltas BEGIN SELECT RAISE(ABORT, 'no'); END";
+    rusqlite::Connection::open(folder.path().join("zones.db"))
+        .unwrap()
+        .execute_batch(refuse)
+        .unwrap();
+    let mut journal = Store::open(folder.path()).unwrap().1.remove(0);
+    assert!(journal.erase().is_err());
+    journal.append(&delta(4), None, 9).unwrap();
+    drop(journal);
+    assert_eq!(reopened(folder.path()), Ok((4, 1, 3)));
+}
+
+#[test]
+fn a_backup_is_a_private_new_folder_with_every_earlier_commit() {
+    let folder = tempfile::tempdir().unwrap();
+    let [live, copy] = ["live", "copy"].map(|name| folder.path().join(name));
+    let (store, mut journal) = filled(&live, 4);
+    store.back_up(&copy).unwrap();
+    journal.append(&delta(5), None, 9).unwrap();
+    assert!(matches!(store.back_up(&copy), Err(Error::Io(_))));
+    assert_eq!(copy.metadata().unwrap().permissions().mode() & 0o777, 0o700);
+    assert_eq!(reopened(&copy), Ok((4, 1, 3)));
+    drop((store, journal));
+    assert_eq!(reopened(&live), Ok((5, 1, 4)));
+}
+
+#[test]
+fn a_backup_is_whole_while_another_thread_commits() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, mut journal) = filled(&folder.path().join("live"), 1);
+    let (large, serial) = (version(40_000), AtomicU32::new(1));
+    // These make the database larger than one step of the copy.
+    let _ballast: Vec<_> = (0..10).map(|_| store.write(&large).unwrap()).collect();
+    std::thread::scope(|scope| {
+        let backups = scope.spawn(|| {
+            for number in 0..4 {
+                let copy = folder.path().join(number.to_string());
+                let before = serial.load(Ordering::SeqCst);
+                store.back_up(&copy).unwrap();
+                assert!(reopened(&copy).unwrap().0 >= before);
+            }
+        });
+        while !backups.is_finished() {
+            let next = serial.load(Ordering::SeqCst) + 1;
+            journal.append(&delta(next), None, 9).unwrap();
+            serial.store(next, Ordering::SeqCst);
+            drop(store.write(&large).unwrap());
+        }
+    });
+}
+
+#[test]
+fn after_a_backup_the_store_keeps_its_lock_and_folds_its_log() {
+    let folder = tempfile::tempdir().unwrap();
+    let (store, _journal) = filled(&folder.path().join("live"), 2);
+    store.back_up(&folder.path().join("copy")).unwrap();
+    let database = || folder.path().join("live/zones.db").metadata().unwrap();
+    if let Ok(locks) = fs::read_to_string("/proc/locks") {
+        assert!(locks.contains(&format!(":{} ", database().ino())));
+    }
+    let large = version(40_000);
+    let _images: Vec<_> = (0..8).map(|_| store.write(&large).unwrap()).collect();
+    assert!(database().len() > 1 << 20);
 }
