@@ -1,15 +1,20 @@
 //! Receiving a zone, whole (RFC 5936) or as its changes (RFC 1995).
 
+use std::collections::BTreeSet;
+
 use zonecut_dnssec::{TsigError, TsigKey};
 use zonecut_wire::rdata::{Soa, serial_after};
 use zonecut_wire::{Flags, Name, NameBuf, RecordBuf, Rtype, Section};
-use zonecut_zone::{Builder, ChangeSet, Zone};
+use zonecut_zone::{Builder, ChangeSet, TooLarge, Zone};
 use zonecut_zonefile::{Problems, Severity};
 
 use crate::{Exchange, ReplyError};
 
 /// What a record costs in memory beside its wire form, while a transfer is under way.
 const OVERHEAD: u64 = 40;
+
+/// What a record of a change costs on top of that, until its step has been applied.
+const STEP_OVERHEAD: u64 = 200;
 
 /// A transfer that is being received. Until it is complete and valid, it has no effect.
 #[derive(Debug)]
@@ -23,7 +28,10 @@ pub struct Incoming {
     state: State,
     steps: Vec<ChangeSet>,
     expire: Option<u32>,
+    limit: u64,
+    /// What the records so far have left of the limit.
     room: u64,
+    checks_digest: bool,
 }
 
 #[derive(Debug)]
@@ -49,7 +57,8 @@ pub enum Transferred {
 
 impl Incoming {
     /// Asks for the changes since `current`, or for the whole zone if there is none.
-    /// `limit` bounds the memory that the records take. Some old servers need `edns` off.
+    /// `limit` bounds the memory that the records and the zone made from them take, which for
+    /// changes includes `current`. Some old servers need `edns` off.
     pub fn new(
         origin: Name<'_>,
         current: Option<Zone>,
@@ -74,7 +83,18 @@ impl Incoming {
             state: State::Start,
             steps: Vec::new(),
             expire: None,
+            limit,
             room: limit,
+            checks_digest: true,
+        }
+    }
+
+    /// Takes the zone even if its ZONEMD record does not match it (RFC 8976).
+    #[must_use]
+    pub fn without_digest_check(self) -> Incoming {
+        Incoming {
+            checks_digest: false,
+            ..self
         }
     }
 
@@ -93,16 +113,23 @@ impl Incoming {
         let message = self.exchange.read(reply, now)?;
         self.expire = self.expire.or(message.expire());
         if message.answer.is_empty() {
-            return Err(invalid("a message of the transfer has no records"));
+            if let State::Start = self.state {
+                return Err(invalid("a message of the transfer has no records"));
+            }
+            // Only the first message must have a record (RFC 5936 section 2.2). The charge ends
+            // a stream of empty ones.
+            self.charge(OVERHEAD)?;
         }
         for record in message.answer {
             let record = record
                 .into_data()
                 .ok_or_else(|| invalid("a record has a class or type that a zone cannot hold"))?;
-            self.room = self
-                .room
-                .checked_sub(record.record().size() as u64 + OVERHEAD)
-                .ok_or(ReplyError::TooLarge)?;
+            self.charge(cost(&record))?;
+            if let State::Removing(changes) | State::Adding(changes) = &self.state
+                && working_memory(changes) > self.room
+            {
+                return Err(ReplyError::TooLarge);
+            }
             self.take(record)?;
             if let State::Done(Transferred::Nothing(_)) = self.state {
                 break;
@@ -111,7 +138,7 @@ impl Incoming {
         match std::mem::replace(&mut self.state, State::Start) {
             State::Done(_) if !self.exchange.is_complete() => Err(TsigError::Missing.into()),
             State::Done(Transferred::Whole(zone) | Transferred::Changed(zone, _))
-                if zone.verify_digest() == Some(false) =>
+                if self.checks_digest && zone.verify_digest() == Some(false) =>
             {
                 Err(invalid("the ZONEMD record does not match the zone"))
             }
@@ -121,6 +148,11 @@ impl Incoming {
                 Ok(None)
             }
         }
+    }
+
+    fn charge(&mut self, octets: u64) -> Result<(), ReplyError> {
+        self.room = self.room.checked_sub(octets).ok_or(ReplyError::TooLarge)?;
+        Ok(())
     }
 
     fn take(&mut self, record: RecordBuf) -> Result<(), ReplyError> {
@@ -168,6 +200,23 @@ impl Incoming {
         follows.then_some(()).ok_or(ReplyError::Mismatch)
     }
 
+    /// Notes exactly what a step has changed. That is charged name by name, since one record
+    /// with a new TTL changes its whole RRset.
+    fn keep_step(&mut self, old: &Zone, new: &Zone, changes: &ChangeSet) -> Result<(), ReplyError> {
+        let mut step = ChangeSet::default();
+        for owner in changes.owners().collect::<BTreeSet<_>>() {
+            let ChangeSet { removed, added } = old.difference_at(new, std::iter::once(owner));
+            self.charge(removed.iter().chain(&added).map(cost).sum())?;
+            if new.memory() > self.room {
+                return Err(ReplyError::TooLarge);
+            }
+            step.removed.extend(removed);
+            step.added.extend(added);
+        }
+        self.steps.push(step);
+        Ok(())
+    }
+
     /// Takes the SOA that ends the zone or one step of its changes.
     fn end(&mut self, soa: RecordBuf, serial: u32) -> Result<(), ReplyError> {
         let first = self.soa.as_ref().and_then(|first| Soa::parse(&first.data));
@@ -178,7 +227,10 @@ impl Incoming {
         ) {
             (State::Whole(mut builder, mut problems), _) if is_last => {
                 builder.add(soa.record(), 0, &mut problems);
-                let zone = builder.finish(&mut problems).ok_or_else(|| {
+                let zone = builder
+                    .finish_within(self.limit, &mut problems)
+                    .map_err(|TooLarge| ReplyError::TooLarge)?;
+                let zone = zone.ok_or_else(|| {
                     let error = problems
                         .into_vec()
                         .into_iter()
@@ -194,12 +246,14 @@ impl Incoming {
                     .removed
                     .iter()
                     .all(|record| zone.contains(record.record()));
+                let room = self.room.saturating_sub(working_memory(&changes));
                 let next = zone
-                    .apply(&changes)
+                    .apply_within(&changes, room)
+                    .map_err(|TooLarge| ReplyError::TooLarge)?
                     .ok()
                     .filter(|_| has_all)
                     .ok_or(ReplyError::Mismatch)?;
-                self.steps.push(zone.difference_at(&next, changes.owners()));
+                self.keep_step(&zone, &next, &changes)?;
                 let follows =
                     serial == next.soa().serial && serial_after(serial, zone.soa().serial);
                 if is_last && follows {
@@ -218,6 +272,14 @@ impl Incoming {
         }
         Ok(())
     }
+}
+
+fn cost(record: &RecordBuf) -> u64 {
+    record.record().size() as u64 + OVERHEAD
+}
+
+fn working_memory(changes: &ChangeSet) -> u64 {
+    (changes.removed.len() + changes.added.len()) as u64 * STEP_OVERHEAD
 }
 
 fn invalid(cause: &str) -> ReplyError {

@@ -5,13 +5,13 @@ use std::ops::ControlFlow;
 use zonecut_wire::{FoldedName, Name, NameBuf, Record, rdata};
 use zonecut_zonefile::{Problem, Problems, Span, limits};
 
-use crate::Zone;
 use crate::encode::{Item, write_node};
 use crate::node::{Head, Node, flag};
 use crate::order::top;
 use crate::pile::Pile;
 use crate::rules::{self, Shadow};
-use crate::store::{ALIGN, CAPACITY, Store};
+use crate::store::{ALIGN, CAPACITY, Store, index_size};
+use crate::{TooLarge, Zone};
 
 /// Collects the records of one zone.
 #[derive(Debug)]
@@ -39,33 +39,50 @@ impl Builder {
 
     /// Applies the rules, and returns the zone if `problems` then holds no error.
     pub fn finish(self, problems: &mut Problems) -> Option<Zone> {
+        self.finish_within(u64::MAX, problems).unwrap_or(None)
+    }
+
+    /// As [`Builder::finish`], but gives up as soon as the records that wait and the zone that is
+    /// made from them take more than `limit` octets.
+    pub fn finish_within(
+        self,
+        limit: u64,
+        problems: &mut Problems,
+    ) -> Result<Option<Zone>, TooLarge> {
         let origin = self.origin.name();
         let mut tree = Tree::new(origin, self.pile.size());
         // The record may be there, on a line that could not be read.
         let judge_apex = !problems.has_errors();
         let mut missing = rules::missing_at_apex(origin, &[]);
-        let flow = self.pile.sort(|key, owner, items| {
+        let flow = self.pile.sort(|key, owner, items, waiting| {
             let valid = rules::settle(owner, key.is_empty(), items, problems);
             if key.is_empty() {
                 missing = rules::missing_at_apex(origin, items);
             }
             tree.add(key, owner, if valid { items } else { &[] }, problems);
+            // The index is made only after the last record has been freed.
+            let taken = tree.nodes.len() + waiting.max(index_size(tree.count));
             match tree.nodes.len() as u64 {
+                _ if taken as u64 > limit => ControlFlow::Break(Err(TooLarge)),
                 ..CAPACITY => ControlFlow::Continue(()),
-                _ => ControlFlow::Break(()),
+                _ => ControlFlow::Break(Ok(())),
             }
         });
-        if flow.is_break() {
+        if let ControlFlow::Break(within_limit) = flow {
+            within_limit?;
             let cause = format!("the zone needs more than {} GiB of memory", CAPACITY >> 30);
             problems.error(Problem::new("limit", cause, "split it into several zones"));
         } else if let Some(problem) = missing.filter(|_| judge_apex) {
             problems.error(problem);
         }
         if problems.has_errors() {
-            return None;
+            return Ok(None);
         }
         tree.close_to(0);
-        Some(Zone::new(Store::new(tree.nodes, tree.count), tree.records))
+        Ok(Some(Zone::new(
+            Store::new(tree.nodes, tree.count),
+            tree.records,
+        )))
     }
 
     /// As [`Builder::add`], for a record that has passed [`check_record`] or its like.

@@ -9,7 +9,7 @@ use zonecut_zonefile::{Problem, Problems, Severity};
 use crate::builder::check_record;
 use crate::encode::{Item, write_node};
 use crate::node::{Head, flag};
-use crate::{Node, Zone, rules};
+use crate::{Node, TooLarge, Zone, rules};
 
 /// The difference between two versions of a zone.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -45,6 +45,28 @@ impl Zone {
     /// The zone with `changes` made, or the first rule that the result would break.
     /// Readers of this version are not disturbed.
     pub fn apply(&self, changes: &ChangeSet) -> Result<Zone, Box<Problem>> {
+        self.apply_until(changes, |_| false)?.settle_chain(self)
+    }
+
+    /// As [`Zone::apply`], but gives up as soon as [`Zone::memory`] passes `limit`.
+    pub fn apply_within(
+        &self,
+        changes: &ChangeSet,
+        limit: u64,
+    ) -> Result<Result<Zone, Box<Problem>>, TooLarge> {
+        let is_full = |zone: &Zone| zone.memory() > limit;
+        match self.apply_until(changes, is_full) {
+            Ok(next) if is_full(&next) => Err(TooLarge),
+            next => Ok(next.and_then(|next| next.settle_chain(self))),
+        }
+    }
+
+    /// Changes one name after another. The result is unfinished if `is_full` holds for it.
+    fn apply_until(
+        &self,
+        changes: &ChangeSet,
+        is_full: impl Fn(&Zone) -> bool,
+    ) -> Result<Zone, Box<Problem>> {
         let mut by_owner = BTreeMap::<Name<'_>, NodeChange<'_>>::new();
         for record in changes.added.iter().map(RecordBuf::record) {
             check_record(record)?;
@@ -64,11 +86,19 @@ impl Zone {
         let mut next = self.clone();
         for (owner, change) in by_owner {
             next.change_node(owner, change)?;
+            if is_full(&next) {
+                break;
+            }
         }
-        next.read_apex();
+        Ok(next)
+    }
+
+    /// Finishes a version that was made from `old`.
+    fn settle_chain(mut self, old: &Zone) -> Result<Zone, Box<Problem>> {
+        self.read_apex();
         // Another chain means new links throughout.
-        let same_chain = next.choose_method().as_ref() == self.denial.as_ref().map(|d| &d.method);
-        if same_chain { Ok(next) } else { next.compact() }
+        let same_chain = self.choose_method().as_ref() == old.denial.as_ref().map(|d| &d.method);
+        if same_chain { Ok(self) } else { self.compact() }
     }
 
     /// How many names have changed since the zone was compiled. Look-ups are slower while there
@@ -119,8 +149,14 @@ impl Zone {
             flag::WILDCARD,
             old.is_some_and(|old| old.has(flag::WILDCARD)),
         );
+        let is_new = before == 0 && !items.is_empty();
         self.records = self.records + items.len() - before;
         self.replace(&folded, octets);
+        if is_new {
+            // An owner of only NSEC3 records gets its ancestors when the zone is next compiled.
+            let promised = self.missing_above(folded.name());
+            Arc::make_mut(self.overlay.get_or_insert_default()).size += promised;
+        }
         Ok(())
     }
 

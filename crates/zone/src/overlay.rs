@@ -13,6 +13,9 @@ use crate::order::SortKey;
 
 type Octets = Arc<[u8]>;
 
+/// About what a name takes in the maps and in the allocator, beside its node and its keys.
+pub const ENTRY: usize = 256;
+
 /// Each node stands in for the stored one of its name. A name that is gone is an empty node.
 #[derive(Clone, Default)]
 pub struct Overlay {
@@ -20,6 +23,8 @@ pub struct Overlay {
     by_order: OrdMap<Octets, Octets>,
     /// Those that belong to the NSEC or NSEC3 chain.
     links: OrdMap<Octets, Octets>,
+    /// About how many octets it all takes.
+    pub size: usize,
 }
 
 impl Overlay {
@@ -43,7 +48,11 @@ impl Overlay {
         } else {
             self.links.remove(&key);
         }
-        self.by_name.insert(name.wire().into(), node.clone());
+        self.size += node.len();
+        match self.by_name.insert(name.wire().into(), node.clone()) {
+            Some(old) => self.size -= old.len(),
+            None => self.size += name.size() + key.len() + ENTRY,
+        }
         self.by_order.insert(key, node);
     }
 

@@ -71,14 +71,18 @@ impl Pile {
         }
     }
 
-    /// Calls `each` with every owner's sort key, its first spelling and its records, until it breaks.
+    /// Calls `each` with every owner's sort key, its first spelling, its records and the octets
+    /// that the pile still takes, until it breaks.
     pub fn sort<B>(
         self,
-        mut each: impl FnMut(&[u8], Name<'_>, &mut Vec<Item<'_>>) -> ControlFlow<B>,
+        mut each: impl FnMut(&[u8], Name<'_>, &mut Vec<Item<'_>>, usize) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
         let (mut runs, mut keys) = (Vec::new(), Vec::new());
+        let mut left = self.size;
         for part in self.parts {
             part.list_runs(self.origin_size, &mut runs, &mut keys);
+            let held = left + size_of_val(&runs[..]) + keys.len();
+            left -= part.octets.len();
             runs.sort_unstable_by(|a, b| a.order(b, &keys).then(a.start.cmp(&b.start)));
             let (mut items, mut ahead) = (Vec::new(), runs.iter().skip(RUNS_AHEAD));
             for same in runs.chunk_by(|a, b| a.order(b, &keys).is_eq()) {
@@ -91,7 +95,12 @@ impl Pile {
                 for run in same {
                     first.get_or_insert(part.read_run(run.start, &mut items));
                 }
-                each(same[0].key(&keys), first.unwrap_or(Name::ROOT), &mut items)?;
+                each(
+                    same[0].key(&keys),
+                    first.unwrap_or(Name::ROOT),
+                    &mut items,
+                    held,
+                )?;
             }
         }
         ControlFlow::Continue(())

@@ -38,7 +38,7 @@ pub struct Store {
 impl Store {
     /// Takes `count` nodes, the apex first, and indexes them.
     pub fn new(mut octets: Vec<u8>, count: usize) -> Store {
-        let (index_start, slots) = (octets.len(), count + count / 2 + 1);
+        let (index_start, slots) = (octets.len(), slot_count(count));
         let size = index_start + slots * SLOT;
         octets.reserve_exact(size - index_start);
         octets.resize(size, 0);
@@ -164,6 +164,17 @@ impl Store {
     fn index(&self) -> &[[u8; SLOT]] {
         self.octets()[self.index_start..].as_chunks().0
     }
+}
+
+/// The octets that the index of `count` nodes takes.
+#[inline]
+pub fn index_size(count: usize) -> usize {
+    slot_count(count) * SLOT
+}
+
+#[inline]
+fn slot_count(nodes: usize) -> usize {
+    nodes + nodes / 2 + 1
 }
 
 fn walk(nodes: &[u8]) -> impl Iterator<Item = (u32, Node<'_>)> {

@@ -19,16 +19,19 @@ pub fn fetch(server: &Server, current: Option<Zone>) -> Result<Transferred, Repl
         .unwrap()
 }
 
-/// Feeds a transfer one record a message. A number stands for an SOA with that serial.
+/// Feeds a transfer one record a message. A number stands for an SOA with that serial, and
+/// `-` for a message with no record.
 fn feed(mut incoming: Incoming, lines: &str) -> Option<Result<Transferred, ReplyError>> {
     let id = Header::parse(incoming.request()).unwrap().id;
     lines.split("; ").find_map(|line| {
         let soa = line
             .parse::<u32>()
             .map(|serial| format!("@ SOA ns.net. h.net. {serial} 7200 900 86400 300"));
-        let record = records("@", &soa.unwrap_or(line.into())).remove(0);
         let mut message = MessageBuilder::new(id, Flags::QR, None, MAX_MESSAGE);
-        message.push(Section::Answer, record.record()).unwrap();
+        let record = (line != "-").then(|| records("@", &soa.unwrap_or(line.into())).remove(0));
+        if let Some(record) = &record {
+            message.push(Section::Answer, record.record()).unwrap();
+        }
         incoming.read(&message.finish(None), NOW).transpose()
     })
 }
@@ -206,4 +209,112 @@ fn rfc7314_expire_is_the_soas_for_a_primary_and_what_is_left_for_a_secondary() {
         [Some(86400), Some(77), None]
     );
     assert_eq!(server.ask("@ SOA").message.expire(), None);
+}
+
+fn small_zone() -> Option<Zone> {
+    Some(Server::new("").zone().clone())
+}
+
+fn is_too_large(result: Option<Result<Transferred, ReplyError>>) -> bool {
+    matches!(result, Some(Err(ReplyError::TooLarge)))
+}
+
+/// Lines for `feed`, each with its separator.
+fn many(count: u32, line: impl Fn(u32) -> String) -> String {
+    (0..count).map(|number| line(number) + "; ").collect()
+}
+
+#[test]
+fn rfc8976_the_digest_check_can_be_left_out() {
+    let digest = format!("@ ZONEMD 2 1 2 {}", "00".repeat(64));
+    for (current, lines) in [
+        (None, format!("2; @ NS a; {digest}; 2")),
+        (small_zone(), format!("2; 1; 2; {digest}; 2")),
+    ] {
+        let new = || incoming(current.clone(), u64::MAX);
+        assert!(matches!(
+            feed(new(), &lines),
+            Some(Err(ReplyError::Invalid(_)))
+        ));
+        assert!(matches!(
+            feed(new().without_digest_check(), &lines),
+            Some(Ok(_))
+        ));
+    }
+}
+
+#[test]
+fn rfc5936_2_2_only_the_first_message_must_have_a_record() {
+    let result = |current, lines: &str| feed(incoming(current, 20_000), lines);
+    assert!(matches!(
+        result(None, "2; -; @ NS a; -; -; 2"),
+        Some(Ok(Transferred::Whole(_)))
+    ));
+    assert!(matches!(
+        result(small_zone(), "2; -; 1; -; 2; -; a TXT x; 2"),
+        Some(Ok(Transferred::Changed(..)))
+    ));
+    assert!(matches!(
+        result(None, "-; 2; @ NS a; 2"),
+        Some(Err(ReplyError::Invalid(_)))
+    ));
+    assert!(is_too_large(result(
+        None,
+        &format!("2{}", "; -".repeat(1000))
+    )));
+}
+
+#[test]
+fn empty_non_terminals_count_towards_the_limit() {
+    const LIMIT: u64 = 1 << 20;
+    for data in ["A 192.0.2.1", "RRSIG NSEC3 13 2 1 2 1 1 @ AAAA"] {
+        let deep = many(1000, |n| format!("{}h{n} {data}", "a.".repeat(110)));
+        for (current, start) in [(None, "2; @ NS a"), (small_zone(), "2; 1; 2")] {
+            let lines = format!("{start}; {deep}2");
+            let memory = allocation_counter::measure(|| {
+                assert!(is_too_large(feed(incoming(current, LIMIT), &lines)));
+            });
+            assert!(memory.bytes_max < 3 * LIMIT, "{start}: {memory:?}");
+        }
+    }
+}
+
+#[test]
+fn shared_empty_non_terminals_are_charged_once() {
+    let nibbles = |n: u32| format!("{:x}.{:x}.{:x}.", n & 15, n >> 4 & 15, n >> 8);
+    let hosts = many(4096, |n| {
+        format!("{}{}a PTR h{n}", nibbles(n), "0.".repeat(20))
+    });
+    for (current, start) in [(None, "2; @ NS a"), (small_zone(), "2; 1; 2")] {
+        let lines = format!("{start}; {hosts}2");
+        let fits = |limit| matches!(feed(incoming(current.clone(), limit), &lines), Some(Ok(_)));
+        let taken = allocation_counter::measure(|| assert!(fits(u64::MAX))).bytes_max;
+        assert!(fits(taken * 3 / 2) && !fits(taken / 2), "{start}: {taken}");
+    }
+}
+
+#[test]
+fn a_zone_cannot_grow_past_the_limit_in_many_small_transfers() {
+    let mut current = small_zone();
+    let refused = (1..100).find(|old| {
+        let (new, labels) = (old + 1, "a.".repeat(100));
+        let lines = format!("{new}; {old}; {new}; {labels}h{old} TXT x; {new}");
+        match feed(incoming(current.take(), 200_000), &lines).unwrap() {
+            Ok(Transferred::Changed(zone, _)) => current = zone.compact().ok(),
+            other => assert_eq!(other.unwrap_err(), ReplyError::TooLarge),
+        }
+        current.is_none()
+    });
+    assert!(matches!(refused, Some(5..20)), "{refused:?}");
+}
+
+#[test]
+fn a_new_ttl_is_charged_for_its_whole_rrset() {
+    let set = many(500, |n| format!("a TXT {n}")).replace("; ", "\n");
+    let steps = many(50, |n| format!("{}; {}; a {} TXT 0", n + 1, n + 2, n + 1));
+    let current = Server::new(&set).zone().clone();
+    assert!(is_too_large(feed(
+        incoming(Some(current), 1 << 20),
+        &format!("51; {steps}51")
+    )));
 }
