@@ -51,6 +51,7 @@ impl<Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'_, Sink> {
         )?;
 
         let outer = self.scope.clone();
+        let outer_directive = self.expansion.directive.replace(Span::line(at));
         let result = (start..=stop)
             .step_by(step as usize)
             .try_for_each(|number| {
@@ -66,6 +67,7 @@ impl<Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'_, Sink> {
                 })
             });
         self.scope = outer;
+        self.expansion.directive = outer_directive;
         result
     }
 

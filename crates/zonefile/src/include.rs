@@ -53,8 +53,10 @@ impl<Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'_, Sink> {
             self.file.problems.error(problem.at(at));
             return Ok(());
         }
+        let outer_directive = self.expansion.directive;
         if again {
             self.expand(source.size as u64, at)?;
+            self.expansion.directive = Some(at);
         }
 
         let outer = self.scope.clone();
@@ -65,6 +67,7 @@ impl<Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'_, Sink> {
         self.read_source(&source);
         self.includes.open.pop();
         self.scope = outer;
+        self.expansion.directive = outer_directive;
         Ok(())
     }
 

@@ -13,6 +13,7 @@
 //! ```
 
 mod encoding;
+mod expansion;
 mod file;
 mod generate;
 mod hints;

@@ -9,7 +9,8 @@ pub const INCLUDES: usize = 65_536;
 /// How many records one `$GENERATE` may make.
 pub const GENERATE_COUNT: u64 = 1 << 20;
 
-/// How many octets of text one zone may gain from `$GENERATE` and from including a file again.
+/// How many octets one zone may gain from `$GENERATE` and from including a file again: their
+/// text, the empty non-terminals that their records bring, and what a long origin adds to those.
 pub const EXPANSION: u64 = 256 << 20;
 
 /// How many octets the files of one zone may have in all.

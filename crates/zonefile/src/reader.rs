@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering;
 use zonecut_wire::rdata::Soa;
 use zonecut_wire::{Name, NameBuf, Record, Rtype, Ttl};
 
+use crate::expansion::Expansion;
 use crate::file::unreadable;
 use crate::include::Includes;
 use crate::lexer::{Entry, Lexer, SYNTAX_RFC, Token};
@@ -49,13 +50,13 @@ pub struct Reader<'f, Sink> {
     pub file: &'f mut ZoneFile,
     pub scope: Scope,
     pub includes: Includes,
+    pub expansion: Expansion,
     /// `None` while the file is only searched for the zone's name.
     zone: Option<NameBuf>,
     found_origin: Option<NameBuf>,
     sink: Sink,
     default_ttl: Option<Ttl>,
     last_ttl: Option<Ttl>,
-    expansion: u64,
     stopped: bool,
     /// Whether the text comes from Cloudflare.
     has_auto_ttl: bool,
@@ -81,7 +82,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             found_origin: None,
             sink,
             last_ttl: None,
-            expansion: 0,
+            expansion: Expansion::default(),
             stopped: false,
             has_auto_ttl: false,
             directives_mark: None,
@@ -152,8 +153,8 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
 
     /// Accounts for text that the file gains beyond its own size.
     pub fn expand(&mut self, octets: u64, at: Span) -> Outcome {
-        self.expansion = self.expansion.saturating_add(octets);
-        if self.expansion <= limits::EXPANSION {
+        self.expansion.total = self.expansion.total.saturating_add(octets);
+        if self.expansion.total <= limits::EXPANSION {
             return Ok(());
         }
         let limit = limits::EXPANSION >> 20;
@@ -162,6 +163,18 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             "write the records out with a script, or use a wildcard",
             at,
         ))
+    }
+
+    /// Ends the reading, because the names of the directive at `at` have passed the same limit.
+    #[cold]
+    fn refuse_names(&mut self, at: Span) -> Box<Problem> {
+        let limit = limits::EXPANSION >> 20;
+        let cause = format!(
+            "$GENERATE and repeated $INCLUDEs add more than {limit} MiB to the zone, \
+             counting their full names and the empty non-terminals above those"
+        );
+        let help = "use fewer records, names with fewer labels, or a wildcard";
+        self.give_up(cause, help, at)
     }
 
     /// Ends the reading, because a limit for the whole zone has been passed.
@@ -326,6 +339,12 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
                 rtype,
                 data: &self.data,
             };
+            if let Some(directive) = self.expansion.directive {
+                self.expansion.total += self.expansion.hidden_cost(record, tokens, zone.name());
+                if self.expansion.total > limits::EXPANSION {
+                    return Err(self.refuse_names(directive));
+                }
+            }
             self.file
                 .problems
                 .illustrate(directives.unwrap_or(mark), mark, owner, rtype);

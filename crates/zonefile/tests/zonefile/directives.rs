@@ -186,3 +186,49 @@ fn generate_past_its_limits_is_refused_before_it_starts() {
         assert_eq!((records.len(), codes(&report)), (0, vec!["limit"]));
     }
 }
+
+#[test]
+fn empty_non_terminals_count_towards_what_generate_may_add() {
+    let line = format!("$GENERATE 1-100000 {}h$ A 192.0.2.1", "a.".repeat(110));
+    let problem = error(line);
+    assert_eq!((problem.code, marked(&problem).0), ("limit", 2));
+    assert!(
+        problem.message.contains("empty non-terminals"),
+        "{problem:?}"
+    );
+}
+
+#[test]
+fn empty_non_terminals_count_towards_what_repeated_includes_may_add() {
+    let labels = "a.".repeat(110);
+    let part: String = (0..200).map(|n| format!("{labels}h{n} 1 NS a\n")).collect();
+    let main: String = (0..200).map(|n| format!("$INCLUDE part o{n}\n")).collect();
+    let (_, report) = read_folder(&[("main", main), ("part", part)]);
+    assert_eq!(codes(&report), ["limit"]);
+    assert_eq!(marked(&report.diagnostics[0]).1, "part");
+}
+
+#[test]
+fn a_long_origin_counts_towards_what_generate_may_add() {
+    let origin = vec!["a".repeat(55); 4].join(".");
+    let text = format!("$TTL 1\n$ORIGIN {origin}\n$GENERATE 1-1000000 $ NS @");
+    let mut file = ZoneFile::from_text("zone", text);
+    file.read(
+        "example.com".parse::<NameBuf>().unwrap().name(),
+        |_, _, _| {},
+    );
+    assert_eq!(codes(&file.finish()), ["limit"]);
+}
+
+#[test]
+fn generated_reverse_zones_stay_within_the_limit() {
+    let v4 = (0..256).map(|n| format!("$GENERATE 0-255 $.{n} PTR h{n}-$\n"));
+    let v6 = format!("$GENERATE 0-65535 ${{0,7,n}}{} PTR h$", ".0".repeat(28));
+    // The same hosts in each of many networks share their ancestors from one line to the next.
+    let zeros = ".0".repeat(15);
+    let hosts = (1..=4).map(|n| format!("$GENERATE 0-65535 {n}{zeros}.${{0,23,n}} PTR h$\n"));
+    for (text, lines) in [(v4.collect(), 1), (v6, 1), (hosts.collect(), 4)] {
+        let (records, report) = read(format!("$TTL 1\n{text}"));
+        assert_eq!((records.len(), codes(&report)), (lines << 16, vec![]));
+    }
+}
