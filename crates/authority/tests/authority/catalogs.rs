@@ -40,3 +40,26 @@ fn rfc9432_a_produced_catalog_keeps_each_members_label() {
     };
     assert!(produce(&["a", r"\;\032."]).contains(&produce(&["A"])[0]));
 }
+
+#[test]
+fn rfc9432_4_3_2_a_members_groups_are_read_in_order() {
+    let text = "version TXT 2\na.zones PTR x.\nb.zones PTR y.\ngroup.a.zones TXT z\nGroup.A.zones TXT one two\ngroup.b.zones A 192.0.2.1\ngroup.c.zones TXT stray";
+    let members = Member::list(Server::new(text).zone()).unwrap();
+    assert_eq!(members[0].groups, [b"onetwo"[..].into(), b"z"[..].into()]);
+    assert!(members[1].groups.is_empty());
+}
+
+#[test]
+fn rfc9432_4_3_2_any_group_comes_back_from_a_produced_catalog() {
+    let (origin, zone) = (name("@"), name("a"));
+    let produce = |groups: &[String]| {
+        Member::catalog_with_groups(origin.name(), 1, [(zone.name(), groups)].into_iter())
+    };
+    let groups = ["", "a \"b\" \\;\n$é", &"x".repeat(255), &"y".repeat(600)].map(String::from);
+    let members = Member::list(&produce(&groups).unwrap()).unwrap();
+    assert_eq!(
+        members[0].groups,
+        groups.map(|group| group.into_bytes().into_boxed_slice())
+    );
+    assert!(produce(&["x".repeat(70_000)]).is_none());
+}
