@@ -27,6 +27,14 @@ impl Zone {
         .map(|next| next.map_or_else(|| self.clone(), |(next, _)| next))
     }
 
+    /// The same records under exactly this serial, be it earlier or later. ZONEMD records are
+    /// kept true.
+    pub fn with_serial(&self, serial: u32) -> Result<Zone, Box<Problem>> {
+        let mut soa = self.soa_record().to_buf();
+        set_serial(&mut soa, serial);
+        self.with_soa(soa)
+    }
+
     /// The next version and exactly what differs in it, or `None` if nothing would.
     ///
     /// An added SOA record replaces the old one. Its serial is kept if that is a later one, and
@@ -56,15 +64,21 @@ impl Zone {
         }
         // Some secondaries take a serial of zero for none (RFC 2136 section 7.11).
         set_serial(&mut soa, wanted.unwrap_or(serial.wrapping_add(1).max(1)));
-        let mut next = next.apply(&ChangeSet {
-            removed: vec![old],
-            added: vec![soa],
-        })?;
-        if let Some(digests) = next.fresh_digests() {
-            next = next.apply(&digests)?;
-        }
+        let next = next.with_soa(soa)?;
         let exact = self.difference_at(&next, changes.owners().chain([self.origin()]));
         Ok(Some((next, exact)))
+    }
+
+    /// Replaces the SOA record, and makes the ZONEMD records true.
+    fn with_soa(&self, soa: RecordBuf) -> Result<Zone, Box<Problem>> {
+        let next = self.apply(&ChangeSet {
+            removed: vec![self.soa_record().to_buf()],
+            added: vec![soa],
+        })?;
+        match next.fresh_digests() {
+            Some(digests) => next.apply(&digests),
+            None => Ok(next),
+        }
     }
 }
 

@@ -121,3 +121,19 @@ fn the_history_is_bounded_and_its_sum_leads_back() {
             .eq(versions[16].records())
     );
 }
+
+#[test]
+fn any_serial_can_be_set_and_only_the_apex_changes() {
+    let old = zone(5, "a TXT x; b TXT y");
+    for serial in [0, 4, 5, 6, u32::MAX] {
+        let new = old.with_serial(serial).unwrap();
+        assert_eq!((new.soa().serial, new.changed_names()), (serial, 1));
+        assert_eq!(lines(&new), lines(&old));
+    }
+}
+
+#[test]
+fn rfc8976_the_digest_stays_true_under_another_serial() {
+    let old = zone(5, &format!("@ ZONEMD 5 1 1 {}", "00".repeat(48)));
+    assert_eq!(old.with_serial(2).unwrap().verify_digest(), Some(true));
+}
