@@ -12,6 +12,7 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand};
 use zonecut_server::{log, terminal};
 
+use crate::commands::backup::Backup;
 use crate::commands::cache::CacheAction;
 use crate::commands::check::Check;
 use crate::commands::diff::Diff;
@@ -60,9 +61,11 @@ enum Command {
     Reload(Remote),
     /// Show each zone of the running server: its role, its serial and what is wrong
     Status(Status),
-    /// Look at a zone of the running server, or take it back to an earlier version
+    /// Look at a zone of the running server, take it back, or have it transferred
     #[command(subcommand)]
     Zone(ZoneAction),
+    /// Copy what the running server has stored, with its keys, into a folder
+    Backup(Backup),
     /// Look at the keys of signed zones, roll them over, or import them
     #[command(subcommand)]
     Dnssec(DnssecAction),
@@ -89,6 +92,7 @@ fn main() -> ExitCode {
         Command::Reload(args) => commands::reload::run(&args),
         Command::Status(args) => commands::status::run(&args),
         Command::Zone(args) => commands::zone::run(args),
+        Command::Backup(args) => commands::backup::run(&args),
         Command::Dnssec(args) => commands::dnssec::run(args),
         Command::Sign(args) => commands::sign::run(&args),
         Command::Cache(args) => commands::cache::run(args),

@@ -1,5 +1,6 @@
 //! One file for each command: its arguments, one call, and the rendering.
 
+pub mod backup;
 pub mod cache;
 pub mod check;
 pub mod diff;

@@ -4,13 +4,16 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use zonecut_server::operations::Reload;
-use zonecut_server::results::{Notice, ZoneOutcome};
+use zonecut_server::results::{Notice, Reloaded, ZoneOutcome};
 
 use crate::remote::Remote;
 use crate::render::{print, print_styled, report, status};
 
 pub fn run(remote: &Remote) -> anyhow::Result<ExitCode> {
-    let reloaded = remote.ask(&Reload)?;
+    show(&remote.ask(&Reload)?)
+}
+
+pub fn show(reloaded: &Reloaded) -> anyhow::Result<ExitCode> {
     for notice in &reloaded.notices {
         print_styled(&match notice {
             Notice::Report(found) => report::styled(found),

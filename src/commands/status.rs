@@ -45,6 +45,7 @@ fn write_table(out: &mut Out, rows: Vec<ZoneStatus>) -> io::Result<()> {
         expires,
         catalog,
         problem,
+        refusal,
     } in rows
     {
         let role = match role {
@@ -57,6 +58,7 @@ fn write_table(out: &mut Out, rows: Vec<ZoneStatus>) -> io::Result<()> {
             catalog.map(|catalog| format!("from {catalog}")),
             expires.map(|time| format!("expiry {time}")),
             problem,
+            refusal.map(|refusal| format!("at {}, {}", refusal.at, refusal.text)),
         ];
         let serial = serial.map_or("-".into(), |n| n.to_string());
         let records = records.map_or("-".into(), |n| n.to_string());

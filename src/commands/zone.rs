@@ -5,11 +5,16 @@ use std::process::ExitCode;
 
 use clap::Subcommand;
 use zonecut_config::words;
-use zonecut_server::operations::{Diff, Export, History, Purge, Rollback};
+use zonecut_server::operations::{
+    Announce, Diff, Export, History, Purge, Refresh, Reset, Rollback,
+};
 use zonecut_server::results::{Change, Difference};
 
+use super::reload;
 use crate::remote::Target;
 use crate::render::print;
+
+const SEE: &str = "`zonecut status` will show how that went";
 
 #[derive(Debug, Subcommand)]
 pub enum ZoneAction {
@@ -42,7 +47,27 @@ pub enum ZoneAction {
         /// The version to return to
         serial: u32,
     },
-    /// Delete the stored updates of a zone that is no longer configured
+    /// Make the zone just what its file has now, without its updates or a rollback
+    Reset {
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Have a secondary ask its primaries for a later version now
+    Refresh {
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Have a secondary fetch the whole zone again, whatever its serial
+    Retransfer {
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Announce the current version to the secondaries once more
+    Notify {
+        #[command(flatten)]
+        target: Target,
+    },
+    /// Delete the stored updates or the kept copy of a zone that no longer uses them
     Purge {
         #[command(flatten)]
         target: Target,
@@ -55,6 +80,12 @@ pub fn run(action: ZoneAction) -> anyhow::Result<ExitCode> {
         ZoneAction::History { target } => history(target),
         ZoneAction::Diff { target, from, to } => diff(target, from, to),
         ZoneAction::Rollback { target, serial } => rollback(target, serial),
+        ZoneAction::Reset {
+            target: Target { zone, remote },
+        } => return reload::show(&remote.ask(&Reset { zone })?),
+        ZoneAction::Refresh { target } => refresh(target, false),
+        ZoneAction::Retransfer { target } => refresh(target, true),
+        ZoneAction::Notify { target } => notify(target),
         ZoneAction::Purge { target } => purge(target),
     }?;
     Ok(ExitCode::SUCCESS)
@@ -103,6 +134,19 @@ fn rollback(Target { zone, remote }: Target, serial: u32) -> anyhow::Result<()> 
             "{zone}: serial {current} has the records of serial {serial}"
         )
     })
+}
+
+fn refresh(Target { zone, remote }: Target, is_forced: bool) -> anyhow::Result<()> {
+    remote.ask(&Refresh {
+        zone: zone.clone(),
+        is_forced,
+    })?;
+    print(|out| writeln!(out, "{zone}: its primaries are being asked; {SEE}"))
+}
+
+fn notify(Target { zone, remote }: Target) -> anyhow::Result<()> {
+    remote.ask(&Announce { zone: zone.clone() })?;
+    print(|out| writeln!(out, "{zone}: its secondaries are being told; {SEE}"))
 }
 
 fn purge(Target { zone, remote }: Target) -> anyhow::Result<()> {

@@ -118,7 +118,8 @@ fn a_damaged_store_gives_servfail_until_it_is_moved_away() {
     assert!(server.log().contains("the store is damaged") && server.log().contains("move it away"));
     drop(server);
     fs::rename(folder.path("z.state/store"), folder.path("broken")).unwrap();
-    assert_eq!(folder.serve("-c z.toml").serial("a"), 1);
+    let server = folder.serve("-c z.toml");
+    assert!(server.ask("new.a TXT") == "NXDOMAIN" && server.serial("a") > 2);
 }
 
 #[test]

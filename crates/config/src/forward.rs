@@ -8,7 +8,7 @@ use zonecut_resolver::Options;
 use zonecut_wire::NameBuf;
 
 use super::table::Table;
-use super::{address_with, domain_name, tls};
+use super::{address_with, domain_name, is_askable, tls};
 
 const MAX_PATH: usize = 1024;
 
@@ -75,13 +75,7 @@ fn servers(
             .extend(encryption.as_ref().map(|_| server));
     }
     if let Some(servers) = &mut servers {
-        servers.retain(|server| {
-            if server.is_ipv4() {
-                options.ipv4
-            } else {
-                options.ipv6
-            }
-        });
+        servers.retain(|server| is_askable(server, options));
         if servers.is_empty() {
             table.refuse(
                 "servers",

@@ -4,8 +4,10 @@
 
 #![allow(missing_docs)]
 
+mod access;
 mod forward;
 mod keys;
+mod peers;
 mod resolver;
 mod server;
 mod shared_cache;
@@ -21,16 +23,20 @@ use std::path::Path;
 use zonecut_authority::Settings;
 use zonecut_net::Certificate;
 use zonecut_net::client::any_address;
+use zonecut_resolver::Options;
 use zonecut_wire::NameBuf;
 use zonecut_zonefile::Report;
 
 pub use self::forward::Encryption;
+pub use self::peers::{Notify, Peer, Upstream};
 pub use self::resolver::{ResolverConfig, Routes};
 pub use self::server::{Process, TapConfig};
 pub use self::shared_cache::{Address, SharedCache};
 use self::table::Document;
 pub use self::tls::read_small;
-pub use self::zone::{FileConfig, Source, Upstream, ZoneConfig, host_names};
+pub use self::zone::{
+    FileConfig, Listing, SerialPolicy, SignConfig, Source, ZoneConfig, host_names,
+};
 
 pub const MAX_THREADS: u64 = 1024;
 
@@ -125,6 +131,15 @@ fn domain_name(text: &str) -> Option<NameBuf> {
     text.parse()
         .ok()
         .filter(|_| text.bytes().all(|octet| octet.is_ascii_graphic()))
+}
+
+/// Whether the resolver may send to this server's family.
+fn is_askable(server: &SocketAddr, options: &Options) -> bool {
+    if server.is_ipv4() {
+        options.ipv4
+    } else {
+        options.ipv6
+    }
 }
 
 fn peer_address(text: &str) -> Option<SocketAddr> {

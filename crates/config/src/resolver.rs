@@ -8,10 +8,10 @@ use zonecut_resolver::{Options, TopBitTtl};
 use zonecut_wire::{Name, Record, RecordBuf, Rtype, Ttl};
 use zonecut_zonefile::{Problem, Span, ZoneFile};
 
+use super::access::network;
 use super::forward::{self, Forwarders};
 use super::table::Table;
-use super::zone::network;
-use super::{SharedCache, domain_name, peer_address, set};
+use super::{SharedCache, domain_name, is_askable, peer_address, set};
 
 const MIN_CACHE: u64 = 1 << 20;
 const MAX_CACHE: u64 = 1 << 40;
@@ -170,13 +170,7 @@ fn local_root(table: &mut Table<'_>, options: &Options) -> Option<Vec<SocketAddr
     };
     let mut servers =
         named.unwrap_or_else(|| options.root_hints.iter().filter_map(hinted).collect());
-    servers.retain(|server| {
-        if server.is_ipv4() {
-            options.ipv4
-        } else {
-            options.ipv6
-        }
-    });
+    servers.retain(|server| is_askable(server, options));
     if servers.is_empty() {
         let help = "give `local-root-servers` an address of a family that `ipv4` and `ipv6` allow";
         table.refuse(

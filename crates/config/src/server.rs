@@ -10,8 +10,8 @@ use zonecut_authority::{RateLimit, Settings};
 use zonecut_net::{Limits, MAX_DATAGRAM, Protocol};
 use zonecut_wire::MIN_UDP_SIZE;
 
+use super::access::network;
 use super::table::Table;
-use super::zone::network;
 use super::{Config, MAX_THREADS, set, tls};
 
 /// Leaves a 512-octet reply room for the longest question beside it.

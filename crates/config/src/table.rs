@@ -326,6 +326,14 @@ impl<'d> Table<'d> {
         self.entries.contains_key(key)
     }
 
+    pub fn is_empty_list(&self, key: &str) -> bool {
+        let list = self
+            .entries
+            .get(key)
+            .and_then(|value| value.get_ref().as_array());
+        list.is_some_and(|items| items.is_empty())
+    }
+
     pub fn require(&self, key: &str, example: &str) {
         if !self.has(key) {
             let (cause, help) = (

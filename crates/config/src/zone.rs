@@ -1,33 +1,27 @@
 //! The `[[zone]]` tables.
 
 use std::collections::HashMap;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::Duration;
 
 use ipnet::IpNet;
-use zonecut_authority::{Access, Acl, Grant, Names};
-use zonecut_dnssec::{Algorithm, TsigKey};
-use zonecut_net::Trust;
-use zonecut_wire::{Name, NameBuf, Rtype};
+use zonecut_authority::{Access, Grant};
+use zonecut_dnssec::Algorithm;
+use zonecut_wire::NameBuf;
 use zonecut_zone::{ChainKind, HostNames};
 
+use super::access::{Keys, grants, update_grants};
+use super::peers::{Notify, PEER, Upstream};
 use super::table::Table;
-use super::{address_with, domain_name, peer_address, tls};
+use super::{domain_name, peer_address};
 
 const HISTORY_SIZE: u64 = 8 << 20;
-const TRANSFER_SIZE: u64 = 2 << 30;
-const TRANSFER_SECONDS: u64 = 3600;
 
+const MAX_GROUPS: usize = 64;
+
+const GROUP: &str = "the name of a group, of 1 to 255 octets";
 const NAME: &str = "a domain name, such as \"example.com\"";
-const KEY: &str = "the name of a `[[key]]` table";
-const PEER: &str = "an address, such as \"192.0.2.1\" or \"[2001:db8::1]:5300\"";
-const GRANT: &str =
-    "an address, a network such as \"2001:db8::/32\", or \"key:\" and the name of a `[[key]]`";
-
-/// A key that has a mistake of its own is known, and has no value.
-pub type Keys = HashMap<NameBuf, Option<TsigKey>>;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct ZoneConfig {
@@ -35,12 +29,34 @@ pub struct ZoneConfig {
     pub name: Option<NameBuf>,
     pub source: Source,
     pub access: Arc<Access>,
-    pub notify: Vec<SocketAddr>,
-    pub notify_key: Option<TsigKey>,
+    pub notify: Option<Box<Notify>>,
     pub history_size: usize,
-    /// The catalog that we list it in.
-    pub member_of: Option<NameBuf>,
+    /// Whether changes are asked for and offered, or only the whole zone.
+    pub ixfr: bool,
+    pub serial: SerialPolicy,
+    pub listing: Option<Box<Listing>>,
+    /// If it is a catalog whose zones become secondaries too: the settings of their groups.
+    pub groups: Option<Arc<[(String, ZoneConfig)]>>,
     pub sign: Option<Box<SignConfig>>,
+}
+
+/// Who keeps a primary's serial, and how it rises.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum SerialPolicy {
+    /// The operator does, in the file. Changes that are made here raise it by one.
+    #[default]
+    File,
+    Increment,
+    /// As in 2026122400.
+    Date,
+    UnixTime,
+}
+
+/// The catalog that we list a zone in, and its groups there.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Listing {
+    pub catalog: NameBuf,
+    pub groups: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -58,6 +74,8 @@ pub enum Source {
     Primaries(Box<Upstream>),
     /// It lists the zones that are members of it.
     Catalog,
+    /// It is a primary without a file, and goes on from the version that is stored.
+    Store,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -66,18 +84,6 @@ pub struct FileConfig {
     /// The last folder in which `$INCLUDE` looks.
     pub directory: Arc<Path>,
     pub host_names: HostNames,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub struct Upstream {
-    pub primaries: Vec<SocketAddr>,
-    pub key: Option<TsigKey>,
-    /// With this, they are asked over TLS alone.
-    pub trust: Option<Trust>,
-    pub max_size: u64,
-    pub max_time: Duration,
-    /// Whether the zones that it lists become secondaries too.
-    pub is_catalog: bool,
 }
 
 impl FileConfig {
@@ -98,11 +104,13 @@ impl ZoneConfig {
             name,
             source: Source::File(FileConfig::new(path)),
             access: Arc::default(),
-            notify: Vec::new(),
-            notify_key: None,
+            notify: None,
             history_size: HISTORY_SIZE as usize,
+            ixfr: true,
+            serial: SerialPolicy::File,
+            listing: None,
+            groups: None,
             sign: None,
-            member_of: None,
         }
     }
 
@@ -123,7 +131,7 @@ impl ZoneConfig {
     }
 
     pub fn is_consumer(&self) -> bool {
-        self.upstream().is_some_and(|upstream| upstream.is_catalog)
+        self.groups.is_some()
     }
 
     /// Many zones in a row have the same rules and folder, and one copy will do.
@@ -138,17 +146,25 @@ impl ZoneConfig {
         }
     }
 
-    /// A member of this catalog has its primaries, its keys and its access rules.
-    pub fn for_member(&self, name: &NameBuf) -> ZoneConfig {
-        let mut config = ZoneConfig {
+    /// Whether it is meant to have something in the state folder.
+    pub fn has_state(&self) -> bool {
+        self.file().is_none()
+            || self.sign.is_some()
+            || !self.access.update.is_empty()
+            || self.serial != SerialPolicy::File
+    }
+
+    /// A member of this catalog has the settings of the first of its `groups` that has any, or
+    /// else the catalog's own.
+    pub fn for_member(&self, name: &NameBuf, groups: &[Box<[u8]>]) -> ZoneConfig {
+        let mut known = self.groups.iter().flat_map(|all| all.iter());
+        let group = known.find(|(group, _)| groups.iter().any(|own| **own == *group.as_bytes()));
+        ZoneConfig {
             name: Some(name.clone()),
-            member_of: None,
-            ..self.clone()
-        };
-        if let Source::Primaries(upstream) = &mut config.source {
-            upstream.is_catalog = false;
+            listing: None,
+            groups: None,
+            ..group.map_or(self, |(_, config)| config).clone()
         }
-        config
     }
 
     /// The keys that a table may have depend on its kind, so that none is accepted and ignored.
@@ -159,26 +175,14 @@ impl ZoneConfig {
     ) -> Option<ZoneConfig> {
         table.require("name", "name = \"example.com\"");
         let name = table.string("name", NAME, domain_name);
-        let mut access = Access::default();
-        access.transfer = grants(table, "allow-transfer", keys).into_iter().collect();
-        let sign = (!table.has("catalog"))
-            .then(|| SignConfig::read(table))
-            .flatten()
-            .map(Box::new);
+        let (mut access, mut serial, mut groups) = (Access::default(), SerialPolicy::File, None);
         let source = if table.has("primaries") {
             let upstream = Upstream::read(table, keys);
-            let known = upstream
-                .primaries
-                .iter()
-                .map(|primary| IpNet::from(primary.ip()).into());
-            let key = upstream
-                .key
-                .iter()
-                .map(|key| Grant::key(key.name().to_buf()));
-            access.notify = known
-                .chain(key)
-                .chain(grants(table, "allow-notify", keys))
-                .collect();
+            let expected = "\"consumer\", or \"producer\" without `primaries`";
+            let consumer = table.string("catalog", expected, |text| {
+                (text == "consumer").then_some(())
+            });
+            groups = consumer.map(|()| read_groups(table, keys, &upstream));
             Some(Source::Primaries(upstream.into()))
         } else if table.has("catalog") {
             let expected = "\"producer\", or \"consumer\" together with `primaries`";
@@ -186,52 +190,127 @@ impl ZoneConfig {
                 (text == "producer").then_some(Source::Catalog)
             })
         } else {
-            table.require(
-                "file",
-                "file = \"example.com.zone\"`, or for a secondary `primaries = [\"192.0.2.1\"]",
-            );
             access.update = update_grants(table, keys, name.as_ref());
-            let host_names = table.string(
-                "check-names",
-                "\"ignore\", \"warn\" or \"refuse\"",
-                host_names,
-            );
-            let (directory, host_names) =
-                (table.directory().into(), host_names.unwrap_or_default());
-            table.path("file").map(|path| {
-                Source::File(FileConfig {
-                    path,
-                    directory,
-                    host_names,
-                })
-            })
+            serial = serial_policy(table).unwrap_or_default();
+            primary_source(table)
         };
-        let producer = |text: &str| {
-            domain_name(text)
-                .filter(|catalog| producers.contains(catalog) && Some(catalog) != name.as_ref())
-        };
-        let member_of = table.string(
-            "member-of",
-            "the name of another zone that has `catalog = \"producer\"`",
-            producer,
-        );
-        let (notify, notify_key) = (
-            table.list("notify", PEER, peer_address),
-            key(table, "notify-key", keys),
-        );
-
-        let history_size = table.size("history-size").unwrap_or(HISTORY_SIZE);
+        let listing = listing(table, producers, name.as_ref()).map(Box::new);
+        let is_sound = source.is_some();
+        let config = ZoneConfig::with_source(table, keys, source.unwrap_or(Source::Store), access);
         Some(ZoneConfig {
-            name: Some(name?),
-            source: source?,
-            access: access.into(),
-            notify: notify.unwrap_or_default(),
-            notify_key,
-            history_size: history_size.try_into().unwrap_or(usize::MAX),
-            member_of,
-            sign,
+            name: Some(name.filter(|_| is_sound)?),
+            serial,
+            listing,
+            groups,
+            ..config
         })
     }
+
+    /// Reads the keys that zones of every kind have.
+    fn with_source(
+        table: &mut Table<'_>,
+        keys: &Keys,
+        source: Source,
+        mut access: Access,
+    ) -> ZoneConfig {
+        access.transfer = grants(table, "allow-transfer", keys).into_iter().collect();
+        if let Source::Primaries(upstream) = &source {
+            let primaries = &upstream.primaries;
+            let known = primaries
+                .iter()
+                .map(|peer| IpNet::from(peer.address.ip()).into());
+            let theirs = primaries.iter().flat_map(|peer| &peer.key);
+            let theirs = theirs.map(|key| Grant::key(key.name().to_buf()));
+            let others = grants(table, "allow-notify", keys);
+            access.notify = known.chain(theirs).chain(others).collect();
+        }
+        let sign = (!table.has("catalog")).then(|| SignConfig::read(table));
+        let history_size = table.size("history-size").unwrap_or(HISTORY_SIZE);
+        ZoneConfig {
+            source,
+            access: access.into(),
+            notify: Notify::read(table, keys).map(Box::new),
+            history_size: history_size.try_into().unwrap_or(usize::MAX),
+            ixfr: table.flag("ixfr").unwrap_or(true),
+            sign: sign.flatten().map(Box::new),
+            ..ZoneConfig::new(None, Path::new(""))
+        }
+    }
+}
+
+fn primary_source(table: &mut Table<'_>) -> Option<Source> {
+    if table.flag("stored") == Some(true) {
+        return Some(Source::Store);
+    }
+    table.require(
+        "file",
+        "file = \"example.com.zone\"`, or for a secondary `primaries = [\"192.0.2.1\"]",
+    );
+    let expected = "\"ignore\", \"warn\" or \"refuse\"";
+    let host_names = table.string("check-names", expected, host_names);
+    Some(Source::File(FileConfig {
+        path: table.path("file")?,
+        directory: table.directory().into(),
+        host_names: host_names.unwrap_or_default(),
+    }))
+}
+
+fn serial_policy(table: &mut Table<'_>) -> Option<SerialPolicy> {
+    let expected = "\"file\", \"increment\", \"date\" or \"unixtime\"";
+    table.string("serial", expected, |text| match text {
+        "file" => Some(SerialPolicy::File),
+        "increment" => Some(SerialPolicy::Increment),
+        "date" => Some(SerialPolicy::Date),
+        "unixtime" => Some(SerialPolicy::UnixTime),
+        _ => None,
+    })
+}
+
+fn listing(table: &mut Table<'_>, producers: &[NameBuf], own: Option<&NameBuf>) -> Option<Listing> {
+    let producer = |text: &str| {
+        domain_name(text).filter(|catalog| producers.contains(catalog) && Some(catalog) != own)
+    };
+    let expected = "the name of another zone that has `catalog = \"producer\"`";
+    let catalog = table.string("member-of", expected, producer);
+    let groups = table.list("member-groups", GROUP, group_name);
+    table.only_with("member-of", &["member-groups"]);
+    if groups
+        .as_ref()
+        .is_some_and(|groups| groups.len() > MAX_GROUPS)
+    {
+        let help = format!("give {MAX_GROUPS} at most");
+        table.refuse("member-groups", "these are too many groups", &help);
+    }
+    Some(Listing {
+        catalog: catalog?,
+        groups: groups.unwrap_or_default(),
+    })
+}
+
+/// A group without `primaries` has all that the catalog says of its own.
+fn read_groups(
+    table: &mut Table<'_>,
+    keys: &Keys,
+    catalogs: &Upstream,
+) -> Arc<[(String, ZoneConfig)]> {
+    let (mut groups, mut seen) = (Vec::new(), HashMap::new());
+    table.tables("group", |table| {
+        table.require("name", "name = \"signed\"");
+        let name = table.string("name", GROUP, group_name);
+        let upstream = match table.has("primaries") {
+            true => Upstream::read(table, keys),
+            false => catalogs.clone(),
+        };
+        let source = Source::Primaries(upstream.into());
+        let config = ZoneConfig::with_source(table, keys, source, Access::default());
+        groups.extend(name.map(|name| (name, config)));
+        table.unique("name", &mut seen, group_name);
+    });
+    groups.into()
+}
+
+fn group_name(text: &str) -> Option<String> {
+    (1..=255).contains(&text.len()).then(|| text.into())
 }
 
 impl SignConfig {
@@ -272,37 +351,6 @@ impl SignConfig {
     }
 }
 
-impl Upstream {
-    fn read(table: &mut Table<'_>, keys: &Keys) -> Upstream {
-        let port = if table.has("tls-name") { 853 } else { 53 };
-        let primaries = table.list("primaries", PEER, address_with(port));
-        if primaries.as_ref().is_some_and(Vec::is_empty) {
-            table.refuse(
-                "primaries",
-                "`primaries` is empty",
-                "give the address of a server that has the zone",
-            );
-        }
-        let consumer = "\"consumer\", or \"producer\" without `primaries`";
-        Upstream {
-            primaries: primaries.unwrap_or_default(),
-            key: key(table, "key", keys),
-            trust: tls::trust(table),
-            max_size: table.size("max-transfer-size").unwrap_or(TRANSFER_SIZE),
-            max_time: Duration::from_secs(
-                table
-                    .number("max-transfer-time", 1..=86_400)
-                    .unwrap_or(TRANSFER_SECONDS),
-            ),
-            is_catalog: table
-                .string("catalog", consumer, |text| {
-                    (text == "consumer").then_some(())
-                })
-                .is_some(),
-        }
-    }
-}
-
 pub fn host_names(text: &str) -> Option<HostNames> {
     match text {
         "ignore" => Some(HostNames::Ignore),
@@ -310,77 +358,4 @@ pub fn host_names(text: &str) -> Option<HostNames> {
         "refuse" => Some(HostNames::Refuse),
         _ => None,
     }
-}
-
-fn key(table: &mut Table<'_>, word: &'static str, keys: &Keys) -> Option<TsigKey> {
-    table
-        .string(word, KEY, |text| keys.get(&domain_name(text)?).cloned())
-        .flatten()
-}
-
-fn grants(table: &mut Table<'_>, word: &'static str, keys: &Keys) -> Vec<Grant> {
-    table.mixed_list(
-        word,
-        GRANT,
-        |text| grant(text, keys),
-        |table| conditions(table, keys),
-    )
-}
-
-/// A grant whose conditions must all hold.
-fn conditions(table: &mut Table<'_>, keys: &Keys) -> Grant {
-    if !table.has("from") {
-        table.require("key", "key = \"NAME\"`, or `from = \"ADDRESS\"");
-    }
-    let mut grant = Grant::default();
-    grant.key = table.string("key", KEY, |text| key_name(text, keys));
-    grant.network = table.string("from", "an address or a network", network);
-    grant.encrypted = table.flag("encrypted").unwrap_or(false);
-    grant
-}
-
-fn grant(text: &str, keys: &Keys) -> Option<Grant> {
-    match text.strip_prefix("key:") {
-        Some(key) => key_name(key, keys).map(Grant::key),
-        None => network(text).map(Grant::from),
-    }
-}
-
-fn update_grants(table: &mut Table<'_>, keys: &Keys, zone: Option<&NameBuf>) -> Acl {
-    let confined = |table: &mut Table<'_>| {
-        let mut grant = conditions(table, keys);
-        let expected = "a whole name within the zone, \"*.NAME\" for all below it, or \"LABEL.*\"";
-        grant.names = table.list("names", expected, |text| {
-            names(text, zone.map_or(Name::ROOT, NameBuf::name))
-        });
-        let rtype = |text: &str| Rtype::parse(text.as_bytes()).filter(|rtype| rtype.is_data());
-        grant.types = table.list("types", "a record type, such as \"TXT\"", rtype);
-        grant
-    };
-    table
-        .mixed_list("allow-update", GRANT, |text| grant(text, keys), confined)
-        .into_iter()
-        .collect()
-}
-
-fn names(text: &str, zone: Name<'_>) -> Option<Names> {
-    let inside = |text| domain_name(text).filter(|name| name.name().is_within(zone));
-    match (text.strip_prefix("*."), text.strip_suffix(".*")) {
-        (Some(top), _) => inside(top).map(Names::Below),
-        (_, Some(label)) => {
-            let name = domain_name(label).filter(|name| name.name().labels().count() == 1)?;
-            Some(Names::Starting(name.name().first_label().into()))
-        }
-        _ => inside(text).map(Names::Exact),
-    }
-}
-
-fn key_name(text: &str, keys: &Keys) -> Option<NameBuf> {
-    domain_name(text).filter(|name| keys.contains_key(name))
-}
-
-pub(super) fn network(text: &str) -> Option<IpNet> {
-    text.parse()
-        .ok()
-        .or_else(|| Some(text.parse::<IpAddr>().ok()?.into()))
 }

@@ -86,6 +86,13 @@ pub async fn with_tls(stream: TcpStream, trust: &Trust) -> io::Result<Box<dyn St
     Ok(Box::new(connecting.await?))
 }
 
+/// Puts TLS 1.3 on a connection, for a zone transfer (RFC 9103 section 7).
+pub async fn secure_transfer(stream: TcpStream, trust: &Trust) -> io::Result<Box<dyn Stream>> {
+    let connecting =
+        TlsConnector::from(trust.config(b"dot", false)?).connect(trust.name.clone(), stream);
+    Ok(Box::new(connecting.await?))
+}
+
 /// Puts TLS 1.3 on a blocking stream, for a zone transfer (RFC 9103 section 7).
 pub fn secure_blocking<S: io::Read + io::Write>(
     stream: S,

@@ -18,8 +18,8 @@ use zonecut_config::words;
 
 use crate::explain::Question;
 use crate::operations::{
-    ConfirmDs, Diff, Export, FlushCache, History, Listing, Operation, Purge, Reload, RollKsk,
-    Rollback, ShowCache, ShowKeys, Status,
+    Announce, BackUp, ConfirmDs, Diff, Export, FlushCache, History, Listing, Operation, Purge,
+    Refresh, Reload, Reset, RollKsk, Rollback, ShowCache, ShowKeys, Status,
 };
 use crate::server::Server;
 use crate::state_dir::StateDir;
@@ -153,6 +153,10 @@ fn answer(server: &Server, line: &str, out: &mut Output) -> anyhow::Result<()> {
         Diff::NAME => in_parts::<Diff>,
         Rollback::NAME => whole::<Rollback>,
         Purge::NAME => whole::<Purge>,
+        Refresh::NAME => whole::<Refresh>,
+        Announce::NAME => whole::<Announce>,
+        Reset::NAME => whole::<Reset>,
+        BackUp::NAME => whole::<BackUp>,
         ShowKeys::NAME => whole::<ShowKeys>,
         RollKsk::NAME => whole::<RollKsk>,
         ConfirmDs::NAME => whole::<ConfirmDs>,

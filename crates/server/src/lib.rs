@@ -8,7 +8,6 @@ mod clock;
 pub mod control;
 pub mod explain;
 mod fetch;
-mod history;
 mod key_files;
 pub mod loader;
 mod lock;

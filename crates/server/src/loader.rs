@@ -8,9 +8,10 @@ use std::{io, thread};
 
 use zonecut_config::FileConfig;
 use zonecut_config::words;
+pub use zonecut_keeper::Loaded;
 use zonecut_wire::NameBuf;
 use zonecut_zone::{Shelf, Zone, compile};
-use zonecut_zonefile::{Report, ZoneFile};
+use zonecut_zonefile::ZoneFile;
 
 use crate::lock::lock;
 use crate::terminal;
@@ -21,14 +22,6 @@ const FILES_PER_READER: usize = 32;
 
 /// Files, each with the name of its zone unless it must state that.
 type Files<'a> = [(Option<&'a NameBuf>, &'a FileConfig)];
-
-/// The result of reading one zone's file.
-pub struct Loaded {
-    /// Missing only if neither the configuration nor the file gives it.
-    pub origin: Option<NameBuf>,
-    pub zone: Option<Zone>,
-    pub report: Report,
-}
 
 /// A zone's file after it has been compiled, with its text still at hand.
 pub struct Opened {
@@ -75,8 +68,15 @@ pub fn load_again(zones: &Files<'_>) -> Vec<Loaded> {
         zonecut_net::lower_priority();
         load_each(zones, ZoneFile::open, Opened::close)
     };
-    thread::scope(|scope| scope.spawn(lowered).join())
-        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    thread::scope(
+        |scope| match thread::Builder::new().spawn_scoped(scope, lowered) {
+            Ok(thread) => thread
+                .join()
+                .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+            // At the limit on tasks, this thread does it as it is.
+            Err(_) => load_each(zones, ZoneFile::open, Opened::close),
+        },
+    )
 }
 
 /// Loads on all usable cores, and `keep` says what is kept of each zone. The results are in order.

@@ -1,6 +1,7 @@
 //! A server's life: it opens the sockets, gives up its rights, loads the zones, and waits for signals.
 
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use sd_notify::NotifyState;
@@ -19,7 +20,7 @@ use crate::services::Service;
 use crate::sockets::Sockets;
 use crate::state_dir::StateDir;
 use crate::tap::Tap;
-use crate::zones::Hub;
+use crate::zones::{self, Hub};
 use crate::{control, loader, log, privileges};
 
 /// Serves until a signal ends it. `config` is what [`Options::configure`] gave.
@@ -47,6 +48,8 @@ pub fn run(options: Options, config: Config) -> anyhow::Result<()> {
     let runtime = runtime::Builder::new_multi_thread()
         .worker_threads(threads)
         .thread_name("tcp")
+        // Threads that are kept are there when the system allows no new ones.
+        .thread_keep_alive(Duration::from_secs(u32::MAX.into()))
         .enable_all()
         .build()?;
     let result = runtime.block_on(async {
@@ -109,6 +112,9 @@ impl Server {
         );
         let counts = process.metrics.is_some();
         let load = move || {
+            folder
+                .iter()
+                .for_each(|folder| zones::warn_if_new(folder, &config));
             let hub = Hub::new(folder.as_deref(), runtime);
             let recursion = Recursion::new(hub.clone(), folder, threads, files);
             recursion.configure(config.resolver.as_ref())?;
@@ -126,11 +132,10 @@ impl Server {
         let service = spawn_blocking(load).await??;
         let is_configured = options.config.is_some() || options.recursive;
         ensure!(
-            is_configured || !service.hub.snapshot.load().catalog.is_empty(),
+            is_configured || !service.hub.snapshot().catalog.is_empty(),
             "there is no zone to serve"
         );
         sockets.serve(&process, identity.as_ref(), &service)?;
-        tokio::spawn(service.hub.clone().mind_signing());
 
         let server = Arc::new(Server {
             options,

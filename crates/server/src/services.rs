@@ -157,7 +157,7 @@ impl DatagramService for Worker {
             workers,
         } = self;
         let (snapshot, running, time) = (
-            service.hub.snapshot.load(),
+            service.hub.snapshot(),
             service.recursion.running.load(),
             time(),
         );
@@ -187,7 +187,7 @@ impl DatagramService for Worker {
                 cached = Some(&mut place);
             }
             let request = request.with(cached.as_mut().map(|cached| *cached as _));
-            let (mut rest, watch) = (None, &mut Watch::new(&client));
+            let (mut rest, watch) = (None, &mut Watch::new(&client, &service.hub));
             replies.reply(index, |out| {
                 match authority.respond_to(request, client, out, watch) {
                     Response::Message(size) => {
@@ -228,7 +228,7 @@ fn peer_of(requests: &Requests, index: usize) -> Peer {
 impl StreamService for Streams {
     async fn serve(&self, request: &[u8], peer: Peer, replies: &mut Replies) -> io::Result<()> {
         let Streams(service) = self;
-        let (snapshot, time) = (service.hub.snapshot.load_full(), time());
+        let (snapshot, time) = (service.hub.snapshot().clone(), time());
         let transport = match peer.protocol {
             Protocol::Tcp => Transport::Stream,
             _ if peer.carries_transfers => Transport::Encrypted,
@@ -248,7 +248,7 @@ impl StreamService for Streams {
                 running.map(|running| Cached::new(&running.resolver, &snapshot.catalog, time));
             let (recursor, watch) = (
                 cached.as_mut().map(|cached| cached as _),
-                &mut Watch::new(&client),
+                &mut Watch::new(&client, &service.hub),
             );
             let response = snapshot
                 .authority()

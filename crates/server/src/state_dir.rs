@@ -1,7 +1,8 @@
 //! The folder for what a server keeps, which only one server may use at a time.
 
-use std::fs::{DirBuilder, File, TryLockError};
-use std::os::unix::fs::DirBuilderExt;
+use std::fs::{self, DirBuilder, File, TryLockError};
+use std::io;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, chown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
@@ -43,4 +44,24 @@ impl StateDir {
     pub fn path(&self) -> &Path {
         &self.path
     }
+}
+
+/// Copies a file, or a folder with all in it, with their modes and if possible their owners, and syncs them.
+pub fn copy_tree(from: &Path, to: &Path) -> io::Result<()> {
+    let facts = from.metadata()?;
+    if facts.is_dir() {
+        DirBuilder::new().recursive(true).mode(0o700).create(to)?;
+        for name in fs::read_dir(from)?.map(|entry| entry.map(|entry| entry.file_name())) {
+            let name = name?;
+            match copy_tree(&from.join(&name), &to.join(&name)) {
+                // It was about to be renamed into place.
+                Err(_) if !from.join(&name).exists() => {}
+                result => result?,
+            }
+        }
+    } else {
+        fs::copy(from, to)?;
+    }
+    _ = chown(to, Some(facts.uid()), Some(facts.gid()));
+    File::open(to)?.sync_all()
 }

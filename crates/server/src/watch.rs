@@ -6,12 +6,14 @@ use zonecut_wire::{Opcode, Query, Rcode, Rtype};
 
 use crate::log::Throttle;
 use crate::metrics::counters;
+use crate::zones::Hub;
 
 static LOG: Throttle = Throttle::new(5);
 
 /// Logs the refusals that an operator who is setting something up needs to see.
 pub struct Watch<'c> {
     client: &'c Client,
+    hub: &'c Hub,
     /// The code of a refusal, which may be too large for the header.
     pub refusal: Option<Rcode>,
 }
@@ -37,9 +39,10 @@ impl Observer for Watch<'_> {
 
 impl<'c> Watch<'c> {
     #[inline]
-    pub fn new(client: &'c Client) -> Self {
+    pub fn new(client: &'c Client, hub: &'c Hub) -> Self {
         Watch {
             client,
+            hub,
             refusal: None,
         }
     }
@@ -57,10 +60,10 @@ impl<'c> Watch<'c> {
             _ => return,
         };
         if LOG.has_room() {
-            warn!(
-                "{what} for {} from {} gets {refusal}",
-                question.name, self.client.address
-            );
+            let (zone, sender) = (question.name, self.client.address);
+            let text = format!("{what} for {zone} from {sender} gets {refusal}");
+            warn!("{text}");
+            self.hub.keeper.note_refusal(&zone.to_buf().into(), text);
         }
     }
 }

@@ -28,7 +28,7 @@ impl Recursor for Absent {
 /// The client is taken to be one that may have recursion, and asks for it.
 pub fn live(service: &Service, question: &Question) -> anyhow::Result<Account> {
     let (snapshot, running) = (
-        service.hub.snapshot.load_full(),
+        service.hub.snapshot().clone(),
         service.recursion.running.load_full(),
     );
     ensure!(

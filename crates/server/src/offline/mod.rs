@@ -1,5 +1,6 @@
 //! The work of the commands that need no running server.
 
+pub mod backup;
 pub mod check;
 pub mod diff;
 pub mod gather;

@@ -1,9 +1,10 @@
 //! The operations on the keys of signed zones. Each returns the keys as they are afterwards.
 
-use anyhow::ensure;
 use serde::{Deserialize, Serialize};
+use zonecut_keeper::ZoneId;
 
 use super::request::Operation;
+use super::zone::{id, told};
 use crate::results::SigningStatus;
 use crate::server::Server;
 
@@ -18,8 +19,17 @@ impl Operation for ShowKeys {
     type Output = Vec<SigningStatus>;
 
     fn run(self, server: &Server) -> anyhow::Result<Vec<SigningStatus>> {
-        let zone = self.zone.map(|zone| zone.parse()).transpose()?;
-        server.service.hub.signing_statuses(zone.as_ref())
+        match self.zone {
+            Some(zone) => keys_of(server, &id(&zone)?),
+            None => {
+                let all = server.service.hub.keeper.signed_zones();
+                Ok(all
+                    .iter()
+                    .flat_map(|id| keys_of(server, id))
+                    .flatten()
+                    .collect())
+            }
+        }
     }
 }
 
@@ -34,9 +44,9 @@ impl Operation for RollKsk {
     type Output = Vec<SigningStatus>;
 
     fn run(self, server: &Server) -> anyhow::Result<Vec<SigningStatus>> {
-        let (hub, zone) = (&server.service.hub, self.zone.parse()?);
-        hub.edit_keys(&zone, |ring| ring.roll_ksk().map_err(anyhow::Error::msg))?;
-        hub.signing_statuses(Some(&zone))
+        let id = id(&self.zone)?;
+        told(server.service.hub.keeper.roll_key(&id))?;
+        keys_of(server, &id)
     }
 }
 
@@ -51,15 +61,17 @@ impl Operation for ConfirmDs {
     type Output = Vec<SigningStatus>;
 
     fn run(self, server: &Server) -> anyhow::Result<Vec<SigningStatus>> {
-        let (hub, zone) = (&server.service.hub, self.zone.parse()?);
-        hub.edit_keys(&zone, |ring| {
-            ensure!(
-                ring.ready().is_some(),
-                "no KSK is waiting for its DS; see `zonecut dnssec status`"
-            );
-            ring.confirm_ds(None);
-            Ok(())
-        })?;
-        hub.signing_statuses(Some(&zone))
+        let id = id(&self.zone)?;
+        told(server.service.hub.keeper.confirm_ds(&id))?;
+        keys_of(server, &id)
     }
+}
+
+fn keys_of(server: &Server, id: &ZoneId) -> anyhow::Result<Vec<SigningStatus>> {
+    let status = told(server.service.hub.keeper.signing_status(id))?;
+    Ok(vec![SigningStatus::new(
+        id.name.name(),
+        status.keys.as_ref(),
+        status.problem,
+    )])
 }

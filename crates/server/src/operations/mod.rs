@@ -14,4 +14,6 @@ pub use self::cache::{FlushCache, ShowCache};
 pub use self::dnssec::{ConfirmDs, RollKsk, ShowKeys};
 pub use self::reload::Reload;
 pub use self::request::{Listing, Operation};
-pub use self::zone::{Diff, Export, History, Purge, Rollback, Status};
+pub use self::zone::{
+    Announce, BackUp, Diff, Export, History, Purge, Refresh, Reset, Rollback, Status,
+};

@@ -2,14 +2,17 @@
 
 use anyhow::Context;
 use serde::{Deserialize, Serialize};
-use tracing::info;
+use zonecut_config::words;
+use zonecut_keeper::{Attempt, Kept, ZoneId};
+use zonecut_store::Kind;
 use zonecut_wire::NameBuf;
 use zonecut_zonefile::Presentation;
 
 use super::request::{Listing, Operation};
-use crate::results::{Change, Difference, ZoneStatus};
+use crate::results::{Change, Difference, Refusal, Reloaded, Role, ZoneStatus};
 use crate::server::Server;
-use crate::{history, zone_text};
+use crate::zone_text;
+use crate::zones::STAGE;
 
 /// The state of each zone.
 #[derive(Debug, Serialize, Deserialize)]
@@ -20,7 +23,65 @@ impl Operation for Status {
     type Output = Vec<ZoneStatus>;
 
     fn run(self, server: &Server) -> anyhow::Result<Vec<ZoneStatus>> {
-        Ok(server.service.hub.statuses())
+        let keeper = &server.service.hub.keeper;
+        let listed = keeper
+            .status()
+            .into_iter()
+            .map(|zone| (zone.id.clone(), listed(zone)));
+        let kept = keeper
+            .kept()
+            .into_iter()
+            .map(|zone| (zone.id.clone(), kept(zone)));
+        let mut rows: Vec<_> = listed.chain(kept).collect();
+        rows.sort_by(|a, b| a.0.cmp(&b.0));
+        Ok(rows.into_iter().map(|(_, row)| row).collect())
+    }
+}
+
+fn listed(status: zonecut_keeper::Status) -> ZoneStatus {
+    ZoneStatus {
+        zone: status.id.name.to_string(),
+        role: match status.kind {
+            Kind::Primary => Role::Primary,
+            Kind::Secondary => Role::Secondary,
+        },
+        serving: status.is_serving,
+        serial: status.zone.as_ref().map(|zone| zone.soa().serial),
+        records: status.zone.as_ref().map(|zone| zone.record_count()),
+        expires: status.expires.map(words::time),
+        catalog: status.membership.map(|it| it.catalog.to_string()),
+        problem: status.problem,
+        refusal: (status.refusal).map(|(time, text)| Refusal {
+            at: words::time(time),
+            text,
+        }),
+    }
+}
+
+fn kept(
+    Kept {
+        id,
+        kind,
+        expires,
+        is_listed,
+    }: Kept,
+) -> ZoneStatus {
+    let problem = match (kind, is_listed) {
+        (Kind::Primary, false) => "not configured, but its updates are stored",
+        (Kind::Primary, true) => "what it had as a primary is stored, and not in use",
+        (Kind::Secondary, false) => "not configured, but its copy is kept until it expires",
+        (Kind::Secondary, true) => "its stored copy is not in use",
+    };
+    ZoneStatus {
+        zone: id.name.to_string(),
+        role: Role::Stored,
+        serving: false,
+        serial: None,
+        records: None,
+        expires: (kind == Kind::Secondary).then(|| words::time(expires)),
+        catalog: None,
+        problem: Some(format!("{problem}; see `zonecut zone purge`")),
+        refusal: None,
     }
 }
 
@@ -41,8 +102,13 @@ impl Listing for Export {
         server: &Server,
         each: impl FnMut(String) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
-        let (zone, history) = server.service.hub.current(&name(&self.zone)?)?;
-        let zone = history::version(&zone, &history, self.serial)?;
+        let zone = told(
+            server
+                .service
+                .hub
+                .keeper
+                .export(&id(&self.zone)?, self.serial),
+        )?;
         zone_text::lines(&zone)
             .map(|line| line.to_string())
             .try_for_each(each)
@@ -64,7 +130,7 @@ impl Listing for History {
         server: &Server,
         each: impl FnMut(Change) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
-        let (_, history) = server.service.hub.current(&name(&self.zone)?)?;
+        let history = told(server.service.hub.keeper.versions(&id(&self.zone)?))?.history;
         let mut changes = history.iter().map(|delta| {
             let changes = delta.changes();
             Change {
@@ -99,14 +165,12 @@ impl Listing for Diff {
         server: &Server,
         each: impl FnMut(Difference) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
-        let (hub, name) = (&server.service.hub, name(&self.zone)?);
-        let changes = match self.from {
-            Some(from) => {
-                let (zone, history) = hub.current(&name)?;
-                history::between(&zone, &history, from, self.to)?
-            }
-            None => hub.changes_since_file(&name)?,
-        };
+        let (keeper, id) = (&server.service.hub.keeper, id(&self.zone)?);
+        let changes = told(match self.from {
+            Some(from) => (keeper.versions(&id))
+                .and_then(|all| all.between(from, self.to.unwrap_or(all.zone.soa().serial))),
+            None => keeper.changes_since_file(&id),
+        })?;
         let removed = changes.removed.iter().map(|record| (false, record));
         let added = changes.added.iter().map(|record| (true, record));
         let mut records: Vec<_> = removed.chain(added).collect();
@@ -134,14 +198,17 @@ impl Operation for Rollback {
     type Output = u32;
 
     fn run(self, server: &Server) -> anyhow::Result<u32> {
-        let (name, serial) = (name(&self.zone)?, self.serial);
-        let current = server.service.hub.return_to(&name, serial)?;
-        info!("{name}: serial {current}, with the records of serial {serial}");
-        Ok(current)
+        told(
+            server
+                .service
+                .hub
+                .keeper
+                .roll_back(&id(&self.zone)?, self.serial),
+        )
     }
 }
 
-/// Deletes the stored updates of a zone that is no longer configured.
+/// Deletes what is stored for a zone and not in use.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Purge {
     pub zone: String,
@@ -152,10 +219,81 @@ impl Operation for Purge {
     type Output = ();
 
     fn run(self, server: &Server) -> anyhow::Result<()> {
-        server.service.hub.purge(&name(&self.zone)?)
+        told(server.service.hub.keeper.purge(&id(&self.zone)?))
     }
 }
 
-fn name(text: &str) -> anyhow::Result<NameBuf> {
-    text.parse().context("the zone's name is not valid")
+/// Has a secondary ask its primaries now. It returns before they have replied.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Refresh {
+    pub zone: String,
+    /// Whether the whole zone is taken, whatever its serial.
+    pub is_forced: bool,
+}
+
+impl Operation for Refresh {
+    const NAME: &str = "zone-refresh";
+    type Output = ();
+
+    fn run(self, server: &Server) -> anyhow::Result<()> {
+        told(
+            server
+                .service
+                .hub
+                .keeper
+                .refresh(&id(&self.zone)?, self.is_forced),
+        )
+    }
+}
+
+/// Has the current version announced once more. It returns before anybody has replied.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Announce {
+    pub zone: String,
+}
+
+impl Operation for Announce {
+    const NAME: &str = "zone-notify";
+    type Output = ();
+
+    fn run(self, server: &Server) -> anyhow::Result<()> {
+        told(server.service.hub.keeper.notify(&id(&self.zone)?))
+    }
+}
+
+/// Makes a zone just what its file has now, without its updates or a rollback.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Reset {
+    pub zone: String,
+}
+
+impl Operation for Reset {
+    const NAME: &str = "zone-reset";
+    type Output = Reloaded;
+
+    fn run(self, server: &Server) -> anyhow::Result<Reloaded> {
+        server.service.hub.reset(&id(&self.zone)?)
+    }
+}
+
+/// Copies all that is stored. The result is the copy's name within the state folder.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct BackUp;
+
+impl Operation for BackUp {
+    const NAME: &str = "backup";
+    type Output = String;
+
+    fn run(self, server: &Server) -> anyhow::Result<String> {
+        server.service.hub.back_up().map(|()| STAGE.into())
+    }
+}
+
+pub(super) fn id(text: &str) -> anyhow::Result<ZoneId> {
+    let name = text.parse::<NameBuf>();
+    Ok(name.context("the zone's name is not valid")?.into())
+}
+
+pub(super) fn told<T>(attempt: Attempt<T>) -> anyhow::Result<T> {
+    attempt.map_err(anyhow::Error::msg)
 }

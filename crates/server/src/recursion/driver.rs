@@ -113,7 +113,7 @@ impl Driver {
                     engine.handle_timeout(time());
                 }
                 _ = anchor_check.tick(), if minds_anchors => {
-                    engine.refresh_anchors(&self.hub.snapshot.load().catalog, time());
+                    engine.refresh_anchors(&self.hub.snapshot().catalog, time());
                 }
                 job = jobs.recv(), if is_open && !is_full => match job {
                     Some(Job { ask, waiter }) => {
@@ -124,7 +124,7 @@ impl Driver {
                                 link.settled().await;
                             }
                         }
-                        engine.ask(ask, waiter, &self.hub.snapshot.load().catalog, time());
+                        engine.ask(ask, waiter, &self.hub.snapshot().catalog, time());
                     }
                     None => is_open = false,
                 },
@@ -201,7 +201,7 @@ impl Driver {
             resolution,
             now: time(),
         };
-        let snapshot = self.hub.snapshot.load();
+        let snapshot = self.hub.snapshot();
         if let Response::Message(size) =
             snapshot
                 .authority()

@@ -4,20 +4,20 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{anyhow, ensure};
-use tokio::task::{AbortHandle, block_in_place, spawn_blocking};
+use anyhow::{anyhow, bail, ensure};
+use tokio::task::{AbortHandle, block_in_place};
 use tokio::time::sleep;
 use tracing::{info, warn};
-use zonecut_authority::Transferred;
+use zonecut_authority::{Exchange, Transferred};
 use zonecut_config::words;
-use zonecut_config::{ResolverConfig, Upstream, first_for};
+use zonecut_config::{Peer, ResolverConfig, Upstream, first_for};
+use zonecut_keeper::Failure;
 use zonecut_resolver::Resolver;
 use zonecut_wire::Name;
 use zonecut_wire::rdata::serial_after;
-use zonecut_zone::Zone;
 
 use crate::clock::{now, time};
-use crate::fetch;
+use crate::fetch::{self, Transfer};
 
 /// The root takes about 2 MiB.
 const MAX_SIZE: u64 = 64 << 20;
@@ -97,44 +97,50 @@ async fn refresh_from(
     server: SocketAddr,
     source: SocketAddr,
 ) -> anyhow::Result<u32> {
-    let upstream = Upstream {
-        primaries: vec![server],
+    let peer = &Peer {
+        address: server,
         key: None,
-        trust: None,
+    };
+    let upstream = &Upstream {
         max_size: MAX_SIZE,
         max_time: MAX_TIME,
-        is_catalog: false,
+        ..Upstream::new(Vec::new())
     };
-    let (serial, left) = fetch::serial(Name::ROOT, &upstream, source, server).await?;
+    let told = |failure: Failure| anyhow!(failure.cause);
+    let reply = fetch::over_udp(Exchange::soa(Name::ROOT, None, now()), source, server).await;
+    let (serial, left) = reply
+        .and_then(|reply| fetch::serial_in(&reply, Name::ROOT))
+        .map_err(told)?;
     let old = resolver.root().map(|(zone, _)| zone);
-    let is_behind = |serial, old: &Zone| serial_after(old.soa().serial, serial);
-    let fetch = move || {
-        let own = old.as_ref().map(|old| old.soa().serial);
-        let zone = match old.clone().filter(|_| own == Some(serial)) {
-            Some(same) => same,
-            None if old.as_ref().is_some_and(|old| is_behind(serial, old)) => {
-                return Err(anyhow!("it has the older serial {serial}"));
-            }
-            None => match fetch::transfer(Name::ROOT, None, &upstream, source, server)?.0 {
-                Transferred::Whole(zone) => zone,
-                _ => return Err(anyhow!("it has sent no zone")),
-            },
-        };
-        let serial = zone.soa().serial;
+    let own = old.as_ref().map(|old| old.soa().serial);
+    let check = |serial| {
         ensure!(
-            old.is_none_or(|old| !is_behind(serial, &old)),
-            "it has sent the older serial {serial}"
+            own.is_none_or(|own| !serial_after(own, serial)),
+            "it has the older serial {serial}"
         );
-        Ok((zone, own != Some(serial)))
+        Ok(())
     };
-    // A task that is ended during the transfer must not set a copy afterwards.
-    let (zone, is_new) = spawn_blocking(fetch).await??;
+    check(serial)?;
+    let mut transfer = Transfer {
+        zone: Name::ROOT,
+        peer,
+        upstream,
+        source,
+        has_heard: false,
+    };
+    let zone = match old.filter(|_| own == Some(serial)) {
+        Some(same) => same,
+        None => match transfer.run(None).await.map_err(told)?.0 {
+            Transferred::Whole(zone) => check(zone.soa().serial).map(|()| zone)?,
+            _ => bail!("it has sent no zone"),
+        },
+    };
     let soa = zone.soa();
     let (serial, refresh, expire) = (soa.serial, soa.refresh, soa.expire);
     let expires = now() + u64::from(left.map_or(expire, |left| left.min(expire)));
     let taken = block_in_place(|| resolver.set_root(zone, expires, time()));
     taken.map_err(|cause| anyhow!("its zone is refused: {cause}"))?;
-    if is_new {
+    if own != Some(serial) {
         info!("the local copy of the root has serial {serial} from {server}, and is validated");
     }
     Ok(refresh)

@@ -99,7 +99,7 @@ impl Recursion {
     /// Follows each load of the zones, which may have mended failures or hidden a forward zone.
     /// Returns the warnings.
     pub fn review(&self) -> Vec<String> {
-        let (Some(running), snapshot) = (self.running.load_full(), self.hub.snapshot.load()) else {
+        let (Some(running), snapshot) = (self.running.load_full(), self.hub.snapshot()) else {
             return Vec::new();
         };
         running.resolver.forget_failures();

@@ -10,4 +10,4 @@ pub use self::cache::{CacheEntry, Flushed};
 pub use self::diagnostics::{Diagnostic, Diagnostics, Example, Mark};
 pub use self::reload::{Notice, Outcome, Reloaded, ZoneOutcome};
 pub use self::signing::{KeyStatus, SigningStatus};
-pub use self::zone::{Change, Difference, Role, ZoneStatus};
+pub use self::zone::{Change, Difference, Refusal, Role, ZoneStatus};

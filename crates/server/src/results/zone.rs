@@ -12,6 +12,14 @@ pub struct ZoneStatus {
     pub expires: Option<String>,
     pub catalog: Option<String>,
     pub problem: Option<String>,
+    pub refusal: Option<Refusal>,
+}
+
+/// The last update, transfer or NOTIFY that was refused.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Refusal {
+    pub at: String,
+    pub text: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,7 +27,7 @@ pub struct ZoneStatus {
 pub enum Role {
     Primary,
     Secondary,
-    /// No longer configured, but its updates are stored.
+    /// Stored, and not in use.
     Stored,
 }
 

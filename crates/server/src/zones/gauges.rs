@@ -1,18 +1,23 @@
 //! The metrics of each zone.
 
-use std::sync::Arc;
+use std::collections::HashMap;
+use std::sync::Mutex;
 
 use zonecut_dnssec::Rrsig;
-use zonecut_store::Kind;
+use zonecut_keeper::{Status, ZoneId};
 use zonecut_wire::Rtype;
 use zonecut_zone::Zone;
 
-use super::slot::Slot;
-use super::{Hub, now};
+use super::Hub;
+use crate::clock::now;
+use crate::lock::lock;
 use crate::metrics::Scrape;
 
 /// A zone that keeps changing has its signatures looked through this often, in seconds.
 const INTERVAL: u64 = 60;
+
+/// For each signed zone, as of the last scrape.
+pub type Expiries = Mutex<HashMap<ZoneId, Expiry>>;
 
 /// The first time that a signature of a zone expires, and the serial and time that this is of.
 #[derive(Clone, Copy)]
@@ -24,96 +29,75 @@ pub struct Expiry {
 
 impl Hub {
     pub fn add_gauges(&self, scrape: &mut Scrape) {
-        let mut slots: Vec<_> = self
-            .slots
-            .load()
-            .values()
-            .map(|slot| (slot.name.to_string(), slot.clone()))
-            .collect();
-        slots.sort_by(|a, b| a.0.cmp(&b.0));
-        let mut family = |name, help, value: &dyn Fn(&Arc<Slot>) -> Option<i64>| {
+        let zones = self.keeper.status().into_iter();
+        let mut zones: Vec<_> = zones.map(|zone| (zone.id.name.to_string(), zone)).collect();
+        zones.sort_by(|a, b| a.0.cmp(&b.0));
+        let mut expiries = lock(&self.expiries);
+        let expiry = |(_, status): &(_, Status)| {
+            let zone = status.zone.as_ref().filter(|zone| zone.is_signed())?;
+            Some((
+                status.id.clone(),
+                first_expiry(zone, expiries.get(&status.id))?,
+            ))
+        };
+        *expiries = zones.iter().filter_map(expiry).collect();
+        let mut family = |name, help, value: &dyn Fn(&Status) -> Option<i64>| {
             scrape.family(name, help);
-            for (zone, slot) in &slots {
-                value(slot)
+            for (zone, status) in &zones {
+                value(status)
                     .into_iter()
                     .for_each(|value| scrape.sample(&[("zone", zone)], value));
             }
         };
-        let (snapshot, left) = (self.snapshot.load_full(), |until: u64| {
-            until as i64 - now() as i64
-        });
+        let left = |until: u64| until as i64 - now() as i64;
         family(
             "zone_serving",
             "Whether the zone is answered from.",
-            &|slot| {
-                Some(
-                    snapshot
-                        .catalog
-                        .get(slot.name.name())?
-                        .zone()
-                        .is_some()
-                        .into(),
-                )
-            },
+            &|zone| Some(zone.is_serving.into()),
         );
         family(
             "zone_problem",
             "Whether `zonecut status` shows a problem.",
-            &|slot| Some(slot.view().problem.is_some().into()),
+            &|zone| Some(zone.problem.is_some().into()),
         );
-        family("zone_serial", "The serial of the zone.", &|slot| {
-            Some(slot.view().zone.as_ref()?.soa().serial.into())
+        family("zone_serial", "The serial of the zone.", &|status| {
+            Some(status.zone.as_ref()?.soa().serial.into())
         });
         family(
             "zone_expiry_seconds",
             "The time until a secondary's copy expires.",
-            &|slot| {
-                let view = slot.view();
-                (slot.kind == Kind::Secondary && view.zone.is_some()).then(|| left(view.expires))
-            },
+            &|zone| zone.expires.map(left),
         );
         family(
             "zone_signature_expiry_seconds",
             "The time until the first signature expires.",
-            &|slot| first_expiry(slot).map(left),
+            &|zone| Some(left(expiries.get(&zone.id)?.first)),
         );
     }
 }
 
-fn first_expiry(slot: &Slot) -> Option<u64> {
-    let (zone, known) = {
-        let view = slot.view();
-        (
-            view.zone.clone().filter(Zone::is_signed)?,
-            view.signature_expiry.as_deref().copied(),
-        )
+fn first_expiry(zone: &Zone, known: Option<&Expiry>) -> Option<Expiry> {
+    let (serial, found) = (zone.soa().serial, now());
+    let life = |known: &Expiry| {
+        if known.serial == serial {
+            10 * INTERVAL
+        } else {
+            INTERVAL
+        }
     };
-    let (serial, time) = (zone.soa().serial, now());
-    let holds = |known: &Expiry| {
-        time < known.found
-            + if known.serial == serial {
-                10 * INTERVAL
-            } else {
-                INTERVAL
-            }
-    };
-    if let Some(known) = known.filter(holds) {
-        return Some(known.first);
+    if let Some(known) =
+        known.filter(|known| (known.found..known.found + life(known)).contains(&found))
+    {
+        return Some(*known);
     }
-    let signatures = zone
-        .records()
-        .filter(|record| record.rtype == Rtype::RRSIG)
-        .filter_map(|record| Rrsig::parse(record.data));
-    let first = time.saturating_add_signed(
-        signatures
-            .map(|made| made.expiration.wrapping_sub(time as u32) as i32)
-            .min()?
-            .into(),
-    );
-    slot.view().signature_expiry = Some(Box::new(Expiry {
-        first,
+    let signatures = zone.records().filter(|record| record.rtype == Rtype::RRSIG);
+    let signatures = signatures.filter_map(|record| Rrsig::parse(record.data));
+    let left = signatures
+        .map(|made| made.expiration.wrapping_sub(found as u32) as i32)
+        .min()?;
+    Some(Expiry {
+        first: found.saturating_add_signed(left.into()),
         serial,
-        found: time,
-    }));
-    Some(first)
+        found,
+    })
 }

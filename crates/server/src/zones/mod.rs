@@ -1,27 +1,120 @@
-//! The zones of the running server, and all that changes them.
-//!
-//! Each zone has a [`Slot`](slot::Slot), whose lock is held by whoever makes its next version.
-//! That version is stored, then published, then acknowledged and announced. Queries take no lock:
-//! they see only what the [`Hub`] has published.
+//! The zones of the running server: a [`Keeper`], and the disks, clocks and sockets that it asks for.
 
+mod account;
+mod alarms;
+mod backup;
 mod clashes;
+mod errands;
 mod gauges;
-mod hub;
-mod inspect;
-mod members;
-mod notify;
-mod primary;
-mod reload;
-mod rollover;
-mod secondary;
-mod signing;
-mod slot;
+mod ledgers;
+mod machine;
+mod mail;
+mod peers;
 mod storage;
-mod updates;
-mod upkeep;
 
+use std::path::Path;
+use std::sync::{Arc, Weak};
+
+use arc_swap::Guard;
+use tokio::runtime::Handle;
+use tracing::warn;
+use zonecut_authority::{Task, Work};
+use zonecut_config::{Config, FileConfig, words};
+use zonecut_keeper::{Keeper, Snapshot, ZoneId};
+use zonecut_net::Later;
+use zonecut_wire::NameBuf;
+
+pub use self::backup::STAGE;
+use self::gauges::Expiries;
+use self::machine::Machine;
+use self::mail::Event;
 use crate::clock::now;
-use crate::fetch;
-use crate::lock::lock;
+use crate::results::Reloaded;
 
-pub use hub::Hub;
+pub struct Hub {
+    pub keeper: Keeper<Machine>,
+    expiries: Expiries,
+}
+
+impl Hub {
+    /// How many files and sockets it may have open.
+    pub const FILES: usize = peers::SOCKETS;
+
+    pub fn new(state_dir: Option<&Path>, runtime: Handle) -> Arc<Hub> {
+        let hub = Arc::new_cyclic(|own: &Weak<Hub>| Hub {
+            keeper: Keeper::new(Machine::new(own.clone(), state_dir, runtime.clone())),
+            expiries: Expiries::default(),
+        });
+        runtime.spawn(alarms::ring(hub.clone()));
+        hub
+    }
+
+    /// What queries are answered from.
+    #[inline]
+    pub fn snapshot(&self) -> Guard<Arc<Snapshot>> {
+        self.keeper.snapshot()
+    }
+
+    /// Reads the files that may have changed, adds and removes zones, and publishes the result.
+    pub fn load(&self, config: Config) -> Reloaded {
+        self.keeper.host().sources.store(config.sources.into());
+        // The originals lie scattered over what parsing has freed, and would keep all of that.
+        let configs: Vec<_> = config.zones.iter().cloned().map(Arc::new).collect();
+        drop(config.zones);
+        let reloaded = account::of(self.keeper.load(&configs, config.settings.into()));
+        zonecut_net::release_free_memory();
+        reloaded
+    }
+
+    /// Makes a zone just what its file has now.
+    pub fn reset(&self, id: &ZoneId) -> anyhow::Result<Reloaded> {
+        Ok(account::of(vec![
+            self.keeper.reset(id).map_err(anyhow::Error::msg)?,
+        ]))
+    }
+
+    /// Starts on an update or a NOTIFY, without waiting.
+    pub fn perform(&self, task: Task, later: Later) {
+        let Task {
+            zone,
+            work,
+            receipt,
+            ..
+        } = task;
+        let event = match work {
+            Work::Update(update) => Event::Update(Box::new((update, receipt, later))),
+            Work::Notify(sender) => {
+                later.send(receipt.reply(Ok(()), now()));
+                let config = self.keeper.config(&zone.clone().into());
+                let primaries = config
+                    .iter()
+                    .flat_map(|it| it.upstream())
+                    .flat_map(|it| &it.primaries);
+                for peer in primaries.filter(|peer| peer.address.ip() == sender.address) {
+                    self.keeper.host().peers.revive(peer.address);
+                }
+                Event::Notified(sender.address)
+            }
+        };
+        self.keeper.host().post(zone.into(), event);
+    }
+
+    /// The file that a zone is read from.
+    pub fn file_of(&self, zone: &NameBuf) -> Option<FileConfig> {
+        self.keeper.config(&zone.clone().into())?.file().cloned()
+    }
+}
+
+/// A renamed configuration, a new working folder or a missing mount would otherwise go unnoticed.
+pub fn warn_if_new(folder: &Path, config: &Config) {
+    let count = config.zones.iter().filter(|zone| zone.has_state()).count();
+    let parts = [storage::FOLDER, "keys", ledgers::NAME];
+    if count > 0 && !parts.iter().any(|part| folder.join(part).exists()) {
+        warn!(
+            "the state folder `{}` is new, so there are no updates, copies or keys for {}; \
+             unless this is their first start, stop the server and correct `state-dir`",
+            words::path(folder),
+            words::count(count, "zone"),
+        );
+    }
+}

@@ -1,88 +1,155 @@
 //! The store, which is made only when a zone first needs it.
 
-use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard};
+use std::sync::{Arc, Mutex};
 
-use tracing::error;
 use zonecut_config::words;
-use zonecut_store::{Error, Image, Journal, Kind, Store};
-use zonecut_wire::NameBuf;
-use zonecut_zone::Zone;
+use zonecut_keeper::{Journal, Stored, ZoneId};
+use zonecut_store::{Error, Image, Kind, Membership, Store};
+use zonecut_zone::{Delta, Zone};
 
-use super::lock;
+use crate::lock::lock;
+
+pub const FOLDER: &str = "store";
+
+/// A journal is not worth an image while it is smaller than this.
+const JOURNAL_FLOOR: usize = 1 << 20;
 
 pub struct Storage {
     folder: Option<PathBuf>,
-    /// `None` until there is a store.
-    store: Mutex<Option<Result<Store, Error>>>,
-    idle: Mutex<HashMap<(NameBuf, Kind), Journal>>,
+    store: Mutex<Option<Store>>,
 }
+
+pub struct StoredZone(zonecut_store::Journal);
 
 impl Storage {
     pub fn new(state_dir: Option<&Path>) -> Storage {
-        let folder = state_dir.map(|folder| folder.join("store"));
-        let storage = Storage {
-            folder,
+        Storage {
+            folder: state_dir.map(|folder| folder.join(FOLDER)),
             store: Mutex::default(),
-            idle: Mutex::default(),
-        };
-        if storage
-            .folder
-            .as_ref()
-            .is_some_and(|folder| folder.exists())
-        {
-            let store = storage
-                .open()
-                .inspect_err(|error| error!("{}", storage.explain(error)));
-            *lock(&storage.store) = Some(store);
         }
-        storage
     }
 
-    /// Why the store that was there at the start could not be opened.
-    pub fn fault(&self) -> Option<Error> {
-        lock(&self.store).clone()?.err()
+    /// The zones of the store that is there, if one is.
+    pub fn open(&self) -> Result<Vec<(ZoneId, StoredZone)>, Error> {
+        let Some(folder) = self.folder.as_ref().filter(|folder| folder.exists()) else {
+            return Ok(Vec::new());
+        };
+        let (store, journals) = Store::open(folder)?;
+        *lock(&self.store) = Some(store);
+        let named =
+            |journal: zonecut_store::Journal| (journal.name().clone().into(), StoredZone(journal));
+        Ok(journals.into_iter().map(named).collect())
     }
 
-    /// The stored zones that no slot has.
-    pub fn idle(&self) -> MutexGuard<'_, HashMap<(NameBuf, Kind), Journal>> {
-        lock(&self.idle)
+    pub fn store(&self) -> Option<Store> {
+        lock(&self.store).clone()
+    }
+
+    pub fn is_there(&self) -> bool {
+        self.folder.as_ref().is_some_and(|folder| folder.exists())
     }
 
     pub fn write(&self, zone: &Zone) -> Result<Image, Error> {
         let mut known = lock(&self.store);
-        let store = match &*known {
-            Some(store) => store.clone(),
-            None => known.insert(Ok(self.open()?)).clone(),
+        let store = match (&*known, &self.folder) {
+            (Some(store), _) => store.clone(),
+            (None, None) => return Err(Error::Io("there is no state folder".into())),
+            (None, Some(folder)) => match Store::open(folder)? {
+                (store, journals) if journals.is_empty() => known.insert(store).clone(),
+                // The keeper does not know of its zones, and would store them twice.
+                _ => {
+                    return Err(Error::Io(
+                        "it has appeared since the start, so restart the server".into(),
+                    ));
+                }
+            },
         };
         drop(known);
-        store?.write(zone)
+        store.write(zone)
     }
 
     /// An error with its place and its mend.
     pub fn explain(&self, error: &Error) -> String {
         let folder = self.folder.as_deref().map(words::path).unwrap_or_default();
+        // One that is open has zones that are in use.
+        let then = if self.store().is_some() {
+            "restart"
+        } else {
+            "reload"
+        };
         match error {
             Error::Damaged(_) => format!(
-                "{error}; restore `{folder}` from a backup, or move it away to give up its updates"
+                "{error}; restore `{folder}` from a backup, or move it away to give up its updates, and {then}"
             ),
             Error::Io(_) => format!("{error}; check the free space and the rights of `{folder}`"),
             _ => format!("{error}, in `{folder}`"),
         }
     }
+}
 
-    fn open(&self) -> Result<Store, Error> {
-        let folder = self
-            .folder
-            .as_ref()
-            .ok_or_else(|| Error::Io("there is no state folder".into()))?;
-        let (store, journals) = Store::open(folder)?;
-        self.idle().extend(
-            journals
-                .into_iter()
-                .map(|journal| ((journal.name().clone(), journal.kind()), journal)),
-        );
-        Ok(store)
+impl StoredZone {
+    pub fn new(id: &ZoneId, kind: Kind, image: Image) -> Result<StoredZone, Error> {
+        zonecut_store::Journal::create(id.name.name(), kind, image, 0, None).map(StoredZone)
+    }
+}
+
+impl Journal<Image> for StoredZone {
+    fn kind(&self) -> Kind {
+        self.0.kind()
+    }
+
+    fn expires(&self) -> u64 {
+        self.0.expires()
+    }
+
+    fn membership(&self) -> Option<&Membership> {
+        self.0.membership()
+    }
+
+    fn position(&self) -> u64 {
+        self.0.position()
+    }
+
+    fn wants_image(&self) -> bool {
+        self.0.wants_image(JOURNAL_FLOOR)
+    }
+
+    fn load(&mut self, history_size: usize) -> Result<Stored, Error> {
+        let contents = self.0.load(history_size)?;
+        Ok(Stored {
+            live: contents.live,
+            source: contents.source,
+            history: contents.history,
+        })
+    }
+
+    fn append(
+        &mut self,
+        deltas: &[Arc<Delta>],
+        source: Option<Image>,
+        keep: usize,
+    ) -> Result<(), Error> {
+        self.0.append(deltas, source, keep)
+    }
+
+    fn rebase(&mut self, image: Image, position: u64, keep: usize) -> Result<(), Error> {
+        self.0.rebase(image, position, keep)
+    }
+
+    fn replace(&mut self, image: Image) -> Result<(), Error> {
+        self.0.replace(image)
+    }
+
+    fn replace_live(&mut self, image: Image) -> Result<(), Error> {
+        self.0.replace_live(image)
+    }
+
+    fn renew(&mut self, expires: u64, membership: Option<Membership>) -> Result<(), Error> {
+        self.0.renew(expires, membership)
+    }
+
+    fn erase(&mut self) -> Result<(), Error> {
+        self.0.erase()
     }
 }

@@ -1,0 +1,60 @@
+//! The life of every zone: its file, updates, transfers, roles, serials, keys and timers.
+//!
+//! A [`Keeper`] reads no clock, and touches no socket, file or thread. It is told of events, and has
+//! a [`Host`] keep its data, run its [`Errand`]s and wake it. The server is one such host, and the
+//! simulation in the tests another.
+//!
+//! This crate is part of the program's insides. Its items may change in any release.
+
+#![allow(missing_docs)]
+
+mod announcer;
+mod context;
+mod edits;
+mod errand;
+mod face;
+mod gate;
+mod host;
+mod id;
+mod keeper;
+mod ledger;
+mod life;
+mod members;
+mod operations;
+mod outcome;
+mod parent;
+mod primary;
+mod problems;
+mod refresh;
+mod reload;
+mod secondary;
+mod serial;
+mod shelf;
+mod signing;
+mod tidying;
+mod versions;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use errand::{Errand, Failure, Job, Report};
+pub use face::{Snapshot, Status};
+pub use host::{Host, Journal, Level, Loaded, Stored, Time};
+pub use id::ZoneId;
+pub use keeper::Keeper;
+pub use ledger::Ledger;
+pub use operations::{Kept, SigningStatus};
+pub use outcome::{Entry, Fate, Rejection, Taken};
+pub use versions::Versions;
+
+/// A failure in words, with its mend.
+pub type Attempt<T = ()> = Result<T, String>;
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A broken rule of zones, in words.
+fn explain(problem: impl AsRef<zonecut_zonefile::Problem>) -> String {
+    let problem = problem.as_ref();
+    format!("{}; {}", problem.message, problem.help)
+}

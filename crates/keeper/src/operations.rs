@@ -1,0 +1,194 @@
+//! What an operator can ask of the zones, and do to them.
+
+use std::sync::Arc;
+
+use zonecut_config::ZoneConfig;
+use zonecut_dnssec::KeyRing;
+use zonecut_store::Kind;
+use zonecut_zone::{ChangeSet, Zone};
+
+use crate::context::Cx;
+use crate::face::Status;
+use crate::host::{Host, Level};
+use crate::id::ZoneId;
+use crate::keeper::{Keeper, Showing, Slot};
+use crate::ledger::Tie;
+use crate::life::Life;
+use crate::versions::Versions;
+use crate::{Attempt, lock};
+
+/// What is stored for a zone, and not in use.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Kept {
+    pub id: ZoneId,
+    pub kind: Kind,
+    /// A copy is deleted once this date has passed.
+    pub expires: u64,
+    /// Whether the zone itself is still listed.
+    pub is_listed: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct SigningStatus {
+    pub id: ZoneId,
+    pub keys: Option<KeyRing>,
+    pub problem: Option<String>,
+}
+
+impl<H: Host> Keeper<H> {
+    /// Every zone, in no order.
+    pub fn status(&self) -> Vec<Status> {
+        let (slots, snapshot) = (self.slots.load_full(), self.snapshot());
+        slots
+            .values()
+            .map(|slot| lock(&slot.face).status(&slot.id, &snapshot))
+            .collect()
+    }
+
+    pub fn kept(&self) -> Vec<Kept> {
+        let row = |(id, kind, expires)| Kept {
+            is_listed: self.slot(&id).is_some(),
+            id,
+            kind,
+            expires,
+        };
+        self.shelf.list().into_iter().map(row).collect()
+    }
+
+    pub fn config(&self, id: &ZoneId) -> Option<Arc<ZoneConfig>> {
+        Some(lock(&self.slot(id)?.face).config.clone())
+    }
+
+    pub fn versions(&self, id: &ZoneId) -> Attempt<Versions> {
+        let slot = self.listed(id)?;
+        let face = lock(&slot.face);
+        let zone = face.zone.clone().ok_or("the zone is not loaded")?;
+        Ok(Versions {
+            zone,
+            history: face.history.clone(),
+        })
+    }
+
+    /// The current or an earlier version. The zone's next file may be an edit of it.
+    pub fn export(&self, id: &ZoneId, serial: Option<u32>) -> Attempt<Zone> {
+        let versions = self.versions(id)?;
+        let serial = serial.unwrap_or(versions.zone.soa().serial);
+        let zone = versions.at(serial)?;
+        self.operate(id, |life, cx| {
+            if life.gate().tie() == Tie::Updated {
+                life.gate().note_export(cx, Some(serial));
+            }
+            Ok(zone)
+        })
+    }
+
+    pub fn changes_since_file(&self, id: &ZoneId) -> Attempt<ChangeSet> {
+        let missing = || "the zone has no file to compare with; give a serial".to_owned();
+        self.operate(id, |life, _| life.changes_since_file().ok_or_else(missing))
+    }
+
+    /// Brings back the records of an earlier version, and returns the serial that has them now.
+    pub fn roll_back(&self, id: &ZoneId, serial: u32) -> Attempt<u32> {
+        self.operate(id, |life, cx| {
+            let current = life.roll_back(cx, serial)?;
+            cx.log(
+                Level::Info,
+                &format!("serial {current}, with the records of serial {serial}"),
+            );
+            Ok(current)
+        })
+    }
+
+    /// Has the primaries asked now. With `is_forced`, for the whole zone whatever its serial.
+    pub fn refresh(&self, id: &ZoneId, is_forced: bool) -> Attempt {
+        self.operate(id, |life, cx| life.refresh(cx, None, is_forced))
+    }
+
+    pub fn notify(&self, id: &ZoneId) -> Attempt {
+        self.operate(id, |life, cx| life.announce_again(cx))
+    }
+
+    /// Deletes what is kept for a zone and not in use.
+    pub fn purge(&self, id: &ZoneId) -> Attempt {
+        let _roster = lock(&self.roster);
+        let slot = self.slot(id);
+        if slot.is_some_and(|slot| lock(&slot.face).kind == Kind::Primary) {
+            return Err(format!(
+                "`{id}` is served; take it out of the configuration and reload first"
+            ));
+        }
+        match self.shelf.purge(&self.host, id)? {
+            true => Ok(()),
+            false => Err(format!("nothing is stored for `{id}`")),
+        }
+    }
+
+    /// The zones that are signed here, in order.
+    pub fn signed_zones(&self) -> Vec<ZoneId> {
+        let slots = self.slots.load_full();
+        let signed = slots
+            .values()
+            .filter(|slot| lock(&slot.face).is_signed_here);
+        let mut ids: Vec<_> = signed.map(|slot| slot.id.clone()).collect();
+        ids.sort();
+        ids
+    }
+
+    pub fn signing_status(&self, id: &ZoneId) -> Attempt<SigningStatus> {
+        self.operate_on_keys(id, |life, cx| {
+            Ok(SigningStatus {
+                id: id.clone(),
+                keys: life.signing().and_then(|signing| signing.ring()).cloned(),
+                problem: cx.problems.text().map(String::from),
+            })
+        })
+    }
+
+    /// Starts a roll-over of the KSK.
+    pub fn roll_key(&self, id: &ZoneId) -> Attempt {
+        self.operate_on_keys(id, |life, cx| {
+            life.change_keys(cx, |ring| Ok(ring.roll_ksk()?))
+        })
+    }
+
+    /// The parent has the DS of the KSK that is ready.
+    pub fn confirm_ds(&self, id: &ZoneId) -> Attempt {
+        let confirm = |ring: &mut KeyRing| {
+            ring.ready()
+                .ok_or("no KSK is waiting for its DS; see `zonecut dnssec status`")?;
+            ring.confirm_ds(None);
+            Ok(())
+        };
+        self.operate_on_keys(id, |life, cx| life.change_keys(cx, confirm))
+    }
+
+    pub(crate) fn listed(&self, id: &ZoneId) -> Attempt<Arc<Slot<H>>> {
+        self.slot(id)
+            .ok_or_else(|| format!("`{id}` is not served; `zonecut status` lists the zones"))
+    }
+
+    fn operate<T>(
+        &self,
+        id: &ZoneId,
+        act: impl FnOnce(&mut Life<H>, &mut Cx<'_, H>) -> Attempt<T>,
+    ) -> Attempt<T> {
+        let result = self.step(&*self.listed(id)?, Showing::Now, act);
+        result.unwrap_or_else(|| Err("the zone has been removed".into()))
+    }
+
+    fn operate_on_keys<T>(
+        &self,
+        id: &ZoneId,
+        act: impl FnOnce(&mut Life<H>, &mut Cx<'_, H>) -> Attempt<T>,
+    ) -> Attempt<T> {
+        match self
+            .slot(id)
+            .is_some_and(|slot| lock(&slot.face).is_signed_here)
+        {
+            true => self.operate(id, act),
+            false => Err(format!(
+                "`{id}` is not signed here; give its `[[zone]]` `sign = true`, and reload"
+            )),
+        }
+    }
+}

@@ -1,0 +1,314 @@
+//! Making the running zones agree with the configuration and the files.
+
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use zonecut_authority::{Member, Settings};
+use zonecut_config::{Source, ZoneConfig, words};
+use zonecut_store::Kind;
+use zonecut_wire::NameBuf;
+use zonecut_zone::Zone;
+use zonecut_zonefile::{Diagnostic, Inputs, Report};
+
+use crate::host::{Host, Loaded};
+use crate::id::ZoneId;
+use crate::keeper::{Keeper, Showing, Slot, Slots, read_members};
+use crate::ledger::Tie;
+use crate::life::Order;
+use crate::outcome::{Entry, Fate, Rejection, Taken};
+use crate::problems::Topic;
+use crate::{Attempt, lock};
+
+/// One configured zone in one load.
+struct Task<H: Host> {
+    slot: Arc<Slot<H>>,
+    config: Arc<ZoneConfig>,
+    /// Whether anything about it may have changed.
+    is_stale: bool,
+    loaded: Option<Loaded>,
+    result: Mutex<Option<Done>>,
+}
+
+struct Done {
+    result: Result<Taken, Rejection>,
+    warning: Option<String>,
+}
+
+impl<H: Host> Keeper<H> {
+    /// Reads the files that may have changed, adds and removes zones, and publishes the result.
+    pub fn load(&self, configs: &[Arc<ZoneConfig>], settings: Arc<Settings>) -> Vec<Entry> {
+        let _roster = lock(&self.roster);
+        let (old, has_new_store) = (self.slots.load_full(), self.shelf.open(&self.host));
+        let (mut slots, mut tasks, mut entries) = (Slots::new(), Vec::new(), Vec::new());
+        for (config, known, is_stale, loaded) in self.read_files(configs, &old, has_new_store) {
+            match name_of(config, known.as_deref(), loaded.as_ref()) {
+                Some(id) if !slots.contains_key(&id) => {
+                    let slot = old
+                        .get(&id)
+                        .cloned()
+                        .unwrap_or_else(|| Slot::new(id.clone(), config.clone()));
+                    slots.insert(id, slot.clone());
+                    tasks.push(Task {
+                        slot,
+                        config: config.clone(),
+                        is_stale,
+                        loaded,
+                        result: None.into(),
+                    });
+                }
+                id => entries.push(nameless(config, id, loaded)),
+            }
+        }
+        self.host
+            .in_parallel(tasks.len(), &|at| self.bring_up(&tasks[at], configs, false));
+        let changed = tasks
+            .iter()
+            .filter(|task| task.is_stale)
+            .map(|task| task.slot.clone())
+            .collect();
+        entries.extend(tasks.into_iter().map(Task::into_entry));
+        entries.extend(self.settle(slots, settings, changed, has_new_store));
+        entries
+    }
+
+    /// Makes a zone just what its file has now, without its updates or a rollback.
+    pub fn reset(&self, id: &ZoneId) -> Attempt<Entry> {
+        let _roster = lock(&self.roster);
+        let slot = self.listed(id)?;
+        let config = {
+            let face = lock(&slot.face);
+            face.wanted.clone().unwrap_or_else(|| face.config.clone())
+        };
+        let file = config.file().ok_or("the zone has no file to go back to")?;
+        let loaded = self.host.load(&[(Some(&id.name), file)], false).pop();
+        let task = Task {
+            slot: slot.clone(),
+            config,
+            is_stale: true,
+            loaded,
+            result: None.into(),
+        };
+        self.bring_up(&task, &[], true);
+        let (slots, settings) = (
+            Slots::clone(&self.slots.load()),
+            self.snapshot().settings.clone(),
+        );
+        self.publish_all(slots, settings, &[slot]);
+        Ok(task.into_entry())
+    }
+
+    /// For each zone: its slot if it has one, whether it is stale, and then its file.
+    fn read_files<'c>(
+        &self,
+        configs: &'c [Arc<ZoneConfig>],
+        old: &Slots<H>,
+        is_all_stale: bool,
+    ) -> impl Iterator<
+        Item = (
+            &'c Arc<ZoneConfig>,
+            Option<Arc<Slot<H>>>,
+            bool,
+            Option<Loaded>,
+        ),
+    > {
+        // A zone that took its name from its file is known by that file.
+        let by_path = |slot: &Arc<Slot<H>>| {
+            let config = lock(&slot.face).config.clone();
+            Some((
+                config
+                    .file()
+                    .filter(|_| config.name.is_none())?
+                    .path
+                    .clone(),
+                slot.clone(),
+            ))
+        };
+        let by_path: HashMap<_, _> = old.values().filter_map(by_path).collect();
+        let survey = |config: &'c Arc<ZoneConfig>| {
+            let slot = match &config.name {
+                Some(name) => old.get(&ZoneId::from(name.clone())),
+                None => config.file().and_then(|file| by_path.get(&file.path)),
+            };
+            let inputs = slot.filter(|_| !is_all_stale).and_then(|slot| {
+                let face = lock(&slot.face);
+                let is_same =
+                    face.config == *config && !face.wants_reload && face.membership.is_none();
+                is_same.then(|| face.inputs.clone())
+            });
+            let is_stale = inputs.is_none_or(|inputs| match config.source {
+                Source::File(_) => !self.host.is_unchanged(&inputs),
+                Source::Catalog => true,
+                Source::Primaries(_) | Source::Store => false,
+            });
+            (config, slot.cloned(), is_stale)
+        };
+        let all: Vec<_> = configs.iter().map(survey).collect();
+        let stale = all.iter().filter(|(.., is_stale)| *is_stale);
+        let files: Vec<_> = stale
+            .filter_map(|(config, ..)| Some((config.name.as_ref(), config.file()?)))
+            .collect();
+        let mut fresh = self.host.load(&files, old.is_empty()).into_iter();
+        all.into_iter().map(move |(config, slot, is_stale)| {
+            let loaded = config
+                .file()
+                .filter(|_| is_stale)
+                .and_then(|_| fresh.next());
+            (config, slot, is_stale, loaded)
+        })
+    }
+
+    fn bring_up(&self, task: &Task<H>, all: &[Arc<ZoneConfig>], is_reset: bool) {
+        let Task {
+            slot,
+            config,
+            loaded,
+            is_stale: true,
+            ..
+        } = task
+        else {
+            return;
+        };
+        let file = match config.source {
+            Source::Catalog => catalog(&slot.id.name, all),
+            _ => (loaded.as_ref()).and_then(|loaded| loaded.zone.clone()),
+        };
+        *lock(&task.result) = self.step(slot, Showing::Later, |life, cx| {
+            let old = std::mem::replace(&mut cx.config, config.clone());
+            let result = life.configure(
+                cx,
+                Order {
+                    file,
+                    is_reset,
+                    membership: None,
+                },
+            );
+            let has_failed = life.is_secondary() && config.upstream().is_none();
+            if has_failed && old.upstream().is_some() {
+                cx.config = old;
+            }
+            if *cx.config != *lock(&slot.face).config {
+                life.forget_announcements();
+            }
+            match &result {
+                Ok(_) => cx.problems.clear(Topic::File),
+                Err(why) => _ = cx.problems.set(Topic::File, &format!("the file was {why}")),
+            }
+            read_members(slot, life, cx);
+            let mut face = lock(&slot.face);
+            (face.membership, face.wanted) = (None, has_failed.then(|| config.clone()));
+            let warning = result.as_ref().ok().filter(|_| config.file().is_some());
+            let warning =
+                warning.and_then(|&taken| caveat(cx.id, taken, life.gate().tie(), life.is_apart()));
+            Done { result, warning }
+        });
+    }
+}
+
+impl<H: Host> Task<H> {
+    fn into_entry(self) -> Entry {
+        let (id, mut face) = (&self.slot.id, lock(&self.slot.face));
+        let done = lock(&self.result)
+            .take()
+            .map(|done| (done.result, done.warning));
+        let (result, warning) = done.unzip();
+        let fate = match (result, &face.zone) {
+            (None | Some(Ok(_)), _)
+                if face.kind == Kind::Secondary && self.config.upstream().is_some() =>
+            {
+                Fate::Secondary
+            }
+            (None, _) => Fate::Unchanged,
+            (Some(Ok(how)), Some(zone)) => Fate::Taken {
+                how,
+                serial: zone.soa().serial,
+                records: zone.record_count(),
+            },
+            (Some(result), zone) => Fate::Rejected {
+                why: result.err().unwrap_or(Rejection::Broken),
+                file: self.config.file().cloned().map(Box::new),
+                stays: zone
+                    .as_ref()
+                    .filter(|_| face.is_valid)
+                    .map(|zone| zone.soa().serial),
+            },
+        };
+        let report = self.loaded.map(|loaded| loaded.report);
+        if self.is_stale {
+            // A copy, since the original lies among what parsing has freed, and would keep all that.
+            face.inputs = report
+                .as_ref()
+                .map_or_else(Inputs::default, |report| report.inputs.clone());
+        }
+        let reports = Vec::from_iter(report.filter(|report| !report.diagnostics.is_empty()));
+        Entry {
+            subject: id.to_string(),
+            fate,
+            reports,
+            warning: warning.flatten(),
+        }
+    }
+}
+
+/// Why a zone whose file has been taken is not just that file, to queries or to secondaries.
+fn caveat(id: &ZoneId, taken: Taken, tie: Tie, is_apart: bool) -> Option<String> {
+    let cause = match (taken, tie) {
+        (Taken::WithOldSerial, _) => {
+            return Some(format!(
+                "`{id}` has changed but its serial has not risen, so secondaries will not notice"
+            ));
+        }
+        (_, Tie::RolledBack) => "has been rolled back",
+        (_, Tie::Updated) if is_apart => {
+            "lacks records of its file, since updates or a rollback have taken them away"
+        }
+        (Taken::Merged, Tie::Updated) => "keeps updates that its file lacks",
+        _ => return None,
+    };
+    Some(format!(
+        "`{id}` {cause}; `zonecut zone diff` shows how it differs, and `zonecut zone reset` makes it just the file"
+    ))
+}
+
+/// The zone that lists the members of a catalog. Its serial is given later.
+fn catalog(name: &NameBuf, all: &[Arc<ZoneConfig>]) -> Option<Zone> {
+    let members = all.iter().filter_map(|zone| {
+        let listing = zone
+            .listing
+            .as_ref()
+            .filter(|listing| listing.catalog == *name)?;
+        Some((zone.name.as_ref()?.name(), &listing.groups[..]))
+    });
+    Member::catalog_with_groups(name.name(), 1, members)
+}
+
+fn name_of<H: Host>(
+    config: &ZoneConfig,
+    known: Option<&Slot<H>>,
+    loaded: Option<&Loaded>,
+) -> Option<ZoneId> {
+    let stated = loaded.and_then(|loaded| loaded.origin.as_ref());
+    // A broken file may seem to be about another zone.
+    let sound = stated.filter(|_| loaded.is_some_and(|loaded| loaded.zone.is_some()));
+    let name = (config.name.as_ref().or(sound)).or(known.map(|slot| &slot.id.name));
+    name.or(stated).cloned().map(ZoneId::from)
+}
+
+/// The entry of a file whose zone has no name, or one that is `taken`.
+fn nameless(config: &ZoneConfig, taken: Option<ZoneId>, loaded: Option<Loaded>) -> Entry {
+    let path = config.file().map_or(Path::new(""), |file| &file.path);
+    let twice = |id| {
+        Diagnostic::new(
+            "duplicate",
+            format!("`{id}` is given twice"),
+            "give it once",
+        )
+    };
+    let report = taken.map(|id| Report::new(path, vec![twice(id)]));
+    Entry {
+        subject: words::path(path),
+        fate: Fate::Nameless,
+        reports: Vec::from_iter(report.or(loaded.map(|loaded| loaded.report))),
+        warning: None,
+    }
+}

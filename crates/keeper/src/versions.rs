@@ -1,0 +1,44 @@
+//! The current version of a zone, and the earlier ones that its history leads back to.
+
+use zonecut_config::words::count;
+use zonecut_zone::{ChangeSet, Delta, History, Zone};
+
+use crate::{Attempt, explain};
+
+#[derive(Clone, Debug)]
+pub struct Versions {
+    pub zone: Zone,
+    pub history: History,
+}
+
+impl Versions {
+    /// The deltas from `serial` to the current version.
+    pub fn since(&self, serial: u32) -> Attempt<Vec<&Delta>> {
+        let deltas = match serial == self.zone.soa().serial {
+            true => Some(Vec::new()),
+            false => self.history.since(serial),
+        };
+        deltas.ok_or_else(|| {
+            let kept = count(self.history.len(), "change");
+            format!("serial {serial} is not in the history, which has {kept}; see `zonecut zone history`")
+        })
+    }
+
+    /// The change from the current version back to that one.
+    pub fn undo(&self, serial: u32) -> Attempt<ChangeSet> {
+        Ok(ChangeSet::sum(self.since(serial)?).inverse())
+    }
+
+    pub fn at(&self, serial: u32) -> Attempt<Zone> {
+        self.zone.apply(&self.undo(serial)?).map_err(explain)
+    }
+
+    pub fn between(&self, from: u32, to: u32) -> Attempt<ChangeSet> {
+        let (all, later) = (self.since(from)?, self.since(to)?);
+        let steps = all
+            .len()
+            .checked_sub(later.len())
+            .ok_or("give the earlier serial first")?;
+        Ok(ChangeSet::sum(all.into_iter().take(steps)))
+    }
+}
