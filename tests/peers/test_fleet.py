@@ -184,3 +184,17 @@ def test_knots_catalog_provisions_us_with_a_zone_whose_digest_we_verify(lab: Lab
     assert "zonemd-mismatch" in lab.run(
         ZONECUT, "check", "-", stdin=exported.replace("hidden", "x")
     )
+
+
+def test_nsd_hears_of_a_change_as_one_of_the_ns_hosts(lab: Lab) -> None:
+    hosts = "@ NS one\none A 127.0.0.31\n@ NS two\ntwo A 127.0.0.32\n"
+    lab.write("z", APEX.replace("@ NS ns.example.net.\n", hosts))
+    table = '[[zone]]\nname = "test"\nfile = "z"\nnotify-ns = true\n'
+    lab.zonecut("127.0.0.31", table + 'allow-transfer = ["127.0.0.0/8"]\n')
+    rules = " allow-notify: 127.0.0.31 NOKEY\n request-xfr: 127.0.0.31 NOKEY\n"
+    lab.nsd("127.0.0.32", f'zone:\n name: "test"\n{rules}')
+    eventually(lambda: ask("127.0.0.32", "one.test.", "A").answer)
+    lab.write("z", (lab.folder / "z").read_text().replace(" 1 3600", " 2 3600") + "new TXT x\n")
+    lab.run(ZONECUT, "reload", "-c", "zonecut.toml")
+    eventually(lambda: ask("127.0.0.32", "new.test.", "TXT").answer)
+    assert "127.0.0.31:53" not in lab.run(ZONECUT, "status", "-c", "zonecut.toml")

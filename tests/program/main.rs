@@ -13,5 +13,6 @@ mod resolving;
 mod secondaries;
 mod serving;
 mod signing;
+mod slips;
 mod transports;
 mod updates;

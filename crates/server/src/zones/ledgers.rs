@@ -6,6 +6,7 @@ use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use tracing::error;
 use zonecut_config::words;
@@ -22,6 +23,8 @@ const MAX_LINE: u64 = 4096;
 /// The file is written anew once it has this many lines more than three for each zone.
 const SLACK: usize = 10_000;
 
+const PAUSE: Duration = Duration::from_millis(250);
+
 pub struct Ledgers {
     path: Option<PathBuf>,
     open: Mutex<Open>,
@@ -33,6 +36,8 @@ struct Open {
     file: Option<Arc<File>>,
     /// How many lines may be added before it is written anew.
     room: usize,
+    /// The last failure. To try again means to read all of the file, so that has a pause.
+    failure: Option<(Instant, String)>,
 }
 
 impl Ledgers {
@@ -52,6 +57,9 @@ impl Ledgers {
     pub fn note(&self, id: &ZoneId, ledger: &Ledger) -> Attempt {
         let path = self.path.as_ref().ok_or("there is no state folder")?;
         let mut open = lock(&self.open);
+        if let Some((_, cause)) = open.failure.as_ref().filter(|(at, _)| at.elapsed() < PAUSE) {
+            return Err(cause.clone());
+        }
         let mut note = || {
             let file = match open.file.take().filter(|_| open.room > 0) {
                 Some(file) => file,
@@ -65,7 +73,9 @@ impl Ledgers {
             (open.file, open.room) = (Some(file), open.room - 1);
             Ok(())
         };
-        note().map_err(|error| self.explain(&error))
+        let result = note().map_err(|error| self.explain(&error));
+        open.failure = result.clone().err().map(|cause| (Instant::now(), cause));
+        result
     }
 
     pub fn sync(&self) -> Attempt {
