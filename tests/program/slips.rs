@@ -142,7 +142,7 @@ fn a_promotion_needs_a_file_that_is_no_older_than_the_copy() {
     second.await_answer("new.a TXT", "\"2\"");
     for (tables, cause) in [
         (primary("").replace("a.zone", "missing"), "refused"),
-        (primary(""), "before the copy's 2"),
+        (primary(""), "before the zone's 2"),
     ] {
         let run = reconfigure(&folder, "s", &tables);
         assert!(run.status == 1 && run.out.contains(cause), "{run:?}");
@@ -262,6 +262,7 @@ fn a_backup_serves_as_a_state_folder_and_a_new_one_is_warned_of() {
         (own, other.update("a", "+ more TXT 1")),
         (copy, Rcode::NOERROR)
     );
+    assert!(other.serial("a") > server.serial("a") + 10_000);
 }
 
 #[test]
@@ -372,4 +373,79 @@ fn a_silent_primary_delays_only_its_own_zones() {
         .chain([secondary(first.address, "")])
         .collect::<String>();
     serve(&folder, "s", &tables).await_answer("www.a TXT", "\"1\"");
+}
+
+#[test]
+fn an_edit_of_the_file_is_announced() {
+    let (folder, first, second) = pair("", "");
+    let notify = format!("notify = [\"{}\"]", second.address);
+    reconfigure(&folder, "p", &primary(&notify));
+    for serial in 2..4 {
+        command(folder.zone("a", serial, ""), "reload -c p.toml");
+        second.await_answer("a SOA", &first.ask("a SOA"));
+    }
+}
+
+#[test]
+fn a_zone_that_had_no_file_refuses_a_stale_one_even_after_a_restart() {
+    let (folder, first, second) = pair(UPDATES, "");
+    first.update("a", "+ new TXT 2");
+    command(&folder, "zone refresh a -c s.toml");
+    second.await_answer("new.a TXT", "\"2\"");
+    reconfigure(&folder, "s", "[[zone]]\nname = \"a\"\nstored = true");
+    drop(second);
+    let second = serve(&folder, "s", &primary(""));
+    second.await_log("before the zone's 2");
+    assert_eq!(second.ask("new.a TXT"), "\"2\"");
+}
+
+#[test]
+fn a_later_export_does_not_hide_the_one_that_was_edited() {
+    let folder = Folder::new();
+    let server = serve(folder.zone("a", 1, ""), "p", &primary(UPDATES));
+    server.update("a", "+ first TXT 1");
+    let export = folder.run("zone export a -c p.toml").out;
+    server.update("a", "+ second TXT 1");
+    command(&folder, "zone export a -c p.toml");
+    let edited = format!("; Mine.\n\n{}", export.replace("\"1\"", "2"));
+    let raised = edited.replace(" 2 3600 ", " 3 3600 ");
+    assert!(
+        folder
+            .write("a.zone", raised)
+            .run("reload -c p.toml")
+            .out
+            .contains("cannot be told")
+    );
+    command(folder.write("a.zone", edited), "reload -c p.toml");
+    assert_eq!(
+        [server.ask("first.a TXT"), server.ask("second.a TXT")],
+        ["\"2\"", "\"1\""]
+    );
+}
+
+#[test]
+fn without_notes_of_its_serials_a_server_that_has_run_before_trusts_none() {
+    let (folder, first, _second) = pair("", "");
+    drop(first);
+    fs::remove_file(folder.path("p.state/serials")).unwrap();
+    let first = serve(folder.zone("a", 1, "www TXT 2"), "p", &primary(""));
+    command(&folder, "zone reset a -c p.toml");
+    reconfigure(&folder, "s", &secondary(first.address, ""));
+    first.await_log("serial 2 by AXFR");
+}
+
+#[test]
+fn a_standby_with_the_keys_copies_a_signed_zone_as_it_is() {
+    let (folder, first, second) = pair("sign = true", "");
+    drop(second);
+    fs::create_dir(folder.path("s.state/keys")).unwrap();
+    fs::copy(
+        folder.path("p.state/keys/a.keys"),
+        folder.path("s.state/keys/a.keys"),
+    )
+    .unwrap();
+    command(&folder, "dnssec roll a -c p.toml");
+    let _second = serve(&folder, "s", &secondary(first.address, ""));
+    let export = |name| folder.run(&format!("zone export a -c {name}.toml")).out;
+    eventually(|| export("s") == export("p"));
 }

@@ -73,8 +73,14 @@ impl Announcer {
         }
     }
 
-    pub fn due(&self) -> Option<u64> {
-        self.targets.iter().filter_map(Target::due).min()
+    /// `serial` is that of the version which secondaries can get now.
+    pub fn due(&self, serial: u32) -> Option<u64> {
+        let news = (self.serial != Some(serial)).then_some(0);
+        self.targets
+            .iter()
+            .filter_map(Target::due)
+            .chain(news)
+            .min()
     }
 
     pub fn hear<H: Host>(

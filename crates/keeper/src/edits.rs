@@ -5,7 +5,7 @@
 
 use zonecut_wire::rdata::serial_after;
 use zonecut_wire::{FoldedName, Record, Rtype};
-use zonecut_zone::Zone;
+use zonecut_zone::{ChangeSet, Zone};
 
 use crate::Attempt;
 use crate::versions::Versions;
@@ -18,8 +18,8 @@ const FEW: usize = 4;
 pub struct Evidence<'a> {
     pub source: &'a Zone,
     pub live: &'a Versions,
-    /// The version that has been exported since the source was taken.
-    pub exported: Option<u32>,
+    /// The earliest and the latest version that have been exported since the source was taken.
+    pub exported: Option<(u32, u32)>,
     /// Whether the source is known not to have begun so, and cannot have been edited into this file.
     pub is_new_shape: bool,
 }
@@ -28,10 +28,17 @@ impl Evidence<'_> {
     /// The exported version that `file` was made from, or `None` if that was the source.
     pub fn base_of(&self, file: &Zone) -> Attempt<Option<Zone>> {
         let serial = file.soa().serial;
-        let noted = self
+        let exported = self
             .exported
-            .filter(|&exported| !serial_after(exported, serial));
-        // The serial of an export may have been raised by hand, to one that an update has had since.
+            .filter(|&(first, _)| !serial_after(first, serial));
+        // Its serial may have been raised by hand.
+        let noted = exported.map(|(_, last)| {
+            if serial_after(serial, last) {
+                last
+            } else {
+                serial
+            }
+        });
         let base = match noted.or(self.is_new_shape.then_some(serial)) {
             Some(exported) => self.live.at(exported).ok(),
             None => None,
@@ -39,37 +46,45 @@ impl Evidence<'_> {
         let Some(base) = base else {
             return Ok(None);
         };
-        let mut updates = base.plain(
-            self.source
-                .difference(&base, usize::MAX)
-                .unwrap_or_default(),
-        );
-        for list in [&mut updates.added, &mut updates.removed] {
-            list.retain(|record| is_data(record.rtype));
-        }
-        let all = updates.added.len() + updates.removed.len();
-        let shown = updates
-            .added
+        // Raised from an earlier export's serial, it would lack all that the last step has brought.
+        let step = self
+            .live
+            .history
             .iter()
-            .filter(|record| has(file, record.record()))
-            .count()
-            + updates
-                .removed
-                .iter()
-                .filter(|record| !has(file, record.record()))
-                .count();
+            .find(|delta| delta.to == base.soa().serial);
+        let is_unsure = exported.is_some_and(|(first, _)| first != base.soa().serial)
+            && step
+                .is_some_and(|step| matches!(shown_in(file, base.plain(step.changes())), (0, 1..)));
+        let updates = self
+            .source
+            .difference(&base, usize::MAX)
+            .unwrap_or_default();
+        let (shown, all) = shown_in(file, base.plain(updates));
         match () {
             () if shown == 0 && all > FEW => Ok(None),
-            () if 2 * shown >= all || self.is_new_shape && noted.is_some() => Ok(Some(base)),
+            () if !is_unsure && (2 * shown >= all || self.is_new_shape && noted.is_some()) => {
+                Ok(Some(base))
+            }
             () if shown == 0 && noted.is_none() => Ok(None),
             () => Err(format!(
-                "it may have been made from the export of serial {}, and then its edits undo updates; \
-                 if so, `zonecut zone reset` makes the zone just this file, and if not, give the \
-                 file an earlier serial",
+                "it cannot be told whether it was made from the export of serial {}, and so deletes \
+                 updates; give it the serial of the version that it was made from, or have \
+                 `zonecut zone reset` make the zone just this file",
                 base.soa().serial
             )),
         }
     }
+}
+
+/// How many of these changes a file has, and how many there are.
+fn shown_in(file: &Zone, changes: ChangeSet) -> (usize, usize) {
+    let added = changes.added.iter().map(|record| (record, true));
+    let all = added.chain(changes.removed.iter().map(|record| (record, false)));
+    let all = all.filter(|(record, _)| is_data(record.rtype));
+    let shown = all
+        .clone()
+        .filter(|(record, is_added)| has(file, record.record()) == *is_added);
+    (shown.count(), all.count())
 }
 
 /// Whether the file shows a record that the live zone does not have.

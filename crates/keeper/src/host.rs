@@ -97,6 +97,8 @@ pub trait Host: Send + Sync + Sized {
 
     /// The last ledger that was noted for each zone.
     fn read_ledgers(&self) -> Vec<(ZoneId, Ledger)>;
+    /// Whether a server has run here before, and no notes of it are there.
+    fn has_lost_ledgers(&self) -> bool;
     /// What is noted outlives the process, and once it is synced a power cut.
     fn note_ledger(&self, id: &ZoneId, ledger: &Ledger) -> Attempt;
     fn sync_ledgers(&self) -> Attempt;

@@ -12,6 +12,9 @@ const MAX_DOUBTS: usize = 8;
 /// new range, so that the serials which it skips stay free of doubt.
 const LEAP: u32 = 1 << 24;
 
+/// How many serials a server that is restored from a backup skips.
+const BACKUP_LEAD: u32 = 10_000;
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Ledger {
     /// The serials have risen from `first` to `last`, each for one content.
@@ -26,8 +29,10 @@ pub struct Ledger {
     pub(crate) tie: Tie,
     /// The content of `last`, unless a journal has that.
     pub(crate) digest: Option<u64>,
-    /// The version that was last exported, if that was after the file was last taken.
-    pub(crate) exported: Option<u32>,
+    /// The earliest and the latest version that have been exported since the file was last taken.
+    pub(crate) exported: Option<(u32, u32)>,
+    /// Whether the zone has last been a primary without a file.
+    pub(crate) is_fileless: bool,
     /// The ranges of serials that were used before `first`, in order.
     doubts: Vec<(u32, u32)>,
 }
@@ -73,8 +78,17 @@ impl Ledger {
             tie: mark.tie,
             digest: mark.digest,
             exported: None,
+            is_fileless: false,
             doubts: Vec::new(),
         }
+    }
+
+    /// The server will go on from here, and one that is restored from the backup cannot know how far.
+    #[must_use]
+    pub fn for_backup(mut self) -> Ledger {
+        self.floor =
+            Some(later(self.floor.unwrap_or(self.last), self.last).wrapping_add(BACKUP_LEAD));
+        self
     }
 
     /// Takes a new content. `follows` says that it comes straight after `last`, so that the serials
@@ -109,7 +123,7 @@ impl Ledger {
         settled(self) == settled(old) && self.doubts == old.doubts && self.last != old.last
     }
 
-    fn doubt(&mut self, low: u32, high: u32) {
+    pub(crate) fn doubt(&mut self, low: u32, high: u32) {
         match low <= high {
             true => self.doubts.push((low, high)),
             false => self.doubts.extend([(low, u32::MAX), (0, high)]),
@@ -140,15 +154,16 @@ impl fmt::Display for Ledger {
             "{} {} {} {maker} {tie}",
             self.first, self.last, self.ceiling
         )?;
-        for number in [
-            self.floor.map(u64::from),
-            self.digest,
-            self.exported.map(u64::from),
-        ] {
+        for number in [self.floor.map(u64::from), self.digest] {
             match number {
                 Some(number) => write!(f, " {number}")?,
                 None => write!(f, " -")?,
             }
+        }
+        match self.exported {
+            _ if self.is_fileless => write!(f, " no-file")?,
+            Some((low, high)) => write!(f, " {low}-{high}")?,
+            None => write!(f, " -")?,
         }
         (self.doubts.iter()).try_for_each(|(low, high)| write!(f, " {low}-{high}"))
     }
@@ -191,7 +206,11 @@ impl FromStr for Ledger {
             is_made: maker == "made",
             tie: TIES.iter().find(|known| known.1 == tie).ok_or(())?.0,
             digest: optional(digest)?,
-            exported: optional(exported)?,
+            exported: exported
+                .starts_with(|c: char| c.is_ascii_digit())
+                .then(|| range(&exported))
+                .transpose()?,
+            is_fileless: exported == "no-file",
             doubts: doubts
                 .iter()
                 .take(MAX_DOUBTS)

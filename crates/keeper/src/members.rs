@@ -128,7 +128,7 @@ impl<H: Host> Keeper<H> {
         self.step(slot, Showing::Later, |life, cx| {
             let membership = Some(claim.membership.clone());
             cx.config = claim.config.clone();
-            life.forget_announcements();
+            life.forget_announcements(cx);
             _ = life.configure(
                 cx,
                 Order {

@@ -119,7 +119,7 @@ impl<H: Host> Keeper<H> {
         }
         match self.shelf.purge(&self.host, id)? {
             true => Ok(()),
-            false => Err(format!("nothing is stored for `{id}`")),
+            false => Err(format!("nothing is stored for `{id}` that is not in use")),
         }
     }
 

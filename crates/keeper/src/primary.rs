@@ -115,6 +115,12 @@ impl Primary {
                 .with_serial(source.soa().serial)
                 .map_err(|problem| Rejection::Other(explain(problem)))?;
         }
+        // Secondaries may have other records under the current serial, which is ours to raise.
+        let is_owed = gate.is_in_doubt() && !gate.is_made() && gate.tie() == Tie::File;
+        let how = match how {
+            How::Edited if is_owed && cx.config.serial != SerialPolicy::File => How::Replacing,
+            how => how,
+        };
         let is_same = |source: &Zone| match signing {
             Some(_) => source.soa().serial == file.soa().serial && has_same_data(source, &file),
             None => source.difference(&file, 0).is_some(),
@@ -368,8 +374,11 @@ impl Primary {
             gate.zone().filter(|_| how != How::Afresh),
         );
         let old = live.map(|live| live.soa().serial);
+        let is_raised =
+            how == How::Replacing && gate.is_in_doubt() && !gate.is_made() && !file.is_signed();
         if signing.is_none()
             && !gate.is_overtaken()
+            && !is_raised
             && live.is_some_and(|live| live.difference(file, 0).is_some())
         {
             return gate

@@ -188,11 +188,23 @@ impl<H: Host> Keeper<H> {
                 cx.config = old;
             }
             if *cx.config != *lock(&slot.face).config {
-                life.forget_announcements();
+                life.forget_announcements(cx);
             }
             match &result {
                 Ok(_) => cx.problems.clear(Topic::File),
-                Err(why) => _ = cx.problems.set(Topic::File, &format!("the file was {why}")),
+                Err(why) => {
+                    _ = cx.problems.set(
+                        Topic::File,
+                        &format!(
+                            "{} was {why}",
+                            if config.file().is_some() {
+                                "the file"
+                            } else {
+                                "it"
+                            }
+                        ),
+                    )
+                }
             }
             read_members(slot, life, cx);
             let mut face = lock(&slot.face);

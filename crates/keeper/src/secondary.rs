@@ -111,6 +111,11 @@ impl Secondary {
         (self.round, self.backoff, self.is_prodded) = (None, 1, true);
     }
 
+    /// Has the whole zone fetched again, if the current version was made here.
+    pub fn forget_theirs(&mut self) {
+        self.theirs = None;
+    }
+
     pub fn due(&self, now: Time, has_upstream: bool) -> Option<u64> {
         let round = (has_upstream && self.round.is_none()).then(|| self.next_round());
         let expiry = (!self.is_expired(now)).then(|| now.millis_at(self.expires).min(self.limit));
@@ -246,6 +251,7 @@ impl Secondary {
             Transferred::Nothing(_) => return Ok(()),
         };
         let cause = format!("transfer from {}", peer.ip());
+        let signing = signing.filter(|_| cx.config.sign.is_some() || !theirs.is_signed());
         // After signing has ended here, their serial has yet to catch up with ours.
         let is_ahead = |live: &Zone| !serial_after(theirs.soa().serial, live.soa().serial);
         let goes_on = self.standing == Standing::Confirmed && gate.is_made() && !theirs.is_signed();

@@ -110,12 +110,15 @@ impl Server {
             Handle::current(),
             sockets.files(),
         );
-        let counts = process.metrics.is_some();
+        let (counts, is_used) = (
+            process.metrics.is_some(),
+            state.is_some_and(|state| state.is_used),
+        );
         let load = move || {
             folder
                 .iter()
                 .for_each(|folder| zones::warn_if_new(folder, &config));
-            let hub = Hub::new(folder.as_deref(), runtime);
+            let hub = Hub::new(folder.as_deref(), is_used, runtime);
             let recursion = Recursion::new(hub.clone(), folder, threads, files);
             recursion.configure(config.resolver.as_ref())?;
             hub.load(config);

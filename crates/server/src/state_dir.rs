@@ -11,6 +11,8 @@ use zonecut_config::words;
 #[derive(Debug)]
 pub struct StateDir {
     path: PathBuf,
+    /// Whether a server has had it before.
+    pub is_used: bool,
     /// The system lets go of the lock when the process ends, however it ends.
     _lock: File,
 }
@@ -26,10 +28,12 @@ impl StateDir {
             .mode(0o700)
             .create(path)
             .with_context(unusable)?;
+        let is_used = path.join("lock").exists();
         let lock = File::create(path.join("lock")).with_context(unusable)?;
         match lock.try_lock() {
             Ok(()) => Ok(StateDir {
                 path: path.into(),
+                is_used,
                 _lock: lock,
             }),
             Err(TryLockError::WouldBlock) => {

@@ -1,7 +1,7 @@
 //! A zone as the text of a file.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::Path;
 
 use zonecut_wire::Rtype;
@@ -21,10 +21,20 @@ pub fn write(zone: &Zone, out: &mut impl Write) -> io::Result<()> {
     lines(zone).try_for_each(|line| writeln!(out, "{line}"))
 }
 
-/// Whether the file that a zone was read from begins as [`lines`] would.
+/// Whether the file that a zone was read from begins as [`lines`] would, after any comments.
 pub fn is_export(path: &Path, zone: &Zone) -> bool {
-    let line = Presentation::new(zone.soa_record()).to_string();
-    let mut start = vec![0; line.len()];
-    File::open(path).is_ok_and(|mut file| file.read_exact(&mut start).is_ok())
-        && start == line.as_bytes()
+    let Ok(file) = File::open(path) else {
+        return false;
+    };
+    let mut lines = BufReader::new(file.take(64 << 10))
+        .split(b'\n')
+        .map_while(Result::ok);
+    let first = lines.find(|line| {
+        line.trim_ascii()
+            .first()
+            .is_some_and(|&octet| octet != b';')
+    });
+    first.is_some_and(|line| {
+        line.starts_with(Presentation::new(zone.soa_record()).to_string().as_bytes())
+    })
 }

@@ -1,5 +1,6 @@
 //! Keeping one zone's [`Ledger`] ahead of what is published, with few syncs.
 
+use zonecut_config::Source;
 use zonecut_wire::rdata::serial_after;
 use zonecut_zone::Zone;
 
@@ -50,7 +51,10 @@ impl Book {
     }
 
     pub fn is_kept<H: Host>(&self, cx: &Cx<'_, H>, is_made: bool) -> bool {
-        self.0.is_some() || is_made || !cx.config.access.transfer.is_empty()
+        self.0.is_some()
+            || is_made
+            || !cx.config.access.transfer.is_empty()
+            || cx.config.source == Source::Store
     }
 
     pub fn is_current(&self) -> bool {
@@ -83,9 +87,14 @@ impl Book {
     }
 
     /// Whether a version with this serial, which is not the last one, would be a step back.
-    pub fn has_made_since(&self, serial: u32) -> bool {
-        self.0.as_ref().is_some_and(|open| {
-            !open.is_current && open.ledger.is_made && !serial_after(serial, open.ledger.last)
+    pub fn has_made_since(&self, serial: u32, is_made: bool) -> bool {
+        let ledger = self.ledger().filter(|_| !self.is_current());
+        ledger.is_some_and(|ledger| {
+            ledger.is_made && !serial_after(serial, ledger.last)
+                || is_made
+                    && ledger
+                        .floor
+                        .is_some_and(|floor| serial_after(floor, serial))
         })
     }
 
@@ -113,7 +122,11 @@ impl Book {
             mark.digest.is_some() && (ledger.last, ledger.digest) == (mark.serial, mark.digest)
         };
         if !self.ledger().is_some_and(is_known) {
-            let ledger = self.after(mark);
+            let mut ledger = self.after(mark);
+            // Only a journal shows that this is the content which the serial has had all along.
+            if self.0.is_none() && mark.digest.is_some() && cx.host.has_lost_ledgers() {
+                ledger.doubt(mark.serial, mark.serial);
+            }
             let result = cx.host.note_ledger(cx.id, &ledger);
             self.set(ledger);
             match result {
@@ -165,7 +178,19 @@ impl Book {
     }
 
     pub fn note_export<H: Host>(&mut self, cx: &Cx<'_, H>, serial: Option<u32>) {
-        self.amend(cx, |ledger| ledger.exported = serial);
+        let widen = |(low, high), serial| match serial_after(low, serial) {
+            true => (serial, high),
+            false => (low, later(high, serial)),
+        };
+        self.amend(cx, |ledger| {
+            ledger.exported = serial.map(|new| widen(ledger.exported.unwrap_or((new, new)), new))
+        });
+    }
+
+    pub fn note_fileless<H: Host>(&mut self, cx: &Cx<'_, H>, is_fileless: bool) {
+        self.amend(cx, |ledger| ledger.is_fileless = is_fileless);
+        // If it is lost, the next file is merged with the zone.
+        _ = cx.host.sync_ledgers();
     }
 
     pub fn end_batch<H: Host>(&mut self, cx: &mut Cx<'_, H>, result: &Attempt) {

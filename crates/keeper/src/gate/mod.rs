@@ -126,15 +126,34 @@ impl<H: Host> Gate<H> {
     /// Whether a later serial than that of the current version has been made and published.
     pub fn is_overtaken(&self) -> bool {
         let serial = self.zone.as_ref().map(|zone| zone.soa().serial);
-        serial.is_some_and(|serial| self.book.has_made_since(serial))
+        serial.is_some_and(|serial| self.book.has_made_since(serial, self.is_made))
     }
 
-    pub fn exported(&self) -> Option<u32> {
+    /// The earliest and the latest version that have been exported since the file was taken.
+    pub fn exported(&self) -> Option<(u32, u32)> {
         self.book.ledger()?.exported
     }
 
     pub fn note_export(&mut self, cx: &Cx<'_, H>, serial: Option<u32>) {
         self.book.note_export(cx, serial);
+    }
+
+    /// Whether the current serial may have stood for other records.
+    pub fn is_in_doubt(&self) -> bool {
+        let ledger = self.book.ledger();
+        ledger.is_some_and(|ledger| ledger.is_in_doubt(ledger.last))
+    }
+
+    /// Whether the zone has gone on without a file, so that the next one is no edit of another.
+    pub fn is_fileless(&self) -> bool {
+        self.book.ledger().is_some_and(|ledger| ledger.is_fileless)
+    }
+
+    pub fn note_fileless(&mut self, cx: &mut Cx<'_, H>, is_fileless: bool) {
+        if self.is_fileless() != is_fileless {
+            self.note(cx);
+            self.book.note_fileless(cx, is_fileless);
+        }
     }
 
     /// A serial after `old`, and after all that have been made here.
@@ -199,10 +218,18 @@ impl<H: Host> Gate<H> {
             let write = |cx: &Cx<'_, H>| vault.write(cx, &zone, deltas.as_deref(), file, keep);
             self.book.enter_around(cx, mark, write)?;
         } else {
+            // A stored copy must never pass for another content that its serial has had.
+            let is_forward =
+                (self.book.ledger()).is_none_or(|it| serial_after(mark.serial, it.last));
+            if !is_forward {
+                self.book.enter(cx, mark);
+            }
             if !is_loose {
                 vault.write_copy(cx, &zone, deltas.as_deref(), keep);
             }
-            self.book.enter(cx, mark);
+            if is_forward {
+                self.book.enter(cx, mark);
+            }
         }
         self.tidying.note(deltas.as_deref());
         match (
@@ -240,7 +267,9 @@ impl<H: Host> Gate<H> {
             history,
         } = stored;
         // A crash can part a tie from the file that it was noted for.
-        let is_untied = |source| self.tie == Tie::File && !serial::has_same_data(&live, source);
+        let is_untied = |source| {
+            matches!(self.tie, Tie::File | Tie::Copy) && !serial::has_same_data(&live, source)
+        };
         if !self.book.recognises(&live) || source.as_ref().is_some_and(is_untied) {
             (self.is_made, self.tie) = match &source {
                 Some(source) => standing(&live, source, &history, self.tie),

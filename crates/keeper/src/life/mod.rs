@@ -114,7 +114,8 @@ impl<H: Host> Life<H> {
         Ok(())
     }
 
-    pub fn forget_announcements(&mut self) {
+    pub fn forget_announcements(&mut self, cx: &mut Cx<'_, H>) {
+        cx.problems.clear(Topic::Notify);
         self.announcer = None;
     }
 
@@ -169,6 +170,15 @@ impl<H: Host> Life<H> {
 
     /// Does all that is due, but for announcing.
     pub fn tick(&mut self, cx: &mut Cx<'_, H>) {
+        // A standby has the keys only for the day that it is promoted.
+        let is_theirs = self.gate.zone().is_some_and(Zone::is_signed) && !self.gate.is_made();
+        if is_theirs
+            && self.is_secondary()
+            && cx.config.sign.is_none()
+            && self.signing.take().is_some()
+        {
+            cx.problems.clear(Topic::Signing);
+        }
         if self
             .signing()
             .is_some_and(|signing| signing.is_due(cx.unix()))
@@ -198,10 +208,7 @@ impl<H: Host> Life<H> {
                 .announcer
                 .get_or_insert_default()
                 .tick(cx, notify, &zone),
-            None => {
-                self.announcer = None;
-                cx.problems.clear(Topic::Notify);
-            }
+            None => self.forget_announcements(cx),
         }
     }
 
@@ -211,15 +218,11 @@ impl<H: Host> Life<H> {
             Role::Secondary(secondary) => secondary.due(now, cx.config.upstream().is_some()),
             Role::Primary(_) | Role::Unborn => None,
         };
-        let notify = match &self.announcer {
-            Some(announcer) => announcer.due(),
-            None => cx
-                .config
-                .notify
-                .as_ref()
-                .and(self.announced(cx))
-                .map(|_| now.millis),
-        };
+        let announced = cx.config.notify.as_ref().and(self.announced(cx));
+        let notify = announced.and_then(|zone| match &self.announcer {
+            Some(announcer) => announcer.due(zone.soa().serial),
+            None => Some(0),
+        });
         let signing = self.signing().map(|signing| signing.due(now));
         [role, notify, signing, self.gate.due()]
             .into_iter()

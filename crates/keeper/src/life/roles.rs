@@ -126,6 +126,9 @@ impl<H: Host> Life<H> {
                 secondary.standing = Standing::Disowned;
             }
             secondary.membership = membership.map(Box::new);
+            if self.signing.is_none() {
+                secondary.forget_theirs();
+            }
             secondary.restart();
         }
     }
@@ -178,7 +181,15 @@ impl<H: Host> Life<H> {
         {
             self.gate.take_over(cx).map_err(Rejection::Other)?;
         }
+        if let (Some(file), Some(live), true) =
+            (&mut file, self.gate.zone(), self.gate.is_fileless())
+        {
+            let_replace(file, live)?;
+        }
         let result = self.take_file(cx, file, has_file);
+        if result.is_ok() {
+            self.gate.note_fileless(cx, !has_file);
+        }
         if let Role::Primary(primary) = &self.role
             && let Some(source) = primary.source().filter(|_| needs_store)
             && self
@@ -210,19 +221,10 @@ impl<H: Host> Life<H> {
         // No transfer has come since it was last a primary, so that role goes on where it was.
         let own = secondary.own_file.clone();
         if let (None, Some(file), Some(copy)) = (&own, file, secondary.theirs(&self.gate)) {
-            let (own, theirs) = (file.zone.soa().serial, copy.soa().serial);
-            let is_void = secondary.is_expired(cx.host.now());
-            if file.how == How::Edited
-                && !is_void
-                && serial_after(theirs, own)
-                && !has_same_data(&file.zone, copy)
-            {
-                return Err(Rejection::Other(format!(
-                    "its serial {own} is before the copy's {theirs}, whose changes would be lost; \
-                     start from `zonecut zone export`, or take it as it is with `zonecut zone reset`"
-                )));
+            match secondary.is_expired(cx.host.now()) {
+                true => file.how = How::Afresh,
+                false => let_replace(file, copy)?,
             }
-            file.how = if is_void { How::Afresh } else { How::Replacing };
         }
         if !is_shut_out && (own.is_none() || self.gate.journal().is_some()) {
             self.gate.take_over(cx).map_err(Rejection::Other)?;
@@ -277,4 +279,17 @@ impl<H: Host> Life<H> {
         let signed = self.sign(cx).map_err(Rejection::Keys);
         result.and_then(|taken| signed.map(|()| taken))
     }
+}
+
+/// A zone's first file takes the place of what it has had without one, unless the file is older.
+fn let_replace(file: &mut File, current: &Zone) -> Result<(), Rejection> {
+    let (own, theirs) = (file.zone.soa().serial, current.soa().serial);
+    if file.how == How::Edited && serial_after(theirs, own) && !has_same_data(&file.zone, current) {
+        return Err(Rejection::Other(format!(
+            "its serial {own} is before the zone's {theirs}, whose changes would be lost; \
+             start from `zonecut zone export`, or take it as it is with `zonecut zone reset`"
+        )));
+    }
+    file.how = How::Replacing;
+    Ok(())
 }

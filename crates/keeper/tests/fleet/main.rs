@@ -58,5 +58,6 @@ fn run(fleet: &mut Fleet) -> Verdict {
     }
     mishaps::end(fleet)?;
     operator::tidy_up(fleet)?;
-    rules::all_agree(fleet)
+    rules::all_agree(fleet)?;
+    operator::edit_in_calm(fleet)
 }

@@ -139,6 +139,10 @@ impl Host for Machine {
         all.map(|(id, text)| (id, text.parse().unwrap())).collect()
     }
 
+    fn has_lost_ledgers(&self) -> bool {
+        false
+    }
+
     fn note_ledger(&self, id: &ZoneId, ledger: &Ledger) -> Attempt {
         self.write()?;
         self.tell(&format!("    ledger of {id}: {ledger}"));

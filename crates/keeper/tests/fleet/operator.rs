@@ -110,6 +110,28 @@ pub fn tidy_up(fleet: &mut Fleet) -> Verdict {
     Ok(())
 }
 
+/// NOTIFY takes an edit to all, long before any timer would.
+pub fn edit_in_calm(fleet: &mut Fleet) -> Verdict {
+    fleet.wait(5000)?;
+    let owner = fleet.owner;
+    let mut serials = (1..).map(|step| {
+        fleet
+            .zone(owner, "a.")
+            .unwrap()
+            .soa()
+            .serial
+            .wrapping_add(step)
+    });
+    let serial = serials
+        .find(|&serial| fleet.rules.contents_of(serial) == 0)
+        .unwrap();
+    fleet.tell(owner, "makes a last edit");
+    fleet.write(owner, "a.", file(serial, 1 << 30));
+    fleet.reload(owner)?;
+    fleet.wait(15_000)?;
+    rules::all_agree(fleet).map_err(|fault| format!("after the last edit, {fault}"))
+}
+
 /// Reloads, restarts, or forgets to.
 fn take(fleet: &mut Fleet, node: usize) -> Verdict {
     match fleet.dice.u8(..8) {
@@ -134,6 +156,8 @@ fn update(fleet: &mut Fleet) -> Verdict {
     let owner = fleet.owner;
     let wish = |_| (format!("u{}", fleet.dice.u8(..6)), fleet.dice.u8(..3) > 0);
     let wishes: Vec<_> = (0..1 + fleet.texts.len() % 2).map(wish).collect();
+    let serial = |fleet: &Fleet| fleet.zone(owner, "a.").map(|zone| zone.soa().serial);
+    let before = serial(fleet);
     let outcomes = fleet.call(owner, |keeper| {
         let make = |(label, is_added): &(String, bool)| {
             network::update(&keeper.snapshot(), label, *is_added)
@@ -146,7 +170,10 @@ fn update(fleet: &mut Fleet) -> Verdict {
     fleet.tell(owner, &format!("updates {wishes:?}: {outcomes:?}"));
     for (at, (label, is_added)) in wishes.iter().enumerate() {
         match outcomes.as_ref().map(|all| all.get(at)) {
-            Some(Some(Ok(()))) => fleet.rules.note_update(owner, label, Some(*is_added)),
+            Some(Some(Ok(()))) if serial(fleet) != before => {
+                fleet.rules.note_update(owner, label, Some(*is_added));
+            }
+            // One that changes nothing leaves the records to whoever has put them there.
             Some(_) => {}
             None => fleet.rules.note_update(owner, label, None),
         }
@@ -230,7 +257,7 @@ fn edit_export(fleet: &mut Fleet) -> Verdict {
         kept.map(|line| format!("{line}\n")).collect::<String>() + &format!("www 60 TXT v{www}\n");
     fleet.tell(owner, &format!("edits an export, without {deleted:?}"));
     fleet.write(owner, "a.", text);
-    fleet.rules.forget_updates(owner);
+    fleet.rules.overrule_updates(owner);
     let before = fleet.zone(owner, "a.").map(|zone| zone.soa().serial);
     fleet.rules.exported = before.map(|_| owner);
     let result = fleet.reload(owner);
@@ -300,7 +327,7 @@ fn reconfigure(fleet: &mut Fleet) -> Verdict {
     }
     // A first file replaces all that the zone had when it was promoted.
     if had_no_file {
-        fleet.rules.forget_updates(node);
+        fleet.rules.overrule_updates(node);
     }
     if !setup.signs
         && fleet.nodes[node]

@@ -38,6 +38,8 @@ struct Memory {
     made: BTreeMap<&'static str, u32>,
     /// Whether each name that updates have touched is to be there.
     updates: BTreeMap<NameBuf, bool>,
+    /// Whether a file that overrules updates has still to be taken.
+    is_overruled: bool,
     /// Whether a rollback has parted the zone from its file, and whether a load has said so.
     rollback: Option<bool>,
     /// The zones that are stored, and until when they must be.
@@ -55,14 +57,11 @@ impl Rules {
 
     /// `None` if the server died before it replied.
     pub fn note_update(&mut self, node: usize, label: &str, is_added: Option<bool>) {
-        let (name, updates) = (
-            id(&format!("{label}.a.")).name,
-            &mut self.nodes[node].updates,
-        );
+        let (name, memory) = (id(&format!("{label}.a.")).name, &mut self.nodes[node]);
         self.acknowledged += usize::from(is_added.is_some());
-        match is_added {
-            Some(is_added) => updates.insert(name, is_added),
-            None => updates.remove(&name),
+        match is_added.filter(|_| !memory.is_overruled) {
+            Some(is_added) => memory.updates.insert(name, is_added),
+            None => memory.updates.remove(&name),
         };
     }
 
@@ -72,6 +71,11 @@ impl Rules {
 
     pub fn forget_updates(&mut self, node: usize) {
         self.nodes[node].updates.clear();
+    }
+
+    pub fn overrule_updates(&mut self, node: usize) {
+        self.forget_updates(node);
+        self.nodes[node].is_overruled = true;
     }
 
     pub fn forget_stored(&mut self, node: usize) {
@@ -268,6 +272,7 @@ pub fn after_load(fleet: &mut Fleet, node: usize, entries: &[Entry]) -> Verdict 
     let Some(entry) = entry.filter(|_| setup.primaries.is_empty() && !setup.has_no_file) else {
         return Ok(());
     };
+    fleet.rules.nodes[node].is_overruled &= !matches!(entry.fate, Fate::Taken { .. });
     if fleet.rules.exported == Some(node) {
         is_file_if_taken(fleet, node, entry)?;
     }
@@ -349,11 +354,8 @@ pub fn all_agree(fleet: &Fleet) -> Verdict {
         let (first, copy) = zones.ok_or(format!("{place} is not served"))?;
         same_data(&copy, &first, "its primary's").map_err(|fault| format!("{place}: {fault}"))?;
         let signs = name == "a." && fleet.nodes[node].setup.signs;
-        if signs && !copy.is_signed() || node == source && !signs && copy.is_signed() {
+        if copy.is_signed() != (signs || node != source && first.is_signed()) {
             return Err(format!("{place} is not signed as its configuration says"));
-        }
-        if node == 1 && first.difference(&copy, 0).is_none() && !signs && copy.is_signed() {
-            return Err(format!("{place} has other signatures than its primary"));
         }
         if let Some(fault) = audit(&copy, machine.now().unix).first().filter(|_| signs) {
             return Err(format!("{place}: {}", fault.cause));

@@ -64,7 +64,7 @@ impl Ledgers {
             let file = match open.file.take().filter(|_| open.room > 0) {
                 Some(file) => file,
                 None => {
-                    let (file, zones) = rewrite(path, path)?;
+                    let (file, zones) = rewrite(path, path, |ledger| ledger)?;
                     open.room = SLACK + 2 * zones;
                     Arc::new(file)
                 }
@@ -88,12 +88,12 @@ impl Ledgers {
             .map_err(|error| self.explain(&error))
     }
 
-    /// Writes all that has been noted into another folder.
+    /// Writes all that has been noted into a backup.
     pub fn copy_to(&self, folder: &Path) -> io::Result<()> {
         let _open = lock(&self.open);
         self.path
             .iter()
-            .try_for_each(|path| rewrite(path, &folder.join(NAME)).map(drop))
+            .try_for_each(|path| rewrite(path, &folder.join(NAME), Ledger::for_backup).map(drop))
     }
 
     fn explain(&self, error: &io::Error) -> String {
@@ -128,14 +128,14 @@ fn read(path: &Path) -> io::Result<HashMap<ZoneId, Ledger>> {
 }
 
 /// Writes the last line of each zone, and returns the new file and their number.
-fn rewrite(from: &Path, to: &Path) -> io::Result<(File, usize)> {
+fn rewrite(from: &Path, to: &Path, change: fn(Ledger) -> Ledger) -> io::Result<(File, usize)> {
     let (all, new) = (read(from)?, to.with_extension("new"));
     let mut options = File::options();
     options.write(true).create(true).truncate(true).mode(0o600);
     let mut out = BufWriter::new(options.open(&new)?);
     out.write_all(HEADER.as_bytes())?;
     for (id, ledger) in &all {
-        out.write_all(line(id, ledger).as_bytes())?;
+        out.write_all(line(id, &change(ledger.clone())).as_bytes())?;
     }
     let file = out.into_inner()?;
     file.sync_all()?;
@@ -182,7 +182,7 @@ fn parse(line: &[u8]) -> Option<(ZoneId, Ledger)> {
 mod tests {
     use super::*;
 
-    const FORMAT_1: &str = "3 7 15 made updated 7 - 6 1-2";
+    const FORMAT_1: &str = "3 7 15 made updated 7 - 5-6 1-2";
 
     fn id(name: &str) -> ZoneId {
         ZoneId::from(name.parse::<zonecut_wire::NameBuf>().unwrap())

@@ -16,7 +16,7 @@ use zonecut_zone::Zone;
 use zonecut_zonefile::Inputs;
 
 use super::alarms::Alarms;
-use super::ledgers::Ledgers;
+use super::ledgers::{self, Ledgers};
 use super::mail::{self, Event, Mail};
 use super::peers::Peers;
 use super::storage::{Storage, StoredZone};
@@ -36,6 +36,7 @@ pub struct Machine {
     pub state_dir: Option<PathBuf>,
     pub storage: Storage,
     pub ledgers: Ledgers,
+    has_lost_ledgers: bool,
     pub sources: ArcSwap<Sources>,
     pub peers: Peers,
     pub tidyings: Semaphore,
@@ -45,13 +46,20 @@ pub struct Machine {
 }
 
 impl Machine {
-    pub fn new(hub: Weak<Hub>, state_dir: Option<&Path>, runtime: Handle) -> Machine {
+    pub fn new(
+        hub: Weak<Hub>,
+        state_dir: Option<&Path>,
+        is_used: bool,
+        runtime: Handle,
+    ) -> Machine {
         Machine {
             hub,
             runtime,
             state_dir: state_dir.map(Path::to_owned),
             storage: Storage::new(state_dir),
             ledgers: Ledgers::new(state_dir),
+            has_lost_ledgers: is_used
+                && state_dir.is_some_and(|it| !it.join(ledgers::NAME).exists()),
             sources: ArcSwap::default(),
             peers: Peers::default(),
             tidyings: Semaphore::new(TIDYINGS),
@@ -144,6 +152,10 @@ impl Host for Machine {
 
     fn read_ledgers(&self) -> Vec<(ZoneId, Ledger)> {
         self.ledgers.read()
+    }
+
+    fn has_lost_ledgers(&self) -> bool {
+        self.has_lost_ledgers
     }
 
     fn note_ledger(&self, id: &ZoneId, ledger: &Ledger) -> Attempt {

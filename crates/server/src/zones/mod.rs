@@ -40,9 +40,15 @@ impl Hub {
     /// How many files and sockets it may have open.
     pub const FILES: usize = peers::SOCKETS;
 
-    pub fn new(state_dir: Option<&Path>, runtime: Handle) -> Arc<Hub> {
+    /// `is_used` says that a server has had the state folder before.
+    pub fn new(state_dir: Option<&Path>, is_used: bool, runtime: Handle) -> Arc<Hub> {
         let hub = Arc::new_cyclic(|own: &Weak<Hub>| Hub {
-            keeper: Keeper::new(Machine::new(own.clone(), state_dir, runtime.clone())),
+            keeper: Keeper::new(Machine::new(
+                own.clone(),
+                state_dir,
+                is_used,
+                runtime.clone(),
+            )),
             expiries: Expiries::default(),
         });
         runtime.spawn(alarms::ring(hub.clone()));
@@ -61,7 +67,10 @@ impl Hub {
         // The originals lie scattered over what parsing has freed, and would keep all of that.
         let configs: Vec<_> = config.zones.iter().cloned().map(Arc::new).collect();
         drop(config.zones);
-        let reloaded = account::of(self.keeper.load(&configs, config.settings.into()));
+        let mut reloaded = account::of(self.keeper.load(&configs, config.settings.into()));
+        if self.keeper.host().storage.is_swapped() {
+            reloaded.warn("the store has been moved or replaced, and updates still go to the old one; restart the server");
+        }
         zonecut_net::release_free_memory();
         reloaded
     }

@@ -1,7 +1,8 @@
 //! The store, which is made only when a zone first needs it.
 
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use zonecut_config::words;
 use zonecut_keeper::{Journal, Stored, ZoneId};
@@ -18,6 +19,8 @@ const JOURNAL_FLOOR: usize = 1 << 20;
 pub struct Storage {
     folder: Option<PathBuf>,
     store: Mutex<Option<Store>>,
+    /// The inode of the folder that it was opened in.
+    inode: OnceLock<Option<u64>>,
 }
 
 pub struct StoredZone(zonecut_store::Journal);
@@ -27,6 +30,7 @@ impl Storage {
         Storage {
             folder: state_dir.map(|folder| folder.join(FOLDER)),
             store: Mutex::default(),
+            inode: OnceLock::new(),
         }
     }
 
@@ -37,6 +41,7 @@ impl Storage {
         };
         let (store, journals) = Store::open(folder)?;
         *lock(&self.store) = Some(store);
+        self.inode.get_or_init(|| self.inode());
         let named =
             |journal: zonecut_store::Journal| (journal.name().clone().into(), StoredZone(journal));
         Ok(journals.into_iter().map(named).collect())
@@ -48,6 +53,15 @@ impl Storage {
 
     pub fn is_there(&self) -> bool {
         self.folder.as_ref().is_some_and(|folder| folder.exists())
+    }
+
+    /// Whether the store that is open is not the one in the state folder any more.
+    pub fn is_swapped(&self) -> bool {
+        self.inode.get().is_some_and(|own| *own != self.inode())
+    }
+
+    fn inode(&self) -> Option<u64> {
+        Some(self.folder.as_ref()?.metadata().ok()?.ino())
     }
 
     pub fn write(&self, zone: &Zone) -> Result<Image, Error> {
@@ -66,6 +80,7 @@ impl Storage {
             },
         };
         drop(known);
+        self.inode.get_or_init(|| self.inode());
         store.write(zone)
     }
 
