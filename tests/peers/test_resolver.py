@@ -12,7 +12,6 @@ import dns.rrset
 import pytest
 from lab import ZONECUT, Lab, eventually
 from tree import HOSTS, LEAF, PEER, RESOLVER, TLD, Tree, ask, resolve, verdict
-
 from zones import SIGNING, random_name, random_zone
 
 ALGORITHMS = ["5 -b 1024", "7 -b 1024", "8 -b 2048", "10 -b 4096", "13", "14", "15", "16"]

@@ -7,7 +7,6 @@ import dns.rcode
 import dns.rdatatype
 import pytest
 from lab import Lab, ask, eventually
-
 from zones import SIGNING, random_name, random_zone, sign
 
 OURS, KNOT = "127.0.0.1", "127.0.0.2"

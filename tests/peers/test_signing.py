@@ -14,7 +14,6 @@ import dns.query
 import dns.update
 import pytest
 from lab import APEX, ZONECUT, Lab, answers, ask, eventually
-
 from zones import random_name, random_zone
 
 SERVER, PEER = "127.0.0.2", "127.0.0.3"

@@ -7,7 +7,6 @@ import dns.message
 import dns.query
 import dns.rcode
 from lab import Lab, eventually
-
 from zones import SIGNING
 
 ROOT, TLD, LEAF, RESOLVER, PEER = (f"127.0.0.{n}" for n in (2, 3, 4, 5, 6))

@@ -107,7 +107,7 @@ fn a_serial_that_is_kept_here_cannot_be_forgotten_or_go_back() {
         &primary("serial = \"date\""),
     );
     let by_date = server.serial("a");
-    assert!(by_date > 2_026_000_000 && by_date % 100 == 0);
+    assert!(by_date > 2_026_000_000 && by_date.is_multiple_of(100));
 
     drop(server);
     fs::remove_dir_all(folder.path("p.state/store")).unwrap();

@@ -20,6 +20,14 @@ use crate::outcome::{Entry, Fate, Rejection, Taken};
 use crate::problems::Topic;
 use crate::{Attempt, lock};
 
+/// A zone, its slot if it has one, whether it is stale, and then its file.
+type Survey<'c, H> = (
+    &'c Arc<ZoneConfig>,
+    Option<Arc<Slot<H>>>,
+    bool,
+    Option<Loaded>,
+);
+
 /// One configured zone in one load.
 struct Task<H: Host> {
     slot: Arc<Slot<H>>,
@@ -98,20 +106,12 @@ impl<H: Host> Keeper<H> {
         Ok(task.into_entry())
     }
 
-    /// For each zone: its slot if it has one, whether it is stale, and then its file.
     fn read_files<'c>(
         &self,
         configs: &'c [Arc<ZoneConfig>],
         old: &Slots<H>,
         is_all_stale: bool,
-    ) -> impl Iterator<
-        Item = (
-            &'c Arc<ZoneConfig>,
-            Option<Arc<Slot<H>>>,
-            bool,
-            Option<Loaded>,
-        ),
-    > {
+    ) -> impl Iterator<Item = Survey<'c, H>> {
         // A zone that took its name from its file is known by that file.
         let by_path = |slot: &Arc<Slot<H>>| {
             let config = lock(&slot.face).config.clone();

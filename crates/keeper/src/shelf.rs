@@ -13,9 +13,11 @@ use crate::{Attempt, lock};
 /// A copy lies here for at least this many milliseconds, so that a wrong date cannot end it at once.
 const GRACE: u64 = 3_600_000;
 
+/// Each with the time that it came.
+type Journals<J> = IndexMap<(ZoneId, Kind), (J, u64)>;
+
 pub struct Shelf<H: Host> {
-    /// Each with the time that it came.
-    journals: Mutex<IndexMap<(ZoneId, Kind), (H::Journal, u64)>>,
+    journals: Mutex<Journals<H::Journal>>,
     ledgers: Mutex<IndexMap<ZoneId, Ledger>>,
     /// `None` until the store has been looked for.
     store: Mutex<Option<Result<(), Error>>>,

@@ -20,6 +20,9 @@ const EPOCH: u64 = 1_800_000_000;
 /// More events than this in one wait are a loop.
 const MAX_EVENTS: usize = 20_000;
 
+/// A server, its errand, and the report once there is one.
+type Trip = (usize, Errand, Option<Report<Zone>>);
+
 pub struct Fleet {
     pub nodes: [Node; 3],
     /// Which has the primary of `a.`.
@@ -31,7 +34,7 @@ pub struct Fleet {
     pub texts: Vec<String>,
     now: u64,
     /// Errands on their way out, and with a report on their way back, by time and number.
-    under_way: BTreeMap<(u64, usize), (usize, Errand, Option<Report<Zone>>)>,
+    under_way: BTreeMap<(u64, usize), Trip>,
     count: usize,
     settings: Arc<Settings>,
 }
