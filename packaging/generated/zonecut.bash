@@ -16,6 +16,9 @@ _zonecut() {
             ",$1")
                 cmd="zonecut"
                 ;;
+            zonecut,backup)
+                cmd="zonecut__subcmd__backup"
+                ;;
             zonecut,cache)
                 cmd="zonecut__subcmd__cache"
                 ;;
@@ -85,8 +88,20 @@ _zonecut() {
             zonecut__subcmd__zone,history)
                 cmd="zonecut__subcmd__zone__subcmd__history"
                 ;;
+            zonecut__subcmd__zone,notify)
+                cmd="zonecut__subcmd__zone__subcmd__notify"
+                ;;
             zonecut__subcmd__zone,purge)
                 cmd="zonecut__subcmd__zone__subcmd__purge"
+                ;;
+            zonecut__subcmd__zone,refresh)
+                cmd="zonecut__subcmd__zone__subcmd__refresh"
+                ;;
+            zonecut__subcmd__zone,reset)
+                cmd="zonecut__subcmd__zone__subcmd__reset"
+                ;;
+            zonecut__subcmd__zone,retransfer)
+                cmd="zonecut__subcmd__zone__subcmd__retransfer"
                 ;;
             zonecut__subcmd__zone,rollback)
                 cmd="zonecut__subcmd__zone__subcmd__rollback"
@@ -98,12 +113,34 @@ _zonecut() {
 
     case "${cmd}" in
         zonecut)
-            opts="-h -V --help --version serve check explain diff query dump reload status zone dnssec sign cache import keygen"
+            opts="-h -V --help --version serve check explain diff query dump reload status zone backup dnssec sign cache import keygen"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        zonecut__subcmd__backup)
+            opts="-c -h --config --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 *)
                     COMPREPLY=()
                     ;;
@@ -614,7 +651,7 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone)
-            opts="-h --help export history diff rollback purge"
+            opts="-h --help export history diff rollback reset refresh retransfer notify purge"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -697,7 +734,95 @@ _zonecut() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        zonecut__subcmd__zone__subcmd__notify)
+            opts="-c -h --config --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         zonecut__subcmd__zone__subcmd__purge)
+            opts="-c -h --config --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        zonecut__subcmd__zone__subcmd__refresh)
+            opts="-c -h --config --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        zonecut__subcmd__zone__subcmd__reset)
+            opts="-c -h --config --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        zonecut__subcmd__zone__subcmd__retransfer)
             opts="-c -h --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )

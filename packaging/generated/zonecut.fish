@@ -34,7 +34,8 @@ complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "query" -d 'Ask a se
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "dump" -d 'Print a zone as it is loaded: one record a line, in canonical order'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "reload" -d 'Make the running server read its files again, and report each zone\'s result'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "status" -d 'Show each zone of the running server: its role, its serial and what is wrong'
-complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "zone" -d 'Look at a zone of the running server, or take it back to an earlier version'
+complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "zone" -d 'Look at a zone of the running server, take it back, or have it transferred'
+complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "backup" -d 'Copy what the running server has stored, with its keys, into a folder'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "dnssec" -d 'Look at the keys of signed zones, roll them over, or import them'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "sign" -d 'Sign a zone file, without a server'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "cache" -d 'Look at the running resolver\'s cache, or empty it'
@@ -95,12 +96,16 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand reload" -s h -l help -d 
 complete -c zonecut -n "__fish_zonecut_using_subcommand status" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand status" -l json -d 'Print one JSON array'
 complete -c zonecut -n "__fish_zonecut_using_subcommand status" -s h -l help -d 'Print help'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback purge" -s h -l help -d 'Print help'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback purge" -f -a "export" -d 'Print the zone as it is served, as a zone file'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback purge" -f -a "history" -d 'List the recent changes, the oldest first'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback purge" -f -a "diff" -d 'Show what differs between two serials, or between the zone\'s file and the live zone'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback purge" -f -a "rollback" -d 'Bring back the records of an earlier version, under a new serial'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback purge" -f -a "purge" -d 'Delete the stored updates of a zone that is no longer configured'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "export" -d 'Print the zone as it is served, as a zone file'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "history" -d 'List the recent changes, the oldest first'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "diff" -d 'Show what differs between two serials, or between the zone\'s file and the live zone'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "rollback" -d 'Bring back the records of an earlier version, under a new serial'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "reset" -d 'Make the zone just what its file has now, without its updates or a rollback'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "refresh" -d 'Have a secondary ask its primaries for a later version now'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "retransfer" -d 'Have a secondary fetch the whole zone again, whatever its serial'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "notify" -d 'Announce the current version to the secondaries once more'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "purge" -d 'Delete the stored updates or the kept copy of a zone that no longer uses them'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from export" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from export" -l serial -d 'Print this earlier version' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from export" -s h -l help -d 'Print help'
@@ -110,8 +115,18 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_su
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from diff" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from rollback" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from rollback" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from reset" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from reset" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from refresh" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from refresh" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from retransfer" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from retransfer" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from notify" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from notify" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from purge" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from purge" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand backup" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand backup" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm import" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm import" -f -a "status" -d 'Show each key, its state and its next event, and the DS for the registrar'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm import" -f -a "roll" -d 'Start a roll-over of the KSK'
