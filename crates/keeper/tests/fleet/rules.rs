@@ -36,6 +36,8 @@ struct Memory {
     offers: BTreeMap<&'static str, (u32, usize)>,
     /// The last serial that was made here.
     made: BTreeMap<&'static str, u32>,
+    /// Whether it has had keys for `a.`.
+    has_signed: bool,
     /// Whether each name that updates have touched is to be there.
     updates: BTreeMap<NameBuf, bool>,
     /// Whether a file that overrules updates has still to be taken.
@@ -118,6 +120,7 @@ pub fn parse(text: &str) -> Option<Zone> {
 /// After each event at one server.
 pub fn check(fleet: &mut Fleet, node: usize) -> Verdict {
     nothing_stored_is_deleted(fleet, node)?;
+    fleet.rules.nodes[node].has_signed |= !fleet.nodes[node].machine.disk().keys.is_empty();
     let Some(keeper) = &fleet.nodes[node].keeper else {
         return Ok(());
     };
@@ -326,7 +329,8 @@ fn stored_zones_are_served(fleet: &Fleet, node: usize) -> Verdict {
         && disk.keys.is_empty();
     // A copy that was stored under a wrong date may end sooner than that says.
     // And one that was signed here must not show an earlier serial than it has had.
-    let has_signed = fleet.rules.nodes[node].made.contains_key("a.");
+    let memory = &fleet.rules.nodes[node];
+    let has_signed = memory.has_signed || memory.made.contains_key("a.");
     let is_due = is_plain
         && !has_signed
         && !fleet.nodes[node].has_had_skew
