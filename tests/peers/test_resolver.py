@@ -75,7 +75,7 @@ def test_each_algorithm_validates_and_damage_is_explained(lab: Lab) -> None:
         file.write_text(file.read_text().replace("192.0.2.2", "192.0.2.66"))
     tree.start(tree.add("tld.", TLD, cuts, "opt-out"))
 
-    for number in [5, 7, 8, 10, 13, 14, 15]:
+    for number in [5, 7, 8, 10, 13, 14, 15, 16]:
         assert resolve(f"www.a{number}.tld") == "NOERROR ad"
         output = lab.run("dig", f"@{RESOLVER}", f"x.empty.a{number}.tld")
         assert "SERVFAIL" in output
@@ -84,7 +84,6 @@ def test_each_algorithm_validates_and_damage_is_explained(lab: Lab) -> None:
             in output
         )
         assert "192.0.2.66" in lab.run("dig", f"@{RESOLVER}", "+cd", f"x.empty.a{number}.tld")
-    assert [resolve("www.a16.tld"), resolve("x.empty.a16.tld")] == ["NOERROR"] * 2
 
 
 @pytest.mark.parametrize("method", SIGNING)
