@@ -284,7 +284,10 @@ fn fail_over(fleet: &mut Fleet) -> Verdict {
     ) = (Vec::new(), vec![new]);
     fleet.owner = new;
     fleet.rules.forget_updates(old);
-    fleet.rules.forget_updates(new);
+    match way {
+        2 => fleet.rules.forget_updates(new),
+        _ => fleet.rules.overrule_updates(new),
+    }
     let copy = fleet
         .zone(new, "a.")
         .filter(|_| way < 3 && !fleet.nodes[new].setup.has_typo);
