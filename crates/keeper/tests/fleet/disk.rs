@@ -13,6 +13,8 @@ pub struct Disk {
     pub ledgers: Synced<BTreeMap<ZoneId, String>>,
     pub keys: BTreeMap<ZoneId, String>,
     pub is_full: bool,
+    /// Whether a power cut has cost ledgers that cannot be written again, since it is full.
+    pub has_lost_notes: bool,
     pub is_damaged: bool,
     /// The server dies at the write after this many.
     pub fuse: Option<u32>,

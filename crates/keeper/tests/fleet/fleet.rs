@@ -158,6 +158,7 @@ impl Fleet {
         }
         if cuts_power && self.dice.u8(..4) > 0 {
             disk.ledgers.cut_power();
+            disk.has_lost_notes = disk.is_full;
         }
     }
 

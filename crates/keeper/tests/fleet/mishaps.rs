@@ -40,6 +40,7 @@ pub fn end(fleet: &mut Fleet) -> Verdict {
         machine.tell("is mended");
         let mut disk = machine.disk();
         (disk.is_full, disk.is_damaged, disk.fuse) = (false, false, None);
+        disk.has_lost_notes = false;
         drop(disk);
         fleet.nodes[node].is_cut_off = false;
         fleet.set_skew(node, 0);
@@ -62,6 +63,10 @@ fn lose_store(fleet: &mut Fleet, node: usize) -> Verdict {
         ][usize::from(kind)],
     );
     let mut disk = machine.disk();
+    // Nor can it later, if the disk has been full ever since.
+    if kind == 2 && disk.is_full && disk.has_lost_notes {
+        fleet.nodes[node].backup = None;
+    }
     let current = disk.store.now.clone();
     match kind {
         0 => disk.is_damaged = true,

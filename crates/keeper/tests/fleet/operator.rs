@@ -258,6 +258,7 @@ fn edit_export(fleet: &mut Fleet) -> Verdict {
     fleet.tell(owner, &format!("edits an export, without {deleted:?}"));
     fleet.write(owner, "a.", text);
     fleet.rules.overrule_updates(owner);
+    deleted.inspect(|line| fleet.rules.note_deletion(line));
     let before = fleet.zone(owner, "a.").map(|zone| zone.soa().serial);
     fleet.rules.exported = before.map(|_| owner);
     let result = fleet.reload(owner);

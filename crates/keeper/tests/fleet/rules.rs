@@ -80,6 +80,12 @@ impl Rules {
         self.nodes[node].is_overruled = true;
     }
 
+    /// A file deletes this record, whenever it is taken.
+    pub fn note_deletion(&mut self, line: &str) {
+        let owner = line.split_whitespace().next();
+        self.file_names.extend(owner.map(|owner| id(owner).name));
+    }
+
     pub fn forget_stored(&mut self, node: usize) {
         self.nodes[node].stored.clear();
     }
