@@ -1,12 +1,15 @@
 //! Fetching the links of the chain of trust beside the answer, each once for a question.
 //!
-//! A link waits only for links above it, and a zone's keys for its DS, so none can wait for itself.
+//! A link waits only for links above it, and a zone's keys for its DS, so none can wait for itself
+//! unless the shared cache has given a damaged entry. The question's deadline ends that.
 
 use std::cell::RefCell;
+use std::pin::pin;
 
 use futures_channel::oneshot;
 use futures_util::FutureExt;
 use futures_util::future::Shared;
+use futures_util::future::{Either, select};
 use zonecut_dnssec::Ds;
 use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 
@@ -25,7 +28,15 @@ pub struct Links(RefCell<Vec<(NameBuf, Rtype, Promise)>>);
 impl Task {
     /// How the chain of trust stands at the DS or DNSKEY of a name in lower case.
     pub async fn link(&self, name: Name<'_>, rtype: Rtype) -> Attempt<Trust> {
-        let result = self.begin_link(name, rtype).await;
+        let end = pin!(async {
+            self.sleep(self.deadline().saturating_sub(self.now().millis) + 1)
+                .await
+        });
+        let Either::Left((result, _)) = select(self.begin_link(name, rtype), end).await else {
+            return Err(Failure::spent(format!(
+                "the {rtype} of {name} was not checked in time"
+            )));
+        };
         result.unwrap_or_else(|_| Err(Failure::spent("the question was ended".into())))
     }
 

@@ -39,7 +39,7 @@ pub enum Fate {
 }
 
 /// A shared cache, whose values never expire.
-pub type Fleet = Rc<RefCell<HashMap<String, Vec<u8>>>>;
+pub type Fleet = Rc<RefCell<BTreeMap<String, Vec<u8>>>>;
 
 /// A reply, or word that none will come.
 type Packet = (QueryId, Option<Vec<u8>>);
