@@ -8,8 +8,7 @@ use std::pin::pin;
 
 use futures_channel::oneshot;
 use futures_util::FutureExt;
-use futures_util::future::Shared;
-use futures_util::future::{Either, select};
+use futures_util::future::{Either, Shared, select};
 use zonecut_dnssec::Ds;
 use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 

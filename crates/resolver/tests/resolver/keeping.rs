@@ -159,13 +159,9 @@ fn an_unchecked_address_from_the_fleet_is_no_answer() {
 fn damaged_or_misplaced_values_in_the_shared_cache_are_passed_over() {
     let (fleet, mut world) = (Fleet::default(), started(|_| {}));
     world.join(&fleet);
-    // Time passes when a question runs into its deadline.
-    let without_ttls = |reply: String| {
-        let words = reply.split(' ').filter(|word| word.parse::<u32>().is_err());
-        Vec::from_iter(words).join(" ")
-    };
-    let answers = QUESTIONS.map(|question| without_ttls(world.ask(question)));
+    let answers = QUESTIONS.map(|question| world.ask(question));
     let (whole, mut dice) = (fleet.borrow().clone(), fastrand::Rng::with_seed(1));
+    let (start, mut has_waited) = (world.now, false);
     for round in 0..900 {
         fleet.replace(whole.clone());
         for value in fleet.borrow_mut().values_mut() {
@@ -175,15 +171,14 @@ fn damaged_or_misplaced_values_in_the_shared_cache_are_passed_over() {
                 _ => *dice.choice(value).unwrap() = dice.u8(..),
             }
         }
+        world.now = start;
         world.restart();
         // A value that is changed and still whole is believed, but must do no other harm.
-        let now = QUESTIONS.map(|question| without_ttls(world.ask(question)));
+        let now = QUESTIONS.map(|question| world.ask(question));
         assert!(round % 3 == 2 || now == answers, "{now:?}");
+        has_waited |= world.now.millis > start.millis + 10_000;
     }
-    assert!(
-        world.now.millis > 10_000,
-        "no links have waited for each other"
-    );
+    assert!(has_waited, "no links have waited for each other");
 }
 
 #[test]
