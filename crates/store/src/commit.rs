@@ -87,15 +87,22 @@ fn write_group(connection: &mut Connection, group: &[Waiting], durable: bool) ->
         )?;
     }
     let growth: i64 = group.iter().map(|Waiting(write, _)| write.growth).sum();
-    let count = "UPDATE state SET commits = commits + 1, zones = zones + ? RETURNING commits";
+    // `RETURNING` would build a table for its one row, which costs more than a second statement.
+    run(
+        "UPDATE state SET commits = commits + 1, zones = zones + ?",
+        params![growth],
+    )?;
     let commits = transaction
-        .prepare_cached(count)?
-        .query_row([growth], |row| row.get(0))?;
+        .prepare_cached("SELECT commits FROM state")?
+        .query_row([], |row| row.get(0))?;
     transaction.commit()?;
     Ok(commits)
 }
 
 /// With a write-ahead log, a commit is synced in mode FULL, and then all before it are too.
 pub fn set_durable(connection: &Connection, durable: bool) -> rusqlite::Result<()> {
-    connection.pragma_update(None, "synchronous", if durable { "FULL" } else { "NORMAL" })
+    connection.execute_batch(match durable {
+        true => "PRAGMA synchronous = FULL",
+        false => "PRAGMA synchronous = NORMAL",
+    })
 }
