@@ -7,6 +7,7 @@ mod records;
 mod signing_key;
 mod tsig;
 mod verify;
+mod weak_rsa;
 
 pub use digest::{Hash, random};
 pub use keyring::{KeyRing, Stage, ZoneKey};
