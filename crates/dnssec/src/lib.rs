@@ -10,7 +10,7 @@ mod verify;
 mod weak_rsa;
 
 pub use digest::{Hash, random};
-pub use keyring::{KeyRing, Stage, ZoneKey};
+pub use keyring::{Handover, KeyPolicy, KeyRing, Presence, Stage, ZoneKey};
 pub use nsec3::{Nsec3, Nsec3Hash, Nsec3Params};
 pub use records::{Dnskey, Ds, Rrsig, Types};
 pub use signing_key::{Algorithm, SigningKey};

@@ -58,5 +58,5 @@ pub use node::Node;
 pub use prefetch::prefetch;
 pub use rrset::{Hint, Rrset, Source, Target};
 pub use shelf::Shelf;
-pub use signing::{ChainKind, Fault, Signer, Survey, audit};
+pub use signing::{ChainKind, Fault, Signer, Survey, audit, audit_change};
 pub use zone::Zone;

@@ -281,11 +281,19 @@ fn the_audit_finds_each_kind_of_fault() {
 #[test]
 fn key_files_of_format_1_open_and_damaged_ones_do_not() {
     let text = include_str!("keys-1");
-    assert_eq!(KeyRing::load(text).unwrap().save(), text);
+    let ring = KeyRing::load(text).unwrap();
+    let again = KeyRing::load(&ring.save()).unwrap();
+    assert_eq!(again.save(), ring.save());
+    assert_eq!(again.keys().len(), text.matches("\nkey ").count());
+    for (k, line) in again.keys().iter().zip(text.lines().skip(2)) {
+        let start = format!("key {} {} ", k.stage.name(), k.until.unwrap_or(0));
+        let halves = line.strip_prefix(&start).unwrap();
+        assert!(ring.save().contains(halves));
+    }
     let lines: Vec<_> = text.lines().collect();
     let private = |line: usize| lines[line].rsplit(' ').next().unwrap();
     let damaged = [
-        text.replace("format 1", "format 2"),
+        text.replace("format 1", "format 3"),
         text.replace("end\n", ""),
         text.replace(lines[2], lines[3]),
         text.replace(private(2), private(3)),

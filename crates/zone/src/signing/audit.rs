@@ -19,6 +19,9 @@ const SOON: u32 = 3 * DAY;
 const TRIES: usize = 8;
 const MAX_KEYS: usize = 256;
 
+/// Of a zone with more records than this, [`audit_change`] verifies about this many records' worth.
+const SAMPLE: usize = 20_000;
+
 /// Something that a validator would object to.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -35,6 +38,32 @@ pub struct Fault {
 
 /// The faults in a signed zone's signatures and chain, at `now` in seconds since 1970.
 pub fn audit(zone: &Zone, now: u64) -> Vec<Fault> {
+    audit_where(zone, now, |_, _| true)
+}
+
+/// As [`audit`], for a version that follows `old`, in far less time. Signatures are verified at the
+/// apex, where the data has changed under them, and for a sample of the other names.
+pub fn audit_change(old: &Zone, zone: &Zone, now: u64) -> Vec<Fault> {
+    let stride = zone.record_count() / SAMPLE + 1;
+    audit_where(zone, now, |(at, node), set| {
+        let is_same =
+            |was: Option<Rrset<'_>>, is: Rrset<'_>| was.is_some_and(|was| was.data().eq(is.data()));
+        let before = || old.node(node.name());
+        let is_stale = |made| {
+            before().is_some_and(|was| {
+                is_same(was.signatures(set.rtype()), made) && !is_same(was.rrset(set.rtype()), set)
+            })
+        };
+        at % stride == 0 || node.signatures(set.rtype()).is_some_and(is_stale)
+    })
+}
+
+/// `verifies` has each set with its node, and the number of that; the apex is the first.
+fn audit_where(
+    zone: &Zone,
+    now: u64,
+    verifies: impl Fn((usize, Node<'_>), Rrset<'_>) -> bool + Sync,
+) -> Vec<Fault> {
     let all = zone
         .apex()
         .rrset(Rtype::DNSKEY)
@@ -48,13 +77,24 @@ pub fn audit(zone: &Zone, now: u64) -> Vec<Fault> {
     let nodes: Vec<_> = zone.nodes().collect();
     let mut faults: Vec<_> = nodes
         .par_iter()
-        .flat_map_iter(|&node| check_node(zone, node, &keys, now as u32))
+        .enumerate()
+        .flat_map_iter(|(at, &node)| {
+            check_node(zone, node, &keys, now as u32, |set| {
+                verifies((at, node), set)
+            })
+        })
         .collect();
     faults.extend(check_chain(zone, &nodes));
     faults
 }
 
-fn check_node(zone: &Zone, node: Node<'_>, keys: &[Dnskey<'_>], now: u32) -> Vec<Fault> {
+fn check_node(
+    zone: &Zone,
+    node: Node<'_>,
+    keys: &[Dnskey<'_>],
+    now: u32,
+    verifies: impl Fn(Rrset<'_>) -> bool,
+) -> Vec<Fault> {
     let (owner, standing) = (node.name(), Standing::of(zone, node.name()));
     let is_link = |rtype| rtype == Rtype::NSEC3 && owner.parent() == Some(zone.origin());
     let check = |set: Rrset<'_>| {
@@ -74,12 +114,13 @@ fn check_node(zone: &Zone, node: Node<'_>, keys: &[Dnskey<'_>], now: u32) -> Vec
         if made.is_empty() {
             return fault("unsigned-data", "has no signature");
         }
+        let is_trusted = !verifies(set);
         let is_right = |made: &&Rrsig<'_>| {
-            let octets = made.signed_octets(owner, set.data());
+            let is_by = |key| made.verifies(key, &made.signed_octets(owner, set.data()));
             // What cannot be checked here is not called wrong.
             let mut keys = keys.iter().filter(|&&key| made.names(key)).take(TRIES);
             made.signer == zone.origin()
-                && keys.any(|&key| !key.is_supported() || made.verifies(key, &octets))
+                && keys.any(|&key| is_trusted || !key.is_supported() || is_by(key))
         };
         let right: Vec<_> = made.iter().filter(is_right).collect();
         let lasts = |seconds: u32| {

@@ -3,10 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use rayon::prelude::*;
-use zonecut_dnssec::Rrsig;
 use zonecut_wire::{FoldedName, Name, NameBuf, Record, RecordBuf, Rtype};
 
-use super::{Outcome, Signer, Standing, is_derived, links, signatures};
+use super::{Outcome, Signer, Standing, is_derived, is_key_set, links, signatures};
 use crate::{ChangeSet, Node, Zone};
 
 /// Fewer names than this are not worth another thread.
@@ -159,13 +158,9 @@ impl Signer<'_> {
                     .zip(node.rrset(rtype));
                 sets.is_some_and(|(was, is)| was.ttl() == is.ttl() && was.data().eq(is.data()))
             };
-            let is_fresh = |record: Record<'_>| {
-                Rrsig::parse(record.data).is_some_and(|made| self.is_fresh(&made))
-            };
-            // A KSK that comes or goes must sign the CDS and CDNSKEY sets, or stop doing so.
-            let holds = is_same(rtype) && (!super::is_key_set(rtype) || is_same(Rtype::DNSKEY));
-            if !(holds && node.signatures(rtype).is_some() && signatures(node, rtype).all(is_fresh))
-            {
+            let is_keys = is_key_set(rtype) && node.name() == zone.origin();
+            let is_fresh = |signatures| self.is_fresh(is_keys, signatures);
+            if !(is_same(rtype) && node.signatures(rtype).is_some_and(is_fresh)) {
                 changes
                     .removed
                     .extend(signatures(node, rtype).map(Record::to_buf));

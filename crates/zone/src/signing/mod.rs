@@ -13,16 +13,13 @@ use zonecut_wire::rdata::serial_after;
 use zonecut_wire::{Name, NameBuf, Record, RecordBuf, Rtype, Ttl};
 use zonecut_zonefile::Problem;
 
-pub use self::audit::{Fault, audit};
+pub use self::audit::{Fault, audit, audit_change};
 pub use self::links::ChainKind;
 use self::links::Standing;
 pub(crate) use self::whole::build;
-use crate::{ChangeSet, Node, Zone};
+use crate::{ChangeSet, Node, Rrset, Zone};
 
 const DAY: u32 = 86_400;
-
-/// A signature is made anew when it has this long left.
-const RENEWAL: u32 = 14 * DAY;
 
 /// A signature holds from this long ago, for validators whose clocks are slow.
 const BACKDATING: u32 = 3600;
@@ -41,6 +38,10 @@ pub struct Signer<'k> {
     pub now: u64,
     /// Each signature lasts a random number of seconds in this range, which spreads their renewal.
     pub validity: Range<u32>,
+    /// A signature is made anew when it has this many seconds left.
+    pub renewal: u32,
+    /// How many seconds earlier than `now` it may really be. Signatures hold from then.
+    pub doubt: u32,
 }
 
 /// What a look at every signature of a zone has found.
@@ -63,6 +64,8 @@ impl<'k> Signer<'k> {
             chain,
             now,
             validity: 21 * DAY..28 * DAY,
+            renewal: 14 * DAY,
+            doubt: 0,
         }
     }
 
@@ -74,10 +77,13 @@ impl<'k> Signer<'k> {
             let mut is_due = !has_keys && node.name() == zone.origin();
             for set in node.rrsets() {
                 survey.max_ttl = survey.max_ttl.max(set.ttl().seconds());
-                let signatures = set.data().filter(|_| set.rtype() == Rtype::RRSIG);
-                for signature in signatures.filter_map(Rrsig::parse) {
-                    is_due |= !self.is_fresh(&signature);
-                    if !is_key_set(signature.covered) && !survey.in_use.contains(&signature.tag) {
+                if set.rtype() != Rtype::RRSIG {
+                    continue;
+                }
+                let is_keys = is_key_set(set.covered()) && node.name() == zone.origin();
+                is_due |= !self.is_fresh(is_keys, set);
+                for signature in set.data().filter(|_| !is_keys).filter_map(Rrsig::parse) {
+                    if !survey.in_use.contains(&signature.tag) {
                         survey.in_use.push(signature.tag);
                     }
                 }
@@ -94,15 +100,19 @@ impl<'k> Signer<'k> {
             && links::ttl(zone) == zone.negative_ttl()
     }
 
-    /// One by a retired key stays until its time is up, so a roll-over is spread too.
-    fn is_fresh(&self, signature: &Rrsig<'_>) -> bool {
-        let now = self.now as u32;
-        self.keys
-            .keys()
-            .iter()
-            .any(|known| known.key.tag() == signature.tag)
-            && serial_after(signature.expiration, now.wrapping_add(RENEWAL))
-            && !serial_after(signature.inception, now)
+    /// Whether the signatures of one RRset can stay. One that lasts far too long is from a clock
+    /// that ran ahead.
+    fn is_fresh(&self, is_key_set: bool, signatures: Rrset<'_>) -> bool {
+        let (now, all) = (self.now as u32, || {
+            signatures.data().filter_map(Rrsig::parse)
+        });
+        let latest = now.wrapping_add(self.validity.end.saturating_add(7 * DAY));
+        let is_timely = |made: Rrsig<'_>| {
+            serial_after(made.expiration, now.wrapping_add(self.renewal))
+                && !serial_after(made.expiration, latest)
+                && !serial_after(made.inception, now.wrapping_sub(self.doubt))
+        };
+        all().all(is_timely) && self.keys.is_served_by(is_key_set, all())
     }
 
     /// The RRSIG records for one set.
@@ -115,7 +125,8 @@ impl<'k> Signer<'k> {
         let ((owner, rtype, ttl), now) = (head, self.now as u32);
         let lasts =
             self.validity.start + u32::from_be_bytes(random()) % self.validity.len().max(1) as u32;
-        let times = (now.wrapping_sub(BACKDATING), now.wrapping_add(lasts));
+        let earliest = now.wrapping_sub(self.doubt);
+        let times = (earliest.wrapping_sub(BACKDATING), now.wrapping_add(lasts));
         let signers = self
             .keys
             .signers(is_key_set(rtype) && owner == origin)
