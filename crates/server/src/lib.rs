@@ -9,6 +9,7 @@ pub mod control;
 pub mod explain;
 mod fetch;
 mod key_files;
+mod key_import;
 pub mod loader;
 mod lock;
 pub mod log;

@@ -9,12 +9,12 @@ use zonecut_dnssec::KeyRing;
 use zonecut_wire::NameBuf;
 
 use crate::clock::now;
-use crate::key_files;
+use crate::{key_files, key_import};
 
 /// Puts BIND's keys into the state folder, unless the zone has keys there.
 pub fn import(state_dir: &Path, zone: &NameBuf, files: &[PathBuf]) -> anyhow::Result<KeyRing> {
     let (keys, path) = (
-        key_files::read_bind(files, zone.name(), now())?,
+        key_import::read_bind(files, zone.name(), now())?,
         key_files::path(state_dir, zone.name()),
     );
     ensure!(

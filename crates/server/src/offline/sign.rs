@@ -13,7 +13,7 @@ use zonecut_zone::{ChainKind, Signer, Zone};
 
 use crate::clock::now;
 use crate::problem::as_error;
-use crate::{key_files, terminal, zone_text};
+use crate::{key_files, key_import, terminal, zone_text};
 
 pub struct Signing<'a> {
     /// The zone's file. The output and the keys are beside it, unless they are given.
@@ -75,7 +75,7 @@ fn keys(
     made_keys: impl FnOnce(&Path),
 ) -> anyhow::Result<KeyRing> {
     if !how.bind_keys.is_empty() {
-        return key_files::read_bind(how.bind_keys, zone.origin(), now());
+        return key_import::read_bind(how.bind_keys, zone.origin(), now());
     }
     let path = how
         .keys

@@ -1,0 +1,5 @@
+//! Reading the keys of another signer.
+
+mod bind;
+
+pub use self::bind::read_bind;
