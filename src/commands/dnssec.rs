@@ -68,9 +68,10 @@ pub fn run(action: DnssecAction) -> anyhow::Result<ExitCode> {
 /// This needs no running server.
 fn import(Target { zone, remote }: &Target, files: &[PathBuf]) -> anyhow::Result<ExitCode> {
     let state_dir = remote.state_dir().context("nothing was imported")?;
-    let keys = keys::import(&state_dir, &zone.parse()?, files)?;
+    let keys::Imported { ring, notes } = keys::import(&state_dir, &zone.parse()?, files)?;
     print(|out| {
-        keys.keys()
+        (notes.iter()).try_for_each(|note| writeln!(out, "{zone}: {note}"))?;
+        ring.keys()
             .iter()
             .try_for_each(|k| writeln!(out, "{zone}: imported {:?}, {}", k.key, k.stage.name()))?;
         writeln!(out, "{zone}: set `sign = true`, and reload")

@@ -5,16 +5,16 @@ use std::path::{Path, PathBuf};
 
 use anyhow::ensure;
 use zonecut_config::words;
-use zonecut_dnssec::KeyRing;
 use zonecut_wire::NameBuf;
 
 use crate::clock::now;
+pub use crate::key_import::Imported;
 use crate::{key_files, key_import};
 
-/// Puts BIND's keys into the state folder, unless the zone has keys there.
-pub fn import(state_dir: &Path, zone: &NameBuf, files: &[PathBuf]) -> anyhow::Result<KeyRing> {
+/// Puts BIND's or Knot's keys into the state folder, unless the zone has keys there.
+pub fn import(state_dir: &Path, zone: &NameBuf, files: &[PathBuf]) -> anyhow::Result<Imported> {
     let (keys, path) = (
-        key_import::read_bind(files, zone.name(), now())?,
+        key_import::read(files, zone.name(), now())?,
         key_files::path(state_dir, zone.name()),
     );
     ensure!(
@@ -22,7 +22,7 @@ pub fn import(state_dir: &Path, zone: &NameBuf, files: &[PathBuf]) -> anyhow::Re
         "`{zone}` has keys already; to give those up, stop the server and move `{}` away",
         words::path(&path)
     );
-    key_files::write(&path, &keys)?;
+    key_files::write(&path, &keys.ring)?;
     // Root may be doing this for the server's user.
     let owner = state_dir.metadata()?;
     for made in path.ancestors().take(2) {

@@ -1,7 +1,7 @@
 //! Signing a zone file.
 
 use std::fs::{self, File};
-use std::io::{self, BufWriter};
+use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
@@ -75,7 +75,11 @@ fn keys(
     made_keys: impl FnOnce(&Path),
 ) -> anyhow::Result<KeyRing> {
     if !how.bind_keys.is_empty() {
-        return key_import::read_bind(how.bind_keys, zone.origin(), now());
+        let imported = key_import::read(how.bind_keys, zone.origin(), now())?;
+        for note in &imported.notes {
+            _ = writeln!(io::stderr(), "{note}");
+        }
+        return Ok(imported.ring);
     }
     let path = how
         .keys
