@@ -11,6 +11,7 @@ mod peers;
 mod resolver;
 mod server;
 mod shared_cache;
+mod sign;
 mod table;
 mod tls;
 pub mod words;
@@ -32,11 +33,10 @@ pub use self::peers::{Notify, Peer, Upstream};
 pub use self::resolver::{ResolverConfig, Routes};
 pub use self::server::{Process, TapConfig};
 pub use self::shared_cache::{Address, SharedCache};
+pub use self::sign::SignConfig;
 use self::table::Document;
 pub use self::tls::read_small;
-pub use self::zone::{
-    FileConfig, Listing, SerialPolicy, SignConfig, Source, ZoneConfig, host_names,
-};
+pub use self::zone::{FileConfig, Listing, SerialPolicy, Source, ZoneConfig, host_names};
 
 pub const MAX_THREADS: u64 = 1024;
 

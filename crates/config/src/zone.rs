@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use ipnet::IpNet;
 use zonecut_authority::{Access, Grant};
-use zonecut_dnssec::Algorithm;
 use zonecut_wire::NameBuf;
-use zonecut_zone::{ChainKind, HostNames};
+use zonecut_zone::HostNames;
 
 use super::access::{Keys, grants, update_grants};
 use super::peers::{Notify, PEER, Upstream};
+use super::sign::SignConfig;
 use super::table::Table;
 use super::{domain_name, peer_address};
 
@@ -38,6 +38,8 @@ pub struct ZoneConfig {
     /// If it is a catalog whose zones become secondaries too: the settings of their groups.
     pub groups: Option<Arc<[(String, ZoneConfig)]>>,
     pub sign: Option<Box<SignConfig>>,
+    /// The servers to ask for the zone's DS.
+    pub parents: Box<[SocketAddr]>,
 }
 
 /// Who keeps a primary's serial, and how it rises.
@@ -60,15 +62,6 @@ pub struct Listing {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct SignConfig {
-    /// If this is missing, any will do.
-    pub algorithm: Option<Algorithm>,
-    pub chain: ChainKind,
-    /// The servers to ask for the zone's DS.
-    pub parents: Vec<SocketAddr>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
 pub enum Source {
     File(FileConfig),
     Primaries(Box<Upstream>),
@@ -84,6 +77,18 @@ pub struct FileConfig {
     /// The last folder in which `$INCLUDE` looks.
     pub directory: Arc<Path>,
     pub host_names: HostNames,
+}
+
+impl SerialPolicy {
+    pub fn parse(text: &str) -> Option<SerialPolicy> {
+        match text {
+            "file" => Some(SerialPolicy::File),
+            "increment" => Some(SerialPolicy::Increment),
+            "date" => Some(SerialPolicy::Date),
+            "unixtime" => Some(SerialPolicy::UnixTime),
+            _ => None,
+        }
+    }
 }
 
 impl FileConfig {
@@ -111,6 +116,7 @@ impl ZoneConfig {
             listing: None,
             groups: None,
             sign: None,
+            parents: Box::default(),
         }
     }
 
@@ -225,6 +231,7 @@ impl ZoneConfig {
             access.notify = known.chain(theirs).chain(others).collect();
         }
         let sign = (!table.has("catalog")).then(|| SignConfig::read(table));
+        let parents = (sign.is_some()).then(|| table.list("parent-servers", PEER, peer_address));
         let history_size = table.size("history-size").unwrap_or(HISTORY_SIZE);
         ZoneConfig {
             source,
@@ -233,6 +240,7 @@ impl ZoneConfig {
             history_size: history_size.try_into().unwrap_or(usize::MAX),
             ixfr: table.flag("ixfr").unwrap_or(true),
             sign: sign.flatten().map(Box::new),
+            parents: parents.flatten().unwrap_or_default().into(),
             ..ZoneConfig::new(None, Path::new(""))
         }
     }
@@ -257,13 +265,7 @@ fn primary_source(table: &mut Table<'_>) -> Option<Source> {
 
 fn serial_policy(table: &mut Table<'_>) -> Option<SerialPolicy> {
     let expected = "\"file\", \"increment\", \"date\" or \"unixtime\"";
-    table.string("serial", expected, |text| match text {
-        "file" => Some(SerialPolicy::File),
-        "increment" => Some(SerialPolicy::Increment),
-        "date" => Some(SerialPolicy::Date),
-        "unixtime" => Some(SerialPolicy::UnixTime),
-        _ => None,
-    })
+    table.string("serial", expected, SerialPolicy::parse)
 }
 
 fn listing(table: &mut Table<'_>, producers: &[NameBuf], own: Option<&NameBuf>) -> Option<Listing> {
@@ -311,44 +313,6 @@ fn read_groups(
 
 fn group_name(text: &str) -> Option<String> {
     (1..=255).contains(&text.len()).then(|| text.into())
-}
-
-impl SignConfig {
-    fn read(table: &mut Table<'_>) -> Option<SignConfig> {
-        let chain = |text: &str| match text {
-            "nsec" => Some(ChainKind::Nsec),
-            "nsec3" => Some(ChainKind::Nsec3),
-            "nsec3-opt-out" => Some(ChainKind::OptOut),
-            _ => None,
-        };
-        let sign = table.flag("sign");
-        let config = SignConfig {
-            algorithm: table.string(
-                "sign-algorithm",
-                "\"ecdsap256sha256\", \"ed25519\" or \"rsasha256\"",
-                Algorithm::parse,
-            ),
-            chain: table
-                .string("denial", "\"nsec\", \"nsec3\" or \"nsec3-opt-out\"", chain)
-                .unwrap_or_default(),
-            parents: table
-                .list("parent-servers", PEER, peer_address)
-                .unwrap_or_default(),
-        };
-        if sign == Some(false) || !table.has("sign") {
-            for key in ["sign-algorithm", "denial", "parent-servers"]
-                .into_iter()
-                .filter(|key| table.has(key))
-            {
-                table.refuse(
-                    key,
-                    &format!("`{key}` has no effect on a zone that is not signed"),
-                    "add `sign = true`, or remove the key",
-                );
-            }
-        }
-        sign?.then_some(config)
-    }
 }
 
 pub fn host_names(text: &str) -> Option<HostNames> {
