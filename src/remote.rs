@@ -60,9 +60,12 @@ impl Remote {
     }
 
     /// Prints what is wrong with the configuration, if anything is.
+    pub fn read(&self) -> Option<Config> {
+        Config::read(&self.config).inspect_err(report::print).ok()
+    }
+
     pub fn state_dir(&self) -> Option<PathBuf> {
-        let config = Config::read(&self.config).inspect_err(report::print);
-        config.ok()?.process.state_dir
+        self.read()?.process.state_dir
     }
 }
 

@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use anyhow::Context;
 use clap::Subcommand;
 use zonecut_server::offline::keys;
-use zonecut_server::operations::{ConfirmDs, RollKsk, ShowKeys};
+use zonecut_server::operations::{ChangeKeys, KeyOrder, Override, ShowKeys};
 use zonecut_server::results::{KeyStatus, SigningStatus};
 
 use crate::remote::{Remote, Target, name_text};
@@ -26,13 +26,32 @@ pub enum DnssecAction {
         #[arg(long)]
         json: bool,
     },
-    /// Start a roll-over of the KSK
+    /// Start a roll-over of the KSK, or of all keys if `sign-algorithm` has changed
     Roll {
         #[command(flatten)]
         target: Target,
+        /// Replace the ZSK instead
+        #[arg(long)]
+        zsk: bool,
     },
-    /// Say that the parent has the DS which `status` shows
+    /// Say that the parent has just the DS records which `status` shows
     Confirm {
+        #[command(flatten)]
+        target: Target,
+        /// Say instead that the zone's other signers publish its new keys
+        #[arg(long)]
+        other_signers: bool,
+    },
+    /// Have the DS removed, wait for caches to lose it, and stop signing
+    Unsign {
+        #[command(flatten)]
+        target: Target,
+        /// Keep the zone signed after all, or sign it anew
+        #[arg(long)]
+        cancel: bool,
+    },
+    /// Publish what is held back because it would make the zone bogus
+    Override {
         #[command(flatten)]
         target: Target,
     },
@@ -40,20 +59,36 @@ pub enum DnssecAction {
     Import {
         #[command(flatten)]
         target: Target,
-        /// BIND's key files; either of a `.key` and `.private` pair will do
+        /// BIND's key files or their folder, or the folder of Knot's key database
         #[arg(value_name = "KEYFILE", required = true)]
         files: Vec<PathBuf>,
     },
 }
 
 pub fn run(action: DnssecAction) -> anyhow::Result<ExitCode> {
+    let change = |Target { zone, remote }, order| {
+        remote
+            .ask(&ChangeKeys { zone, order })
+            .map(|rows| (rows, false))
+    };
     let (rows, json) = match action {
         DnssecAction::Status { zone, remote, json } => (remote.ask(&ShowKeys { zone })?, json),
-        DnssecAction::Roll { target } => {
-            (target.remote.ask(&RollKsk { zone: target.zone })?, false)
-        }
-        DnssecAction::Confirm { target } => {
-            (target.remote.ask(&ConfirmDs { zone: target.zone })?, false)
+        DnssecAction::Roll { target, zsk: false } => change(target, KeyOrder::Roll)?,
+        DnssecAction::Roll { target, .. } => change(target, KeyOrder::RollZsk)?,
+        DnssecAction::Confirm {
+            target,
+            other_signers: false,
+        } => change(target, KeyOrder::Confirm)?,
+        DnssecAction::Confirm { target, .. } => change(target, KeyOrder::ConfirmShared)?,
+        DnssecAction::Unsign {
+            target,
+            cancel: false,
+        } => change(target, KeyOrder::Unsign)?,
+        DnssecAction::Unsign { target, .. } => change(target, KeyOrder::CancelUnsign)?,
+        DnssecAction::Override {
+            target: Target { zone, remote },
+        } => {
+            return super::reload::show(&remote.ask(&Override { zone })?);
         }
         DnssecAction::Import { target, files } => return import(&target, &files),
     };
@@ -67,8 +102,8 @@ pub fn run(action: DnssecAction) -> anyhow::Result<ExitCode> {
 
 /// This needs no running server.
 fn import(Target { zone, remote }: &Target, files: &[PathBuf]) -> anyhow::Result<ExitCode> {
-    let state_dir = remote.state_dir().context("nothing was imported")?;
-    let keys::Imported { ring, notes } = keys::import(&state_dir, &zone.parse()?, files)?;
+    let config = remote.read().context("nothing was imported")?;
+    let keys::Imported { ring, notes } = keys::import(&config, &zone.parse()?, files)?;
     print(|out| {
         (notes.iter()).try_for_each(|note| writeln!(out, "{zone}: {note}"))?;
         ring.keys()
@@ -80,37 +115,49 @@ fn import(Target { zone, remote }: &Target, files: &[PathBuf]) -> anyhow::Result
 }
 
 fn write(out: &mut Out, row: &SigningStatus) -> io::Result<()> {
-    writeln!(
-        out,
-        "{}: {}",
-        row.zone,
-        row.algorithm.as_deref().unwrap_or("no keys")
-    )?;
-    for KeyStatus {
-        tag,
-        role,
-        state,
-        next,
-        at,
-    } in &row.keys
-    {
-        let when = at
+    let (zone, algorithm) = (&row.zone, row.algorithm.as_deref());
+    match row.goal.as_str() {
+        "secure" => writeln!(out, "{zone}: {}", algorithm.unwrap_or("no keys")),
+        goal => writeln!(out, "{zone}: {}", goal.replace('-', " ")),
+    }?;
+    let is_mixed = row
+        .keys
+        .iter()
+        .any(|key| Some(&*key.algorithm) != algorithm);
+    for key in &row.keys {
+        let KeyStatus {
+            tag,
+            role,
+            state,
+            algorithm,
+            ..
+        } = key;
+        let when = (key.at.as_ref()).map_or("later".into(), |at| format!("from {at}"));
+        let next = key
+            .next
             .as_ref()
-            .map_or("later".into(), |at| format!("from {at}"));
-        let next = next
-            .as_ref()
-            .map(|next| format!("  next, {when}: {next}"))
-            .unwrap_or_default();
-        writeln!(
-            out,
-            "{}",
-            format!("  {role} {tag:5}  {state:9}{next}").trim_end()
-        )?;
+            .map(|next| format!("  next, {when}: {next}"));
+        let algorithm = is_mixed.then(|| format!("  {algorithm:15}"));
+        let [algorithm, next] = [algorithm, next].map(Option::unwrap_or_default);
+        let line = format!("  {role} {tag:5}{algorithm}  {state:9}{next}");
+        writeln!(out, "{}", line.trim_end())?;
     }
-    row.ds
-        .iter()
-        .try_for_each(|ds| writeln!(out, "  for the parent: {ds}"))?;
-    row.problem
-        .iter()
-        .try_for_each(|problem| writeln!(out, "  problem: {problem}"))
+    let waits = match row.ds.is_empty() {
+        true => "the parent must remove every DS",
+        false => "the parent must have just the DS records below",
+    };
+    let waits = row
+        .awaits_parent
+        .then(|| format!("{waits}; then run `zonecut dnssec confirm {zone}`"));
+    let lists = [
+        ("waiting", waits.as_slice()),
+        ("for the other signers", &row.shared),
+        ("for the parent", &row.ds),
+        ("warning", &row.warnings),
+        ("problem", row.problem.as_slice()),
+    ];
+    for (label, lines) in lists {
+        (lines.iter()).try_for_each(|line| writeln!(out, "  {label}: {line}"))?;
+    }
+    Ok(())
 }

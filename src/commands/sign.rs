@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
-use zonecut_config::{FileConfig, words};
+use zonecut_config::{FileConfig, SerialPolicy, words};
 use zonecut_dnssec::Algorithm;
 use zonecut_server::offline::sign::{Signing, sign};
 use zonecut_server::{loader, zone_text};
@@ -51,6 +51,18 @@ pub struct Sign {
     /// How long the signatures last
     #[arg(long, default_value_t = 30, value_parser = clap::value_parser!(u32).range(1..=3650))]
     days: u32,
+
+    /// Raise the serial above the file's and the last output's: increment, date or unixtime
+    #[arg(long, value_name = "HOW", value_parser = |text: &str| SerialPolicy::parse(text).ok_or("write increment, date or unixtime"))]
+    serial: Option<SerialPolicy>,
+
+    /// For new keys: make one key that signs all
+    #[arg(long, conflicts_with = "key")]
+    single_key: bool,
+
+    /// Publish the file's DNSKEY, CDS and CDNSKEY records beside its own
+    #[arg(long)]
+    other_signers: bool,
 }
 
 pub fn run(args: &Sign) -> anyhow::Result<ExitCode> {
@@ -73,6 +85,9 @@ pub fn run(args: &Sign) -> anyhow::Result<ExitCode> {
         algorithm: args.algorithm,
         chain,
         days: args.days,
+        is_single: args.single_key,
+        has_others: args.other_signers,
+        serial: args.serial.unwrap_or_default(),
     };
     let signed = sign(&zone, &how, |path| {
         let path = words::path(path);
@@ -81,7 +96,8 @@ pub fn run(args: &Sign) -> anyhow::Result<ExitCode> {
     if !signed.is_written {
         print(|out| zone_text::write(&signed.zone, out))?;
     }
-    let mut text = format!(
+    let mut text = String::from_iter(signed.warnings.iter().map(|it| format!("warning: {it}\n")));
+    text += &format!(
         "signed {:?}, until {}; the DS for its parent:\n",
         signed.zone,
         words::time(signed.until)

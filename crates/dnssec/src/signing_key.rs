@@ -368,6 +368,13 @@ fn usable(data: &[u8]) -> Result<(Dnskey<'_>, Algorithm), &'static str> {
     ))
 }
 
+/// The public half settles the private one.
+impl PartialEq for SigningKey {
+    fn eq(&self, other: &SigningKey) -> bool {
+        self.data == other.data && self.can_sign() == other.can_sign()
+    }
+}
+
 impl std::fmt::Debug for SigningKey {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(

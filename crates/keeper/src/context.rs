@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use arc_swap::ArcSwap;
 use zonecut_config::ZoneConfig;
 
 use crate::errand::{Errand, Job, Ticket};
+use crate::face::Snapshot;
 use crate::host::{Host, Level};
 use crate::id::ZoneId;
 use crate::problems::{Problems, Topic};
@@ -13,6 +15,8 @@ use crate::shelf::Shelf;
 pub struct Cx<'a, H: Host> {
     pub host: &'a H,
     pub shelf: &'a Shelf<H>,
+    /// What is published of all zones.
+    pub snapshot: &'a ArcSwap<Snapshot>,
     pub id: &'a ZoneId,
     pub config: Arc<ZoneConfig>,
     pub problems: &'a mut Problems,

@@ -33,8 +33,8 @@ pub enum Job {
     },
     /// Find the addresses of other servers with this name.
     Addresses(NameBuf),
-    /// Ask for the zone's DS records. With no server, take them from a zone that is served here.
-    Ds(Option<SocketAddr>),
+    /// Ask for the zone's DS records.
+    Ds(SocketAddr),
     /// Compact this version, and perhaps write an image of it.
     Tidy {
         zone: Zone,

@@ -9,6 +9,7 @@ use zonecut_zone::{History, Zone};
 use zonecut_zonefile::Inputs;
 
 use crate::id::ZoneId;
+use crate::sentry::Causes;
 
 /// All that queries are answered from.
 #[derive(Debug, Default)]
@@ -42,6 +43,9 @@ pub struct Face {
     /// The count of the gate's changes that it shows.
     pub edition: u32,
     pub is_signed_here: bool,
+    /// Whether it has a chain of trust that is watched, and what is wrong with that.
+    pub is_guarded: bool,
+    pub causes: Causes,
     pub expires: u64,
     pub problem: Option<Box<str>>,
     /// The date and the text of the last refusal of an update.
@@ -68,6 +72,7 @@ pub struct Status {
     pub expires: Option<u64>,
     pub membership: Option<Membership>,
     pub problem: Option<String>,
+    pub causes: Causes,
     pub refusal: Option<(u64, String)>,
 }
 
@@ -84,6 +89,8 @@ impl Face {
             is_news: false,
             edition: 0,
             is_signed_here: false,
+            is_guarded: false,
+            causes: Causes::default(),
             expires: 0,
             problem: None,
             refusal: None,
@@ -129,6 +136,7 @@ impl Face {
             expires: (self.kind == Kind::Secondary && self.zone.is_some()).then_some(self.expires),
             membership: self.membership.as_deref().cloned(),
             problem: self.problem.as_deref().or(hidden).map(String::from),
+            causes: self.causes,
             refusal: self.refusal.as_deref().cloned(),
         }
     }

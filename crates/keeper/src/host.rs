@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use zonecut_config::FileConfig;
-use zonecut_dnssec::KeyRing;
 use zonecut_store::{Error, Kind, Membership};
 use zonecut_wire::NameBuf;
 use zonecut_zone::{Delta, History, Zone};
@@ -13,6 +12,7 @@ use crate::Attempt;
 use crate::errand::Errand;
 use crate::id::ZoneId;
 use crate::ledger::Ledger;
+use crate::sentry::Trail;
 
 /// The time, by two clocks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -103,12 +103,18 @@ pub trait Host: Send + Sync + Sized {
     fn note_ledger(&self, id: &ZoneId, ledger: &Ledger) -> Attempt;
     fn sync_ledgers(&self) -> Attempt;
 
-    /// `None` only if the zone has no file of keys.
-    fn read_keys(&self, id: &ZoneId) -> Attempt<Option<KeyRing>>;
-    fn write_keys(&self, id: &ZoneId, keys: &KeyRing) -> Attempt;
+    /// The text of the zone's file of keys, or `None` only if it has none.
+    fn read_keys(&self, id: &ZoneId) -> Attempt<Option<String>>;
+    fn write_keys(&self, id: &ZoneId, text: &str) -> Attempt;
+    /// Gives that file a name under which it is not read, and returns that for messages.
+    fn set_keys_aside(&self, id: &ZoneId) -> Attempt<String>;
     fn has_keys(&self, id: &ZoneId) -> bool;
     /// Where they are kept, for messages.
     fn keys_place(&self, id: &ZoneId) -> String;
+
+    fn read_trail(&self, id: &ZoneId) -> Option<Trail>;
+    /// It need outlive a power cut only if it [has a history](Trail::has_history).
+    fn write_trail(&self, id: &ZoneId, trail: &Trail) -> Attempt;
 }
 
 /// One stored zone, as [`zonecut_store::Journal`] describes it. Each step is atomic. For a primary,

@@ -1,5 +1,6 @@
 //! All zones, and the way that an event takes through one of them.
 
+use std::collections::HashSet;
 use std::net::IpAddr;
 use std::sync::{Arc, Mutex};
 
@@ -7,7 +8,7 @@ use arc_swap::{ArcSwap, Guard};
 use indexmap::IndexMap;
 use zonecut_authority::{Catalog, Conflict, Member, Refusal, Settings, Update};
 use zonecut_config::ZoneConfig;
-use zonecut_wire::Rcode;
+use zonecut_wire::{FoldedName, Rcode, Rtype};
 
 use crate::context::Cx;
 use crate::errand::{Errand, Job, Report};
@@ -162,7 +163,7 @@ impl<H: Host> Keeper<H> {
         let now = self.host.now().millis;
         for slot in self.slots.load().values() {
             let face = lock(&slot.face);
-            if face.is_signed_here || face.config.file().is_none() || face.expires > 0 {
+            if face.is_guarded || face.config.file().is_none() || face.expires > 0 {
                 self.host.wake(&slot.id, Some(now));
             }
         }
@@ -251,6 +252,7 @@ impl<H: Host> Keeper<H> {
             face.served(&slot.id)
         });
         let (catalog, conflicts) = Catalog::new(served);
+        let children = children_of(changed, &slots, &catalog);
         self.slots.store(slots);
         self.snapshot
             .store(Arc::new(Snapshot { catalog, settings }));
@@ -258,6 +260,7 @@ impl<H: Host> Keeper<H> {
         let now = self.host.now().millis;
         alarms
             .into_iter()
+            .chain(&children)
             .for_each(|id| self.host.wake(id, Some(now)));
         conflicts
     }
@@ -282,6 +285,7 @@ impl<H: Host> Keeper<H> {
         Cx {
             host: &self.host,
             shelf: &self.shelf,
+            snapshot: &self.snapshot,
             id: &slot.id,
             config: lock(&slot.face).config.clone(),
             problems,
@@ -301,6 +305,26 @@ impl<H: Host> Keeper<H> {
         self.snapshot
             .store(Arc::new(Snapshot { catalog, settings }));
     }
+}
+
+/// The zones with a chain of trust whose DS may have changed with these.
+fn children_of<H: Host>(
+    changed: &[Arc<Slot<H>>],
+    all: &Slots<H>,
+    catalog: &Catalog,
+) -> Vec<ZoneId> {
+    if changed.is_empty() || changed.len() >= all.len() {
+        return Vec::new();
+    }
+    let names = HashSet::<_>::from_iter(changed.iter().map(|slot| slot.id.name.name()));
+    let is_child = |slot: &&Arc<Slot<H>>| {
+        let parent = || catalog.choose(&FoldedName::new(slot.id.name.name()), Rtype::DS);
+        lock(&slot.face).is_guarded && parent().is_some_and(|it| names.contains(&it.origin()))
+    };
+    all.values()
+        .filter(is_child)
+        .map(|slot| slot.id.clone())
+        .collect()
 }
 
 /// Notes the members of the current version, if the zone is a catalog. Returns whether they have

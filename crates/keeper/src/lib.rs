@@ -22,12 +22,12 @@ mod life;
 mod members;
 mod operations;
 mod outcome;
-mod parent;
 mod primary;
 mod problems;
 mod refresh;
 mod reload;
 mod secondary;
+mod sentry;
 mod serial;
 mod shelf;
 mod signing;
@@ -42,8 +42,12 @@ pub use host::{Host, Journal, Level, Loaded, Stored, Time};
 pub use id::ZoneId;
 pub use keeper::Keeper;
 pub use ledger::Ledger;
+pub use life::KeyOrder;
 pub use operations::{Kept, SigningStatus};
 pub use outcome::{Entry, Fate, Rejection, Taken};
+pub use sentry::{Cause, Causes, Trail};
+pub use serial::next as next_serial;
+pub use signing::{Remark, Setting, key_records, unreadable as unreadable_keys};
 pub use versions::Versions;
 
 /// A failure in words, with its mend.

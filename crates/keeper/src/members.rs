@@ -84,8 +84,10 @@ impl<H: Host> Keeper<H> {
             drop(face);
             slots.insert(id, slot);
         }
-        self.host
-            .in_parallel(stale.len(), &|at| self.enrol(&stale[at].0, &stale[at].1));
+        self.host.in_parallel(stale.len(), &|at| {
+            let (slot, claim) = &stale[at];
+            self.enrol(slot, &claim.config, &claim.membership);
+        });
         changed.extend(stale.into_iter().map(|(slot, _)| slot));
 
         let mut gone: Vec<_> = old
@@ -106,7 +108,7 @@ impl<H: Host> Keeper<H> {
             subject,
             fate,
             reports,
-            warning: None,
+            warnings: Vec::new(),
         };
         let hidden = conflicts.iter().map(|conflict| {
             let config = self
@@ -124,10 +126,10 @@ impl<H: Host> Keeper<H> {
             .collect()
     }
 
-    fn enrol(&self, slot: &Slot<H>, claim: &Claim) {
+    pub(crate) fn enrol(&self, slot: &Slot<H>, config: &Arc<ZoneConfig>, membership: &Membership) {
         self.step(slot, Showing::Later, |life, cx| {
-            let membership = Some(claim.membership.clone());
-            cx.config = claim.config.clone();
+            let membership = Some(membership.clone());
+            cx.config = config.clone();
             life.forget_announcements(cx);
             _ = life.configure(
                 cx,

@@ -13,7 +13,10 @@ use crate::host::{Host, Level};
 use crate::id::ZoneId;
 use crate::keeper::{Keeper, Showing, Slot};
 use crate::ledger::Tie;
-use crate::life::Life;
+use crate::life::{KeyOrder, Life};
+use crate::outcome::Entry;
+use crate::sentry::OVERRIDE;
+use crate::signing::Remark;
 use crate::versions::Versions;
 use crate::{Attempt, lock};
 
@@ -32,6 +35,10 @@ pub struct Kept {
 pub struct SigningStatus {
     pub id: ZoneId,
     pub keys: Option<KeyRing>,
+    /// Whether it has gone insecure.
+    pub has_ended: bool,
+    pub has_others: bool,
+    pub remarks: Vec<Remark>,
     pub problem: Option<String>,
 }
 
@@ -139,27 +146,45 @@ impl<H: Host> Keeper<H> {
             Ok(SigningStatus {
                 id: id.clone(),
                 keys: life.signing().and_then(|signing| signing.ring()).cloned(),
+                has_others: cx.config.sign.as_ref().is_some_and(|sign| sign.has_others),
+                has_ended: life.has_ended(),
+                remarks: life
+                    .signing()
+                    .map(|it| it.remarks.clone())
+                    .unwrap_or_default(),
                 problem: cx.problems.text().map(String::from),
             })
         })
     }
 
-    /// Starts a roll-over of the KSK.
-    pub fn roll_key(&self, id: &ZoneId) -> Attempt {
-        self.operate_on_keys(id, |life, cx| {
-            life.change_keys(cx, |ring| Ok(ring.roll_ksk()?))
-        })
+    pub fn order_keys(&self, id: &ZoneId, order: KeyOrder) -> Attempt {
+        let starts_anew = self.operate_on_keys(id, |life, cx| match order {
+            KeyOrder::CancelUnsign if life.has_ended() => cx.host.set_keys_aside(id).map(|_| true),
+            _ if life.has_ended() => Err("the zone has gone insecure; see `zonecut status`".into()),
+            _ => life.order_keys(cx, order).map(|()| false),
+        })?;
+        match starts_anew {
+            true => self.load_again(id, false).map(drop),
+            false => Ok(()),
+        }
     }
 
-    /// The parent has the DS of the KSK that is ready.
-    pub fn confirm_ds(&self, id: &ZoneId) -> Attempt {
-        let confirm = |ring: &mut KeyRing| {
-            ring.ready()
-                .ok_or("no KSK is waiting for its DS; see `zonecut dnssec status`")?;
-            ring.confirm_ds(None);
+    /// Lets through what is held back for the sake of the zone's chain of trust.
+    pub fn overrule(&self, id: &ZoneId) -> Attempt<Entry> {
+        self.operate(id, |life, cx| {
+            if !cx.problems.has_words(OVERRIDE) {
+                return Err(format!(
+                    "nothing is held back for `{id}`; see `zonecut status`"
+                ));
+            }
+            cx.log(
+                Level::Warning,
+                "the operator has overridden the check of its chain of trust",
+            );
+            life.gate().sentry(cx).stand_aside(cx.host.now());
             Ok(())
-        };
-        self.operate_on_keys(id, |life, cx| life.change_keys(cx, confirm))
+        })?;
+        self.load_again(id, false)
     }
 
     pub(crate) fn listed(&self, id: &ZoneId) -> Attempt<Arc<Slot<H>>> {

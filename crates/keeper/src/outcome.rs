@@ -42,8 +42,8 @@ pub struct Entry {
     pub fate: Fate,
     /// What was found in its file, and in what the zones are together.
     pub reports: Vec<Report>,
-    /// Why the zone is not just what its file shows.
-    pub warning: Option<String>,
+    /// Why the zone is not just what its file shows, and what else is worth knowing.
+    pub warnings: Vec<String>,
 }
 
 #[derive(Debug)]

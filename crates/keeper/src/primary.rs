@@ -271,9 +271,7 @@ impl Primary {
         let serial = gate.next_serial(cx, Some(live.soa().serial), None);
         let next = live.unsigned().and_then(|zone| zone.with_serial(serial));
         let zone = match signing {
-            Some(signing) => signing
-                .require(cx, [live])
-                .and_then(|()| signing.sign_whole(cx, &next.map_err(explain)?))?,
+            Some(signing) => signing.sign_whole(cx, gate, &next.map_err(explain)?)?,
             None => next.map_err(explain)?,
         };
         let version = Version {
@@ -411,7 +409,9 @@ impl Primary {
         };
         let is_made = serial != own || signing.is_some();
         if let Some(signing) = signing {
-            zone = signing.sign_whole(cx, &zone).map_err(Rejection::Keys)?;
+            zone = signing
+                .sign_whole(cx, gate, &zone)
+                .map_err(Rejection::Keys)?;
         }
         let keeping = match (is_made || is_kept_here) && self.can_store(cx) {
             true => Keeping::Stored(self.source.as_ref().unwrap_or(file)),

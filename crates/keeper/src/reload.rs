@@ -40,7 +40,7 @@ struct Task<H: Host> {
 
 struct Done {
     result: Result<Taken, Rejection>,
-    warning: Option<String>,
+    warnings: Vec<String>,
 }
 
 impl<H: Host> Keeper<H> {
@@ -82,14 +82,27 @@ impl<H: Host> Keeper<H> {
 
     /// Makes a zone just what its file has now, without its updates or a rollback.
     pub fn reset(&self, id: &ZoneId) -> Attempt<Entry> {
+        self.load_again(id, true)
+    }
+
+    /// Loads one zone, with the configuration that it has.
+    pub(crate) fn load_again(&self, id: &ZoneId, is_reset: bool) -> Attempt<Entry> {
         let _roster = lock(&self.roster);
         let slot = self.listed(id)?;
         let config = {
             let face = lock(&slot.face);
             face.wanted.clone().unwrap_or_else(|| face.config.clone())
         };
-        let file = config.file().ok_or("the zone has no file to go back to")?;
-        let loaded = self.host.load(&[(Some(&id.name), file)], false).pop();
+        if is_reset && config.file().is_none() {
+            return Err("the zone has no file to go back to".into());
+        }
+        if config.source == Source::Catalog {
+            return Err(
+                "a catalog is made from all zones, so `zonecut reload` does the rest".into(),
+            );
+        }
+        let files = Vec::from_iter(config.file().map(|file| (Some(&id.name), file)));
+        let loaded = self.host.load(&files, false).pop();
         let task = Task {
             slot: slot.clone(),
             config,
@@ -97,7 +110,11 @@ impl<H: Host> Keeper<H> {
             loaded,
             result: None.into(),
         };
-        self.bring_up(&task, &[], true);
+        let membership = lock(&slot.face).membership.clone();
+        match membership {
+            Some(membership) => self.enrol(&slot, &task.config, &membership),
+            None => self.bring_up(&task, &[], is_reset),
+        }
         let (slots, settings) = (
             Slots::clone(&self.slots.load()),
             self.snapshot().settings.clone(),
@@ -212,7 +229,11 @@ impl<H: Host> Keeper<H> {
             let warning = result.as_ref().ok().filter(|_| config.file().is_some());
             let warning =
                 warning.and_then(|&taken| caveat(cx.id, taken, life.gate().tie(), life.is_apart()));
-            Done { result, warning }
+            let remarks = life.signing().into_iter().flat_map(|it| &it.remarks);
+            let remarks = remarks.filter(|_| config.file().is_some() && result.is_ok());
+            let remarks = remarks.map(|remark| format!("`{}`: {remark}", cx.id));
+            let warnings = warning.into_iter().chain(remarks).collect();
+            Done { result, warnings }
         });
     }
 }
@@ -222,8 +243,8 @@ impl<H: Host> Task<H> {
         let (id, mut face) = (&self.slot.id, lock(&self.slot.face));
         let done = lock(&self.result)
             .take()
-            .map(|done| (done.result, done.warning));
-        let (result, warning) = done.unzip();
+            .map(|done| (done.result, done.warnings));
+        let (result, warnings) = done.unzip();
         let fate = match (result, &face.zone) {
             (None | Some(Ok(_)), _)
                 if face.kind == Kind::Secondary && self.config.upstream().is_some() =>
@@ -257,7 +278,7 @@ impl<H: Host> Task<H> {
             subject: id.to_string(),
             fate,
             reports,
-            warning: warning.flatten(),
+            warnings: warnings.unwrap_or_default(),
         }
     }
 }
@@ -321,6 +342,6 @@ fn nameless(config: &ZoneConfig, taken: Option<ZoneId>, loaded: Option<Loaded>) 
         subject: words::path(path),
         fate: Fate::Nameless,
         reports: Vec::from_iter(report.or(loaded.map(|loaded| loaded.report))),
-        warning: None,
+        warnings: Vec::new(),
     }
 }

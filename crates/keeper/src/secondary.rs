@@ -7,6 +7,7 @@ use zonecut_authority::Transferred;
 use zonecut_config::words::count;
 use zonecut_store::Membership;
 use zonecut_wire::rdata::serial_after;
+use zonecut_wire::{RecordBuf, Rtype};
 use zonecut_zone::{ChangeSet, Delta, Zone};
 
 use crate::context::Cx;
@@ -312,21 +313,32 @@ impl Secondary {
     /// Their records under a serial that is made here, and signed if there is a signer.
     fn derive<'c, H: Host>(
         &self,
-        cx: &Cx<'_, H>,
-        gate: &Gate<H>,
-        signing: Option<&mut Signing>,
+        cx: &mut Cx<'_, H>,
+        gate: &mut Gate<H>,
+        mut signing: Option<&mut Signing>,
         (theirs, changes): (&Zone, Option<&[ChangeSet]>),
         cause: &'c str,
     ) -> Attempt<Option<(Zone, Steps<'c>)>> {
-        (signing.iter())
-            .try_for_each(|signing| signing.require(cx, gate.zone().into_iter().chain([theirs])))?;
+        if let Some(signing) = &mut signing {
+            signing.prepare(cx, gate, Some(theirs))?;
+            let is_apex = |record: &RecordBuf| {
+                record.owner.name() == theirs.origin()
+                    && record.rtype != Rtype::SOA
+                    && record.rtype != Rtype::RRSIG
+            };
+            let touches_apex = |all: &[ChangeSet]| all.iter().flat_map(|it| &it.added).any(is_apex);
+            if changes.is_none_or(touches_apex) && signing.review(cx, theirs) {
+                (signing.remarks.iter())
+                    .for_each(|remark| cx.log(Level::Warning, &remark.to_string()));
+            }
+        }
         let is_fit = |live: &&Zone| {
             gate.is_made()
                 && gate.tie() == Tie::Copy
                 && !gate.is_overtaken()
                 && live.is_signed() == signing.is_some()
         };
-        let Some(live) = gate.zone().filter(is_fit) else {
+        let Some(live) = &gate.zone().filter(is_fit).cloned() else {
             let own = theirs.soa().serial;
             let old = gate.zone().map_or(own, |live| live.soa().serial);
             let serial = gate.next_serial(cx, Some(old), Some(own));
@@ -335,7 +347,7 @@ impl Secondary {
                 .and_then(|zone| zone.with_serial(serial))
                 .map_err(explain)?;
             if let Some(signing) = signing {
-                zone = signing.sign_whole(cx, &zone)?;
+                zone = signing.sign_whole(cx, gate, &zone)?;
             }
             return Ok(Some((zone, Steps::Whole(cause))));
         };

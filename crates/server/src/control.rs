@@ -18,8 +18,8 @@ use zonecut_config::words;
 
 use crate::explain::Question;
 use crate::operations::{
-    Announce, BackUp, ConfirmDs, Diff, Export, FlushCache, History, Listing, Operation, Purge,
-    Refresh, Reload, Reset, RollKsk, Rollback, ShowCache, ShowKeys, Status,
+    Announce, BackUp, ChangeKeys, Diff, Export, FlushCache, History, Listing, Operation, Override,
+    Purge, Refresh, Reload, Reset, Rollback, ShowCache, ShowKeys, Status,
 };
 use crate::server::Server;
 use crate::state_dir::StateDir;
@@ -158,8 +158,8 @@ fn answer(server: &Server, line: &str, out: &mut Output) -> anyhow::Result<()> {
         Reset::NAME => whole::<Reset>,
         BackUp::NAME => whole::<BackUp>,
         ShowKeys::NAME => whole::<ShowKeys>,
-        RollKsk::NAME => whole::<RollKsk>,
-        ConfirmDs::NAME => whole::<ConfirmDs>,
+        ChangeKeys::NAME => whole::<ChangeKeys>,
+        Override::NAME => whole::<Override>,
         ShowCache::NAME => in_parts::<ShowCache>,
         FlushCache::NAME => whole::<FlushCache>,
         Question::NAME => whole::<Question>,

@@ -14,6 +14,11 @@ use zonecut_wire::{FoldedName, Name};
 
 /// Where a server keeps the keys of a zone.
 pub fn path(state_dir: &Path, zone: Name<'_>) -> PathBuf {
+    state_dir.join("keys").join(stem(zone) + "keys")
+}
+
+/// The start of the name of a zone's file, with a dot at its end.
+pub fn stem(zone: Name<'_>) -> String {
     let zone = FoldedName::new(zone);
     let octet = |&octet: &u8| match octet {
         b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_' => char::from(octet).to_string(),
@@ -30,60 +35,72 @@ pub fn path(state_dir: &Path, zone: Name<'_>) -> PathBuf {
             HEXLOWER.encode(&Hash::Sha256.digest(|feed| feed(zone.name().wire())))
         );
     }
-    state_dir.join("keys").join(stem + "keys")
+    stem
+}
+
+/// Returns `None` only if there is no such file. An error is only its cause.
+pub fn read_text(path: &Path) -> Result<Option<String>, String> {
+    match path.symlink_metadata() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+        _ => text(path).map(Some).map_err(|error| error.to_string()),
+    }
 }
 
 /// Returns `None` only if there is no such file.
 pub fn read(path: &Path) -> anyhow::Result<Option<KeyRing>> {
-    if path
-        .symlink_metadata()
-        .is_err_and(|error| error.kind() == io::ErrorKind::NotFound)
-    {
-        return Ok(None);
-    }
-    let keys = text(path)
-        .map_err(|error| error.to_string())
-        .and_then(|text| KeyRing::load(&text));
-    keys.map(Some).map_err(|cause| {
-        anyhow!(
-            "cannot read the keys in `{}`: {cause}; check its owner, or restore it from a backup",
-            words::path(path)
-        )
-    })
+    let keys = read_text(path).and_then(|text| text.as_deref().map(KeyRing::load).transpose());
+    keys.map_err(|cause| anyhow!(zonecut_keeper::unreadable_keys(&words::path(path), &cause)))
 }
 
-/// Replaces the file whole or not at all, for the owner alone.
-pub fn write(path: &Path, keys: &KeyRing) -> anyhow::Result<()> {
+/// Replaces the file whole or not at all, for the owner alone, and with `syncs` for good.
+pub fn write(path: &Path, text: &str, syncs: bool) -> anyhow::Result<()> {
     let folder = path
         .parent()
         .filter(|folder| *folder != Path::new(""))
         .unwrap_or(Path::new("."));
+    let sync = |file: File| if syncs { file.sync_all() } else { Ok(()) };
     let write = || {
         DirBuilder::new()
             .recursive(true)
             .mode(0o700)
             .create(folder)?;
-        let new = path.with_extension("keys-new");
+        let new = with_ending(path, "-new");
         _ = fs::remove_file(&new);
         let mut file = OpenOptions::new()
             .write(true)
             .create_new(true)
             .mode(0o600)
             .open(&new)?;
-        file.write_all(keys.save().as_bytes())?;
-        file.sync_all()?;
+        file.write_all(text.as_bytes())?;
+        sync(file)?;
         fs::rename(new, path)?;
-        _ = File::open(folder.join("..")).and_then(|above| above.sync_all());
-        File::open(folder)?.sync_all()
+        _ = File::open(folder.join("..")).and_then(sync);
+        sync(File::open(folder)?)
     };
-    write().map_err(|error| {
-        anyhow!(
-            "cannot write `{}`: {error}; check the free space and the rights",
-            words::path(path)
-        )
-    })
+    write().map_err(|error| unwritable(path, &error))
+}
+
+/// Gives the file a name that no zone's has, and that no earlier one has been given.
+pub fn set_aside(path: &Path, now: u64) -> anyhow::Result<PathBuf> {
+    let mut names = (now..).map(|date| with_ending(path, &format!("-until-{date}")));
+    let aside = names.find(|name| !name.exists()).unwrap_or_default();
+    fs::rename(path, &aside).map_err(|error| unwritable(&aside, &error))?;
+    Ok(aside)
 }
 
 pub fn text(path: &Path) -> io::Result<String> {
     Ok(String::from_utf8_lossy(&read_small(path)?).into())
+}
+
+fn with_ending(path: &Path, ending: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(ending);
+    name.into()
+}
+
+fn unwritable(path: &Path, error: &io::Error) -> anyhow::Error {
+    anyhow!(
+        "cannot write `{}`: {error}; check the free space and the rights",
+        words::path(path)
+    )
 }

@@ -30,6 +30,7 @@ mod sockets;
 mod state_dir;
 mod tap;
 pub mod terminal;
+mod trail_files;
 mod watch;
 pub mod zone_text;
 mod zones;

@@ -32,7 +32,7 @@ pub enum Presence {
 }
 
 /// One key of a zone.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct ZoneKey {
     /// The key itself.

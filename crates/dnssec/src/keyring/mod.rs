@@ -34,7 +34,7 @@ const MAX_KEYS: usize = 16;
 const MAX_OTHERS: usize = 32;
 
 /// All the keys of one zone, the oldest first.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct KeyRing {
     keys: Vec<ZoneKey>,
     /// The longest TTL that the zone has had, or 0 until it has been signed with these keys.

@@ -4,9 +4,11 @@
 //! - A serial that is made here never goes back.
 //! - A primary's version is stored before it is served, and no version can be transferred before
 //!   the ledger has its serial.
+//! - No version breaks the chain of trust, for any validator and whatever it has cached.
 //! - Nothing that is stored is deleted, unless a newer version of the zone has taken its place.
 
 mod book;
+mod chain;
 mod vault;
 
 use std::sync::Arc;
@@ -23,6 +25,7 @@ use crate::errand::{Errand, Job, Report};
 use crate::host::{Host, Journal, Stored};
 use crate::ledger::{Mark, Tie};
 use crate::problems::Topic;
+use crate::sentry::Sentry;
 use crate::tidying::{self, Run, Tidying};
 use crate::{Attempt, explain, serial};
 
@@ -66,6 +69,7 @@ pub struct Gate<H: Host> {
     book: Book,
     vault: Vault<H>,
     tidying: Tidying,
+    sentry: Option<Box<Sentry>>,
 }
 
 impl Steps<'_> {
@@ -88,6 +92,7 @@ impl<H: Host> Default for Gate<H> {
             book: Book::default(),
             vault: Vault::default(),
             tidying: Tidying::Idle,
+            sentry: None,
         }
     }
 }
@@ -197,7 +202,13 @@ impl<H: Host> Gate<H> {
             file,
         } = version;
         let limit = cx.config.history_size;
+        let is_known = matches!(steps, Steps::Known(_));
         let deltas = self.deltas_to(cx, &zone, steps);
+        let pass = self.judge(
+            cx,
+            (&zone, is_made, tie),
+            deltas.as_deref().filter(|_| is_known),
+        )?;
         let mut history = deltas
             .as_ref()
             .map_or_else(History::default, |_| self.history.clone());
@@ -248,6 +259,7 @@ impl<H: Host> Gate<H> {
         }
         self.set(zone);
         (self.history, self.is_made, self.tie) = (history, is_made, tie);
+        self.pass(cx, pass);
         Ok(())
     }
 
@@ -289,6 +301,7 @@ impl<H: Host> Gate<H> {
             }
         }
         self.set(live);
+        self.pass(cx, None);
         (self.history, self.tidying) = (history, Tidying::Idle);
         self.vault = Vault::with(journal);
         if !self.book.is_current() {

@@ -1,24 +1,25 @@
 //! One zone's state machine: its role and the parts that any role has, and which event goes to which.
 
+mod keys;
 mod roles;
 
 use std::net::IpAddr;
 
 use zonecut_authority::{Refusal, Update};
 use zonecut_config::Source;
-use zonecut_dnssec::KeyRing;
 use zonecut_store::Kind;
 use zonecut_wire::{ExtendedError, Rcode};
 use zonecut_zone::{ChangeSet, Zone};
 
+pub use self::keys::KeyOrder;
 pub use self::roles::Order;
 use crate::Attempt;
 use crate::announcer::Announcer;
 use crate::context::Cx;
 use crate::errand::{Errand, Job, Report};
 use crate::face::Face;
-use crate::gate::{Gate, Keeping};
-use crate::host::{Host, Level, Time};
+use crate::gate::Gate;
+use crate::host::{Host, Time};
 use crate::primary::Primary;
 use crate::problems::Topic;
 use crate::secondary::{Secondary, Standing};
@@ -34,6 +35,7 @@ pub struct Life<H: Host> {
     role: Role,
     gate: Gate<H>,
     signing: Option<Box<Signing>>,
+    has_ended: bool,
     announcer: Option<Box<Announcer>>,
 }
 
@@ -50,6 +52,7 @@ impl<H: Host> Default for Life<H> {
             role: Role::Unborn,
             gate: Gate::default(),
             signing: None,
+            has_ended: false,
             announcer: None,
         }
     }
@@ -131,20 +134,6 @@ impl<H: Host> Life<H> {
         }
     }
 
-    pub fn change_keys(
-        &mut self,
-        cx: &mut Cx<'_, H>,
-        change: impl FnOnce(&mut KeyRing) -> Attempt,
-    ) -> Attempt {
-        let signing = self.signing.as_mut().ok_or("the zone is not signed here")?;
-        signing.change(
-            cx,
-            self.gate.zone().ok_or("the zone is not loaded")?,
-            change,
-        )?;
-        self.sign(cx)
-    }
-
     pub fn hear(&mut self, cx: &mut Cx<'_, H>, errand: &Errand, report: Report<H::Image>) {
         match (&errand.job, &mut self.role) {
             (Job::Serial(_) | Job::Transfer { .. }, Role::Secondary(secondary)) => secondary.hear(
@@ -164,7 +153,10 @@ impl<H: Host> Life<H> {
                 }
             }
             (Job::Tidy { .. }, _) => self.gate.hear_tidying(cx, errand, report),
-            (Job::Ds(_), _) => self.hear_parent(cx, errand, report),
+            (Job::Ds(_), _) => {
+                let sighting = self.gate.sentry(cx).hear(cx, errand, report);
+                self.see_parent(cx, sighting);
+            }
         }
     }
 
@@ -189,11 +181,8 @@ impl<H: Host> Life<H> {
         if cx.is_batch {
             return self.gate.note(cx);
         }
-        if let Some(signing) = &mut self.signing {
-            let ready = signing.ring().and_then(KeyRing::ready).cloned();
-            signing.parent.tick(cx, ready.as_ref());
-        }
         self.gate.note(cx);
+        self.guard(cx);
         self.gate.tidy(cx);
         if let Role::Secondary(secondary) = &mut self.role {
             secondary.tick(cx, &self.gate);
@@ -224,7 +213,8 @@ impl<H: Host> Life<H> {
             None => Some(0),
         });
         let signing = self.signing().map(|signing| signing.due(now));
-        [role, notify, signing, self.gate.due()]
+        let chain = self.gate.guard_due(cx, self.is_eager(cx));
+        [role, notify, signing, chain, self.gate.due()]
             .into_iter()
             .flatten()
             .min()
@@ -252,10 +242,13 @@ impl<H: Host> Life<H> {
         face.is_valid =
             face.zone.is_some() && (face.kind == Kind::Primary || face.expires > cx.unix());
         face.is_news |= seen(face) != before;
-        (face.config, face.is_signed_here) = (cx.config.clone(), self.signing.is_some());
+        (face.config, face.is_signed_here) =
+            (cx.config.clone(), self.signing.is_some() || self.has_ended);
+        face.is_guarded = face.is_signed_here || self.gate.is_guarded(cx);
+        face.causes = cx.problems.causes().collect();
         face.problem = cx.problems.text();
         // Its keys may have been brought, or deleted to end its signing.
-        let minds_keys = |signing: &Signing| signing.ring().is_none() || cx.config.sign.is_none();
+        let minds_keys = |signing: &Signing| signing.held().is_none() || cx.config.sign.is_none();
         face.wants_reload =
             cx.problems.wants_reload() || self.signing().is_some_and(minds_keys) || self.is_apart();
     }
@@ -278,40 +271,5 @@ impl<H: Host> Life<H> {
         let is_expired = matches!(&self.role, Role::Secondary(it) if it.is_expired(cx.host.now()));
         self.presentable()
             .filter(|_| !is_expired && self.gate.offered().is_some())
-    }
-
-    fn sign(&mut self, cx: &mut Cx<'_, H>) -> Attempt {
-        let keeping = match &mut self.role {
-            Role::Primary(primary) => primary.keeping(cx),
-            Role::Secondary(secondary) if secondary.own_file.is_some() => Keeping::Loose,
-            Role::Secondary(secondary) => {
-                secondary.remember(&self.gate);
-                Keeping::Copy
-            }
-            Role::Unborn => return Ok(()),
-        };
-        (self.signing.iter_mut()).try_for_each(|signing| signing.renew(cx, &mut self.gate, keeping))
-    }
-
-    fn hear_parent(&mut self, cx: &mut Cx<'_, H>, errand: &Errand, report: Report<H::Image>) {
-        let Some(signing) = &mut self.signing else {
-            return;
-        };
-        let ready = signing.ring().and_then(KeyRing::ready).cloned();
-        if let Some(key) = ready
-            && let Some(ttl) = signing.parent.hear(cx, &key, errand, report)
-        {
-            cx.log(
-                Level::Info,
-                &format!("the parent has the DS of {:?}", key.key),
-            );
-            let confirm = |ring: &mut KeyRing| {
-                ring.confirm_ds(Some(ttl));
-                Ok(())
-            };
-            if let Err(cause) = self.change_keys(cx, confirm) {
-                cx.complain(Topic::Signing, &format!("signing: {cause}"));
-            }
-        }
     }
 }

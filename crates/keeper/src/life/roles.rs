@@ -15,7 +15,6 @@ use crate::primary::{File, How, Primary};
 use crate::problems::Topic;
 use crate::secondary::{Secondary, Standing, life};
 use crate::serial::has_same_data;
-use crate::signing::Signing;
 
 /// What a load has for one zone, beside its configuration.
 #[derive(Default)]
@@ -31,8 +30,7 @@ impl<H: Host> Life<H> {
     /// Takes the configuration in `cx`. If that fails, the zone goes on as it was.
     pub fn configure(&mut self, cx: &mut Cx<'_, H>, order: Order) -> Result<Taken, Rejection> {
         let trouble = self.restore(cx);
-        self.signing = Signing::find(cx, self.signing.take(), self.gate.zone());
-        cx.problems.clear(Topic::Signing);
+        self.find_keys(cx);
         match kind_of(&cx.config.source) {
             Kind::Secondary => {
                 self.become_secondary(cx, order.membership);
@@ -160,15 +158,11 @@ impl<H: Host> Life<H> {
             How::Edited
         };
         let mut file = order.file.map(|zone| File { zone, how });
-        let zones = self
-            .gate
-            .zone()
-            .into_iter()
-            .chain(file.as_ref().map(|file| &file.zone));
-        let has_keys = self
-            .signing()
-            .map_or(Ok(()), |signing| signing.require(cx, zones));
-        has_keys.map_err(Rejection::Keys)?;
+        if let Some(signing) = &mut self.signing {
+            let source = file.as_ref().map(|file| &file.zone);
+            (signing.prepare(cx, &mut self.gate, source)).map_err(Rejection::Keys)?;
+            source.map(|source| signing.review(cx, source));
+        }
         if self.is_secondary() {
             if has_file && file.is_none() {
                 return Err(Rejection::Broken);

@@ -1,17 +1,25 @@
 //! Keeping a zone signed. The signed zone is the one that is stored, so each change is signed before
-//! it passes the gate, and nothing is ever served half-signed. Keys are stored before they are used.
+//! it passes the gate, and nothing is ever served half-signed.
+
+mod custody;
+mod fitting;
+mod remarks;
 
 use std::sync::atomic::AtomicU64;
 
-use zonecut_dnssec::KeyRing;
-use zonecut_wire::{NameBuf, Rtype};
+use zonecut_config::SignConfig;
+use zonecut_dnssec::{Algorithm, KeyRing};
+use zonecut_wire::NameBuf;
 use zonecut_zone::{ChainKind, ChangeSet, Signer, Zone};
 
+use self::custody::{Custody, Held};
+pub use self::fitting::{Setting, key_records, unreadable};
+pub use self::remarks::Remark;
 use crate::context::Cx;
 use crate::gate::{Gate, Keeping, Steps, Version};
 use crate::host::{Host, Level, Time};
-use crate::parent::Watch;
 use crate::problems::Topic;
+use crate::sentry::Maker;
 use crate::tidying::is_much;
 use crate::{Attempt, explain};
 
@@ -19,18 +27,15 @@ use crate::{Attempt, explain};
 const INTERVAL: u64 = 3600;
 const RETRY: u64 = 60;
 
+const UNSIGNED: &str = "the zone has not been signed yet";
+
 /// Only a zone that is to be signed here has one.
 pub struct Signing {
-    keys: Keys,
+    custody: Custody,
     /// The signatures were looked at on the first date, and need not be until the second.
     rest: (u64, u64),
-    pub parent: Watch,
-}
-
-enum Keys {
-    Absent,
-    Unreadable(String),
-    Held(KeyRing),
+    /// What has last been said of its source.
+    pub remarks: Vec<Remark>,
 }
 
 impl Signing {
@@ -42,73 +47,78 @@ impl Signing {
         zone: Option<&Zone>,
     ) -> Option<Box<Signing>> {
         let is_wanted = cx.config.sign.is_some();
-        let keys = match old.map(|old| old.keys) {
-            Some(held @ Keys::Held(_)) if is_wanted => held,
-            _ => match cx.host.read_keys(cx.id) {
-                Ok(Some(ring)) => Keys::Held(ring),
-                Ok(None) => is_wanted.then_some(Keys::Absent)?,
-                // A folder that cannot be searched is no reason to stop the zones that need no keys.
-                Err(_)
-                    if !is_wanted
-                        && !cx.host.has_keys(cx.id)
-                        && !zone.is_some_and(Zone::is_signed) =>
-                {
-                    return None;
-                }
-                Err(cause) => Keys::Unreadable(cause),
-            },
-        };
-        Some(Box::new(Signing {
-            keys,
-            rest: (0, 0),
-            parent: Watch::default(),
-        }))
+        let (custody, remarks) = old.map(|old| (old.custody, old.remarks)).unzip();
+        let custody =
+            custody.filter(|it| it.held().is_some() && (is_wanted || cx.host.has_keys(cx.id)));
+        let custody = custody.unwrap_or_else(|| Custody::read(cx));
+        // A folder that cannot be searched is no reason to stop the zones that need no keys.
+        let needs_none = || !cx.host.has_keys(cx.id) && !zone.is_some_and(Zone::is_signed);
+        let has_none = custody.is_absent() || custody.is_unreadable() && needs_none();
+        (is_wanted || !has_none).then(|| {
+            Box::new(Signing {
+                custody,
+                rest: (0, 0),
+                remarks: remarks.unwrap_or_default(),
+            })
+        })
     }
 
+    /// The keys, whether or not they may be used.
     pub fn ring(&self) -> Option<&KeyRing> {
-        match &self.keys {
-            Keys::Held(ring) => Some(ring),
-            Keys::Absent | Keys::Unreadable(_) => None,
-        }
+        self.custody.ring()
     }
 
-    /// Fails if these versions cannot be signed. Keys that are wanting must not be made anew.
-    pub fn require<'z, H: Host>(
-        &self,
-        cx: &Cx<'_, H>,
-        zones: impl IntoIterator<Item = &'z Zone>,
+    /// The keys that are in use.
+    pub fn held(&self) -> Option<&KeyRing> {
+        self.custody.held()
+    }
+
+    /// Fails if a version from this source could not be signed.
+    pub fn prepare<H: Host>(
+        &mut self,
+        cx: &mut Cx<'_, H>,
+        gate: &mut Gate<H>,
+        source: Option<&Zone>,
     ) -> Attempt {
-        let has_keys = |zone: &Zone| zone.is_signed() || zone.apex().rrset(Rtype::DNSKEY).is_some();
-        match &self.keys {
-            Keys::Unreadable(cause) => Err(cause.clone()),
-            Keys::Absent if zones.into_iter().any(has_keys) => Err(format!(
-                "the zone has been signed before, but `{}` is missing; restore it, or use `zonecut dnssec import`",
-                cx.host.keys_place(cx.id)
-            )),
-            _ => Ok(()),
+        let before = self.held().cloned();
+        self.custody.prepare(cx, gate, source)?;
+        if before.as_ref() != self.held() {
+            self.rest = (0, 0);
         }
+        Ok(())
+    }
+
+    /// Looks a source over. Returns whether there is something else to say of it than before.
+    pub fn review<H: Host>(&mut self, cx: &Cx<'_, H>, source: &Zone) -> bool {
+        let sign = cx.config.sign.as_deref().cloned().unwrap_or_default();
+        let all = |ring| Remark::all(source, ring, sign.chain, sign.validity / 2);
+        let remarks = self.held().map(all).unwrap_or_default();
+        std::mem::replace(&mut self.remarks, remarks) != self.remarks
     }
 
     /// Signs a step from `old`, which must be signed.
     pub fn sign_step<H: Host>(
         &self,
         cx: &Cx<'_, H>,
+        gate: &mut Gate<H>,
         old: &Zone,
         (next, changes): (Zone, ChangeSet),
     ) -> Attempt<(Zone, ChangeSet)> {
-        self.require(cx, [old])?;
-        let ring = self.ring().filter(|_| old.is_signed());
-        let ring = ring.ok_or("the zone has not been signed yet")?;
-        let signer = Signer::new(ring, ChainKind::default(), cx.unix());
-        signer
+        let ring = self.held().filter(|_| old.is_signed()).ok_or(UNSIGNED)?;
+        signer(cx, gate, ring, old)
             .sign_changes(old, &next, changes.owners())
             .map_err(explain)
     }
 
     /// Signs all of a version. The waits of new keys start once that has been published.
-    pub fn sign_whole<H: Host>(&mut self, cx: &Cx<'_, H>, zone: &Zone) -> Attempt<Zone> {
-        let ring = self.advance(cx, zone)?;
-        let signed = signer(cx, &ring, zone).sign_zone(zone, &AtomicU64::new(0));
+    pub fn sign_whole<H: Host>(
+        &mut self,
+        cx: &Cx<'_, H>,
+        gate: &mut Gate<H>,
+        zone: &Zone,
+    ) -> Attempt<Zone> {
+        let ring = self.held().ok_or(UNSIGNED)?;
+        let signed = signer(cx, gate, ring, zone).sign_zone(zone, &AtomicU64::new(0));
         self.rest = (0, 0);
         let signed = signed.map_err(explain)?;
         cx.log(
@@ -118,45 +128,27 @@ impl Signing {
         Ok(signed)
     }
 
-    /// Stores the keys if `change` changes them, and only then takes them into use.
+    /// Changes the keys, as far as the gate allows. The zone follows at the next renewal.
     pub fn change<H: Host>(
         &mut self,
-        cx: &Cx<'_, H>,
-        zone: &Zone,
+        cx: &mut Cx<'_, H>,
+        gate: &mut Gate<H>,
         change: impl FnOnce(&mut KeyRing) -> Attempt,
-    ) -> Attempt<KeyRing> {
-        self.require(cx, [zone])?;
-        let (old, sign) = (self.ring(), cx.config.sign.as_ref());
-        let fresh = || sign.map(|sign| KeyRing::new(sign.algorithm.unwrap_or_default()));
-        let ring = old.cloned().or_else(fresh);
-        let mut ring = ring.ok_or("the zone is not signed here; set `sign = true`, and reload")?;
+    ) -> Attempt {
+        self.prepare(cx, gate, None)?;
+        let mut ring = self.held().ok_or("the zone is not loaded")?.clone();
         change(&mut ring)?;
-        // While the zone asks to be signed, a file that has gone is put back.
-        if old.is_none_or(|old| old.save() != ring.save())
-            || sign.is_some() && !cx.host.has_keys(cx.id)
-        {
-            cx.host.write_keys(cx.id, &ring)?;
-            let stages = |ring: &KeyRing| {
-                Vec::from_iter(
-                    (ring.keys().iter()).map(|k| format!("{:?} {}", k.key, k.stage.name())),
-                )
-            };
-            if old.map(stages) != Some(stages(&ring)) {
-                cx.log(Level::Info, &stages(&ring).join(", "));
-            }
-        }
-        self.keys = Keys::Held(ring.clone());
-        Ok(ring)
+        self.rest = (0, 0);
+        (self.custody.change(cx, gate, ring, Maker::Step)).map_err(|held| held.text(cx))
     }
 
     /// A date before the last look shows that the clock has been set back.
     pub fn due(&self, now: Time) -> u64 {
-        let own = now.millis_at(if now.unix < self.rest.0 {
+        now.millis_at(if now.unix < self.rest.0 {
             0
         } else {
             self.rest.1
-        });
-        self.parent.due().map_or(own, |other| own.min(other))
+        })
     }
 
     pub fn is_due(&self, unix: u64) -> bool {
@@ -170,32 +162,37 @@ impl Signing {
         gate: &mut Gate<H>,
         keeping: Keeping<'_>,
     ) -> Attempt {
-        let result = match gate.zone().cloned() {
-            Some(zone) => self.sign_due(cx, gate, &zone, keeping),
-            None => self.require(cx, []),
-        };
+        let filed = self.custody.mind_file(cx);
+        let mut held = filed.err().map(Held::ByDisk);
+        let result = self.prepare(cx, gate, None).and_then(|()| {
+            let Some(zone) = gate.zone().cloned() else {
+                return Ok(());
+            };
+            let mut ring = self.held().ok_or(UNSIGNED)?.clone();
+            ring.advance(cx.unix());
+            // The zone is kept signed with the keys as they are, whatever holds them up.
+            held = self
+                .custody
+                .change(cx, gate, ring, Maker::Step)
+                .err()
+                .or(held.take());
+            self.sign_due(cx, gate, &zone, keeping)
+        });
         let now = cx.unix();
-        let events = self
-            .ring()
-            .into_iter()
-            .flat_map(KeyRing::keys)
-            .filter_map(|key| key.until);
-        let next = events
-            .filter(|&until| until > now)
-            .fold(now + INTERVAL, u64::min);
-        self.rest = (now, if result.is_ok() { next } else { now + RETRY });
-        match result.clone().err().or_else(|| self.mismatch(cx)) {
+        let retry = match &held {
+            Some(Held::ByGate(breach)) => breach.until.unwrap_or(now + INTERVAL),
+            _ if result.is_ok() && held.is_none() => now + INTERVAL,
+            _ => now + RETRY,
+        };
+        let deadlines = self.held().into_iter().flat_map(KeyRing::deadlines);
+        let next = deadlines.chain([retry]).filter(|&date| date > now);
+        self.rest = (now, next.fold(now + INTERVAL, u64::min));
+        let problem = result.clone().err().or_else(|| Some(held?.text(cx)));
+        match problem.or_else(|| self.mismatch(cx)) {
             Some(problem) => cx.complain(Topic::Signing, &format!("signing: {problem}")),
             None => cx.problems.clear(Topic::Signing),
         }
         result
-    }
-
-    fn advance<H: Host>(&mut self, cx: &Cx<'_, H>, zone: &Zone) -> Attempt<KeyRing> {
-        self.change(cx, zone, |ring| {
-            ring.advance(cx.unix());
-            Ok(())
-        })
     }
 
     fn sign_due<H: Host>(
@@ -205,16 +202,34 @@ impl Signing {
         zone: &Zone,
         keeping: Keeping<'_>,
     ) -> Attempt {
-        let ring = self.advance(cx, zone)?;
-        let signer = signer(cx, &ring, zone);
+        let mut ring = self.held().ok_or(UNSIGNED)?.clone();
+        let next = |gate: &Gate<H>, cx: &Cx<'_, H>| {
+            let serial = gate.next_serial(cx, Some(zone.soa().serial), None);
+            zone.with_serial(serial).map_err(explain)
+        };
+        let version = |gate: &Gate<H>, zone, steps| Version {
+            zone,
+            steps,
+            is_made: true,
+            tie: gate.tie(),
+            file: None,
+        };
+        if ring.has_ended() {
+            let plain = next(gate, cx)?.unsigned().map_err(explain)?;
+            return gate.admit(
+                cx,
+                version(gate, plain, Steps::Whole("end of signing")),
+                keeping,
+            );
+        }
+        let signer = signer(cx, gate, &ring, zone);
         // Signatures that came with a file or a transfer may be of other data.
         let survey = (gate.is_made() && !gate.is_overtaken() && signer.fits(zone))
             .then(|| signer.survey(zone));
         let survey = match survey.filter(|survey| !is_much(survey.due.len(), zone)) {
             Some(survey) if survey.due.is_empty() => survey,
             some => {
-                let serial = gate.next_serial(cx, Some(zone.soa().serial), None);
-                let next = zone.with_serial(serial).map_err(explain)?;
+                let next = next(gate, cx)?;
                 let (next, steps) = match some {
                     Some(survey) => {
                         let due = survey.due.iter().map(NameBuf::name);
@@ -222,50 +237,62 @@ impl Signing {
                             signer.sign_changes(zone, &next, due).map_err(explain)?;
                         (next, Steps::one(&changes, cx.unix(), "signing"))
                     }
-                    None => (self.sign_whole(cx, &next)?, Steps::Whole("signing")),
+                    None => (self.sign_whole(cx, gate, &next)?, Steps::Whole("signing")),
                 };
-                let version = Version {
-                    zone: next.clone(),
-                    steps,
-                    is_made: true,
-                    tie: gate.tie(),
-                    file: None,
-                };
-                gate.admit(cx, version, keeping)?;
+                gate.admit(cx, version(gate, next.clone(), steps), keeping)?;
                 signer.survey(&next)
             }
         };
-        let start = |ring: &mut KeyRing| {
-            ring.start_waits(cx.unix(), survey.max_ttl, &survey.in_use);
-            Ok(())
-        };
-        self.change(cx, zone, start).map(drop)
+        // The gate's waits must not start later than those of the keys.
+        gate.scan(cx);
+        ring.start_waits(cx.unix(), survey.max_ttl, &survey.in_use);
+        (self.custody.change(cx, gate, ring, Maker::Here)).map_err(|held| held.text(cx))
     }
 
-    /// Where the configuration asks for what the keys do not allow.
+    /// Where the configuration asks for what the keys do not give.
     fn mismatch<H: Host>(&self, cx: &Cx<'_, H>) -> Option<String> {
-        let algorithm = self.ring()?.algorithm();
+        let (ring, id) = (self.held().filter(|ring| !ring.is_ending())?, cx.id);
         match &cx.config.sign {
             None => Some(format!(
-                "the zone has keys, and stays signed; set `sign = true`, or once its DS has gone, delete `{}` and reload",
-                cx.host.keys_place(cx.id)
+                "the zone has keys, and stays signed; set `sign = true`, or end that with `zonecut dnssec unsign {id}`"
             )),
-            Some(sign) if sign.algorithm? != algorithm => Some(format!(
-                "the zone stays signed with {}, since its algorithm cannot be changed; remove `sign-algorithm`",
-                algorithm.name()
+            Some(sign) if sign.algorithm.is_some_and(|it| ring.algorithms() != [it]) => {
+                Some(format!(
+                    "the zone is signed with {}, and not as `sign-algorithm` says; `zonecut dnssec roll {id}` changes that",
+                    ring.algorithm().name()
+                ))
+            }
+            Some(sign) if sign.chain != chain(ring, sign.chain) => Some(format!(
+                "the zone has NSEC until it is no longer signed with rsasha1; `zonecut dnssec roll {id}` sees to that"
             )),
             Some(_) => None,
         }
     }
 }
 
-fn signer<'k, H: Host>(cx: &Cx<'_, H>, ring: &'k KeyRing, zone: &Zone) -> Signer<'k> {
-    let chain = cx.config.sign.as_ref().map(|sign| sign.chain);
-    Signer::new(
-        ring,
-        chain.or(ChainKind::of(zone)).unwrap_or_default(),
-        cx.unix(),
-    )
+/// Validators that know only algorithm 5 do not know NSEC3 (RFC 5155 section 2).
+fn chain(ring: &KeyRing, wanted: ChainKind) -> ChainKind {
+    let mut algorithms = ring.keys().iter().map(|k| k.key.algorithm());
+    match algorithms.any(|algorithm| algorithm == Algorithm::RsaSha1) {
+        true => ChainKind::Nsec,
+        false => wanted,
+    }
+}
+
+fn signer<'k, H: Host>(
+    cx: &Cx<'_, H>,
+    gate: &mut Gate<H>,
+    ring: &'k KeyRing,
+    zone: &Zone,
+) -> Signer<'k> {
+    let sign = cx.config.sign.as_deref();
+    let wanted = sign.map(|sign| sign.chain).or(ChainKind::of(zone));
+    let validity = sign.map_or_else(|| SignConfig::default().validity, |sign| sign.validity);
+    let (latest, doubt) = gate.sentry(cx).date(cx);
+    let mut signer = Signer::new(ring, chain(ring, wanted.unwrap_or_default()), latest);
+    signer.validity = validity / 4 * 3..validity;
+    (signer.renewal, signer.doubt) = (validity / 2, doubt);
+    signer
 }
 
 /// A change without what is the signer's to make, if there is a signer.
@@ -279,14 +306,14 @@ pub fn plain(signing: Option<&Signing>, zone: &Zone, changes: ChangeSet) -> Chan
 /// Gives a step its serial, and its signatures if there is a signer.
 pub fn finish<H: Host>(
     cx: &Cx<'_, H>,
-    gate: &Gate<H>,
+    gate: &mut Gate<H>,
     signing: Option<&Signing>,
     old: &Zone,
     step: (Zone, ChangeSet),
 ) -> Attempt<(Zone, ChangeSet)> {
     let step = gate.stamp(cx, old, step)?;
     match signing {
-        Some(signing) => signing.sign_step(cx, old, step),
+        Some(signing) => signing.sign_step(cx, gate, old, step),
         None => Ok(step),
     }
 }

@@ -12,6 +12,7 @@ pub struct Disk {
     pub store: Synced<Rows>,
     pub ledgers: Synced<BTreeMap<ZoneId, String>>,
     pub keys: BTreeMap<ZoneId, String>,
+    pub trails: Synced<BTreeMap<ZoneId, String>>,
     pub is_full: bool,
     /// Whether a power cut has cost ledgers that cannot be written again, since it is full.
     pub has_lost_notes: bool,

@@ -158,6 +158,7 @@ impl Fleet {
         }
         if cuts_power && self.dice.u8(..4) > 0 {
             disk.ledgers.cut_power();
+            disk.trails.cut_power();
             disk.has_lost_notes = disk.is_full;
         }
     }
@@ -174,13 +175,13 @@ impl Fleet {
         for Entry {
             subject,
             fate,
-            warning,
+            warnings,
             ..
         } in &entries
         {
             self.tell(
                 node,
-                &format!("  {subject}: {:.300} {warning:?}", format!("{fate:?}")),
+                &format!("  {subject}: {:.300} {warnings:?}", format!("{fate:?}")),
             );
         }
         rules::after_load(self, node, &entries)?;

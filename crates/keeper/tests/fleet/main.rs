@@ -4,6 +4,8 @@
 //! crash, disks fill, the network parts and clocks jump. The rules in `rules.rs` are checked after
 //! each event, and once all is calm every copy must agree.
 //!
+//! `years` has one signer and a caching validator, on the same disks and clocks.
+//!
 //! `SEEDS=0..100000` runs more seeds than the default. One that fails prints its story.
 
 mod disk;
@@ -14,6 +16,7 @@ mod node;
 mod operator;
 mod rules;
 mod setup;
+mod years;
 
 use fleet::Fleet;
 
@@ -24,10 +27,8 @@ type Verdict = Result<(), String>;
 
 #[test]
 fn the_rules_hold_whatever_happens_and_all_copies_agree_in_the_end() {
-    let text = std::env::var("SEEDS").unwrap_or("0..300".into());
-    let (first, end) = text.split_once("..").expect("write SEEDS=FIRST..END");
     let (mut failed, mut increments, mut updates) = (Vec::new(), 0, 0);
-    let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
+    let seeds = seeds("0..300");
     for seed in seeds.clone() {
         let mut fleet = Fleet::new(seed);
         if let Err(fault) = run(&mut fleet) {
@@ -44,6 +45,12 @@ fn the_rules_hold_whatever_happens_and_all_copies_agree_in_the_end() {
     assert_eq!(failed, [0; 0], "replay one with SEEDS=N..N+1");
     // Else the rules would hold for want of cases.
     assert!(seeds.clone().count() < 100 || increments.min(updates) > seeds.count());
+}
+
+fn seeds(default: &str) -> std::ops::Range<u64> {
+    let text = std::env::var("SEEDS").unwrap_or(default.into());
+    let (first, end) = text.split_once("..").expect("write SEEDS=FIRST..END");
+    first.parse().unwrap()..end.parse().unwrap()
 }
 
 fn run(fleet: &mut Fleet) -> Verdict {

@@ -26,7 +26,7 @@ pub fn run(fleet: &mut Fleet, node: usize, errand: &Errand) -> Result<Report<Zon
             let zone = zone.compact().unwrap();
             return Ok(Report::Tidied(zone.clone(), wants_image.then_some(zone)));
         }
-        Job::Ds(_) | Job::Addresses(_) => return Ok(Report::Ds(Vec::new())),
+        Job::Ds(_) | Job::Addresses(_) => unreachable!("no zone is configured so"),
     };
     let is_cut = fleet.nodes[node].is_cut_off || fleet.nodes[peer].is_cut_off;
     let Some(keeper) = fleet.nodes[peer].keeper.as_ref().filter(|_| !is_cut) else {

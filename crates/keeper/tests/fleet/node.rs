@@ -5,8 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use zonecut_config::FileConfig;
-use zonecut_dnssec::KeyRing;
-use zonecut_keeper::{Attempt, Errand, Host, Ledger, Level, Loaded, Time, ZoneId};
+use zonecut_keeper::{Attempt, Errand, Host, Ledger, Level, Loaded, Time, Trail, ZoneId};
 use zonecut_store::{Error, Kind};
 use zonecut_wire::NameBuf;
 use zonecut_zone::{HostNames, Zone, load};
@@ -157,17 +156,19 @@ impl Host for Machine {
         self.write().map(|()| self.disk().ledgers.sync())
     }
 
-    fn read_keys(&self, id: &ZoneId) -> Attempt<Option<KeyRing>> {
-        self.disk()
-            .keys
-            .get(id)
-            .map(|text| KeyRing::load(text))
-            .transpose()
+    fn read_keys(&self, id: &ZoneId) -> Attempt<Option<String>> {
+        Ok(self.disk().keys.get(id).cloned())
     }
 
-    fn write_keys(&self, id: &ZoneId, keys: &KeyRing) -> Attempt {
+    fn write_keys(&self, id: &ZoneId, text: &str) -> Attempt {
         self.write()
-            .map(|()| _ = self.disk().keys.insert(id.clone(), keys.save()))
+            .map(|()| _ = self.disk().keys.insert(id.clone(), text.into()))
+    }
+
+    fn set_keys_aside(&self, id: &ZoneId) -> Attempt<String> {
+        self.write()?;
+        self.disk().keys.remove(id);
+        Ok(format!("{id}keys-old"))
     }
 
     fn has_keys(&self, id: &ZoneId) -> bool {
@@ -176,5 +177,19 @@ impl Host for Machine {
 
     fn keys_place(&self, id: &ZoneId) -> String {
         format!("{id}keys")
+    }
+
+    fn read_trail(&self, id: &ZoneId) -> Option<Trail> {
+        Some(self.disk().trails.now.get(id)?.parse().unwrap())
+    }
+
+    fn write_trail(&self, id: &ZoneId, trail: &Trail) -> Attempt {
+        self.write()?;
+        let trails = &mut self.disk().trails;
+        trails.now.insert(id.clone(), trail.to_string());
+        if trail.has_history() {
+            trails.sync();
+        }
+        Ok(())
     }
 }

@@ -287,10 +287,10 @@ pub fn after_load(fleet: &mut Fleet, node: usize, entries: &[Entry]) -> Verdict 
     }
     let (file, zone) = (parse(&fleet.read(node, "a.")), fleet.zone(node, "a."));
     let rollback = &mut fleet.rules.nodes[node].rollback;
-    if entry.warning.is_some() {
+    if !entry.warnings.is_empty() {
         *rollback = rollback.and(Some(true));
     }
-    if entry.warning.is_some()
+    if !entry.warnings.is_empty()
         || *rollback == Some(true)
         || !matches!(entry.fate, Fate::Taken { .. } | Fate::Unchanged)
     {

@@ -7,9 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use zonecut_authority::{Access, Acl, Grant};
-use zonecut_config::{
-    Listing, Notify, Peer, SerialPolicy, SignConfig, Source, Upstream, ZoneConfig,
-};
+use zonecut_config::{Listing, Notify, Peer, SerialPolicy, Source, Upstream, ZoneConfig};
 use zonecut_keeper::ZoneId;
 use zonecut_wire::NameBuf;
 
@@ -64,12 +62,7 @@ impl Setup {
             () if self.has_no_file => (own.source, own.serial) = (Source::Store, self.serial),
             () => own.serial = self.serial,
         }
-        let sign = SignConfig {
-            algorithm: None,
-            chain: Default::default(),
-            parents: Vec::new(),
-        };
-        own.sign = (self.signs && !self.has_typo).then(|| sign.into());
+        own.sign = (self.signs && !self.has_typo).then(Box::default);
         if self.has_short_history {
             own.history_size = 1000;
         }
@@ -109,7 +102,7 @@ fn peers(nodes: impl Iterator<Item = usize>) -> Vec<Peer> {
 }
 
 /// A primary with the file of its name, which all may transfer.
-fn open(node: usize, name: &str, takes_updates: bool) -> ZoneConfig {
+pub fn open(node: usize, name: &str, takes_updates: bool) -> ZoneConfig {
     let all = || -> Acl {
         let grant = |address: IpAddr| {
             let mut grant = Grant::default();

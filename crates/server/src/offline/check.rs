@@ -2,14 +2,13 @@
 
 use std::path::Path;
 
-use zonecut_check::{Keys, Subject, judge};
-use zonecut_config::ZoneConfig;
+use zonecut_check::{Subject, judge};
 use zonecut_zone::{HostNames, Zone};
 use zonecut_zonefile::{Report, Severity, Sieve};
 
 use super::gather::{Gathered, Selection, gather};
+use super::rehearsal;
 use crate::clock::now;
-use crate::key_files;
 use crate::loader::Opened;
 
 /// The verdict on one file.
@@ -30,7 +29,7 @@ pub fn check(
     denied: &[&str],
 ) -> Vec<Checked> {
     let judged = match gather(selection, host_names, sieve) {
-        Ok(gathered) => judge_all(gathered),
+        Ok(gathered) => judge_all(gathered, selection.config.as_deref()),
         Err(report) => vec![(None, report)],
     };
     judged
@@ -57,38 +56,42 @@ impl Checked {
     }
 }
 
-fn judge_all(gathered: Gathered) -> Vec<(Option<Zone>, Report)> {
-    let unseen = gathered.unseen();
-    let state_dir = gathered.config.process.state_dir.as_deref();
-    let zones: Vec<_> = gathered
-        .zones
-        .iter()
-        .map(|(_, opened)| opened.zone.clone())
-        .collect();
-    let subject = |(config, Opened { origin, zone, file })| Subject {
-        file,
-        origin,
-        zone,
-        keys: keys(&config, state_dir),
-    };
-    let subjects = gathered.zones.into_iter().map(subject).collect();
-    zones
-        .into_iter()
-        .zip(judge(subjects, &unseen, now()))
-        .collect()
-}
-
-fn keys(config: &ZoneConfig, state_dir: Option<&Path>) -> Keys {
-    let (Some(_), Some(name), Some(state_dir)) = (&config.sign, &config.name, state_dir) else {
-        return Keys::InFile;
-    };
-    match key_files::read(&key_files::path(state_dir, name.name())) {
-        Ok(Some(ring)) => Keys::Held(
-            ring.keys()
-                .iter()
-                .map(|k| k.key.dnskey().data().into())
-                .collect(),
-        ),
-        _ => Keys::Unknown,
+/// The zones that have no file get a report only if they have errors.
+fn judge_all(gathered: Gathered, config_file: Option<&Path>) -> Vec<(Option<Zone>, Report)> {
+    let (unseen, config) = (gathered.unseen(), &gathered.config);
+    let state_dir = config.process.state_dir.as_deref();
+    let (mut zones, mut subjects, mut more) = (Vec::new(), Vec::new(), Vec::new());
+    for (
+        config,
+        Opened {
+            origin,
+            zone,
+            mut file,
+        },
+    ) in gathered.zones
+    {
+        let rehearse =
+            |folder| rehearsal::signing(&config, folder, Some(&mut file).zip(zone.as_ref()));
+        let (keys, found) = state_dir.map(rehearse).unwrap_or_default();
+        zones.push(zone.clone());
+        subjects.push(Subject {
+            file,
+            origin,
+            zone,
+            keys,
+        });
+        more.push(found);
     }
+    let mut reports = judge(subjects, &unseen, now());
+    for (report, found) in reports.iter_mut().zip(more) {
+        report.diagnostics.extend(found);
+    }
+    let mut judged = Vec::from_iter(zones.into_iter().zip(reports));
+    if let Some((folder, path)) = state_dir.zip(config_file) {
+        let fileless = config.zones.iter().filter(|zone| zone.file().is_none());
+        let mut found = rehearsal::storing(&config.zones, folder);
+        found.extend(fileless.flat_map(|zone| rehearsal::signing(zone, folder, None).1));
+        judged.extend((!found.is_empty()).then(|| (None, Report::new(path, found))));
+    }
+    judged
 }

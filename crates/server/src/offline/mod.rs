@@ -5,4 +5,5 @@ pub mod check;
 pub mod diff;
 pub mod gather;
 pub mod keys;
+mod rehearsal;
 pub mod sign;

@@ -1,11 +1,11 @@
-//! The operations on the keys of signed zones. Each returns the keys as they are afterwards.
+//! The operations on the keys of signed zones. One that changes them returns them as they are then.
 
 use serde::{Deserialize, Serialize};
-use zonecut_keeper::ZoneId;
+use zonecut_keeper::{KeyOrder, ZoneId};
 
 use super::request::Operation;
 use super::zone::{id, told};
-use crate::results::SigningStatus;
+use crate::results::{Reloaded, SigningStatus};
 use crate::server::Server;
 
 /// The keys of one zone, or else of every signed zone.
@@ -33,45 +33,52 @@ impl Operation for ShowKeys {
     }
 }
 
-/// Starts a roll-over of the KSK.
+/// Starts a roll-over, ends a zone's signing, or says what others have done.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct RollKsk {
+pub struct ChangeKeys {
     pub zone: String,
+    #[serde(with = "Order")]
+    pub order: KeyOrder,
 }
 
-impl Operation for RollKsk {
-    const NAME: &str = "dnssec-roll";
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "KeyOrder")]
+enum Order {
+    Roll,
+    RollZsk,
+    Confirm,
+    ConfirmShared,
+    Unsign,
+    CancelUnsign,
+}
+
+impl Operation for ChangeKeys {
+    const NAME: &str = "dnssec-change";
     type Output = Vec<SigningStatus>;
 
     fn run(self, server: &Server) -> anyhow::Result<Vec<SigningStatus>> {
         let id = id(&self.zone)?;
-        told(server.service.hub.keeper.roll_key(&id))?;
+        told(server.service.hub.keeper.order_keys(&id, self.order))?;
         keys_of(server, &id)
     }
 }
 
-/// Says that the parent has the DS of the KSK that waits for it.
+/// Lets through what is held back for the sake of a zone's chain of trust.
 #[derive(Debug, Serialize, Deserialize)]
-pub struct ConfirmDs {
+pub struct Override {
     pub zone: String,
 }
 
-impl Operation for ConfirmDs {
-    const NAME: &str = "dnssec-confirm";
-    type Output = Vec<SigningStatus>;
+impl Operation for Override {
+    const NAME: &str = "dnssec-override";
+    type Output = Reloaded;
 
-    fn run(self, server: &Server) -> anyhow::Result<Vec<SigningStatus>> {
-        let id = id(&self.zone)?;
-        told(server.service.hub.keeper.confirm_ds(&id))?;
-        keys_of(server, &id)
+    fn run(self, server: &Server) -> anyhow::Result<Reloaded> {
+        server.service.hub.overrule(&id(&self.zone)?)
     }
 }
 
 fn keys_of(server: &Server, id: &ZoneId) -> anyhow::Result<Vec<SigningStatus>> {
     let status = told(server.service.hub.keeper.signing_status(id))?;
-    Ok(vec![SigningStatus::new(
-        id.name.name(),
-        status.keys.as_ref(),
-        status.problem,
-    )])
+    Ok(vec![SigningStatus::new(status)])
 }

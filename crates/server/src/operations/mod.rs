@@ -10,8 +10,10 @@ mod reload;
 mod request;
 mod zone;
 
+pub use zonecut_keeper::KeyOrder;
+
 pub use self::cache::{FlushCache, ShowCache};
-pub use self::dnssec::{ConfirmDs, RollKsk, ShowKeys};
+pub use self::dnssec::{ChangeKeys, Override, ShowKeys};
 pub use self::reload::Reload;
 pub use self::request::{Listing, Operation};
 pub use self::zone::{

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 use zonecut_config::words;
-use zonecut_dnssec::{KeyRing, Stage, ZoneKey};
-use zonecut_wire::Name;
+use zonecut_dnssec::{KeyRing, Presence, Stage, ZoneKey};
+use zonecut_wire::{RecordBuf, Rtype};
 use zonecut_zonefile::Presentation;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -12,6 +12,13 @@ pub struct SigningStatus {
     pub algorithm: Option<String>,
     pub keys: Vec<KeyStatus>,
     pub ds: Vec<String>,
+    /// Whether the parent has yet to be known to have just those.
+    pub awaits_parent: bool,
+    /// `secure`, `going-insecure` or `insecure`.
+    pub goal: String,
+    /// If the zone has other signers: the DNSKEY records that they must publish.
+    pub shared: Vec<String>,
+    pub warnings: Vec<String>,
     pub problem: Option<String>,
 }
 
@@ -22,42 +29,104 @@ pub struct KeyStatus {
     pub state: String,
     pub next: Option<String>,
     pub at: Option<String>,
+    pub algorithm: String,
+    /// How far each of its parts has got.
+    pub dnskey: String,
+    pub signatures: String,
+    pub ds: String,
 }
 
 impl SigningStatus {
-    /// There is no ring if the zone's keys cannot be had.
-    pub(crate) fn new(zone: Name<'_>, ring: Option<&KeyRing>, problem: Option<String>) -> Self {
-        let keys = ring.into_iter().flat_map(KeyRing::keys);
-        let ds = ring.into_iter().flat_map(|ring| ring.ds(zone));
+    pub(crate) fn new(status: zonecut_keeper::SigningStatus) -> Self {
+        let (zone, ring) = (status.id.name.name(), status.keys.as_ref());
+        let line = |record: RecordBuf| Presentation::new(record.record()).to_string();
+        let keys = ring
+            .into_iter()
+            .flat_map(|ring| ring.keys().iter().map(|k| KeyStatus::new(ring, k)));
+        let shared = ring
+            .filter(|_| status.has_others)
+            .into_iter()
+            .flat_map(|ring| {
+                let records = ring.records(zone).into_iter();
+                records.filter(|record| record.rtype == Rtype::DNSKEY && ring.owns(record))
+            });
+        let weak = ring
+            .into_iter()
+            .flat_map(KeyRing::keys)
+            .filter(|k| k.stays() && k.key.is_ksk() && k.key.is_weak());
+        let weak = weak.map(|k| {
+            format!(
+                "{:?} is short or uses SHA-1; `zonecut dnssec roll {zone}` replaces it",
+                k.key
+            )
+        });
+        let goal = match ring.is_some_and(KeyRing::is_ending) {
+            _ if status.has_ended => "insecure",
+            true => "going-insecure",
+            false => "secure",
+        };
         SigningStatus {
             zone: zone.to_string(),
             algorithm: ring.map(|ring| ring.algorithm().name().into()),
-            keys: keys.map(KeyStatus::new).collect(),
-            ds: ds
-                .map(|ds| Presentation::new(ds.record()).to_string())
+            keys: keys.collect(),
+            ds: ring
+                .into_iter()
+                .flat_map(|ring| ring.ds(zone))
+                .map(line)
                 .collect(),
-            problem,
+            awaits_parent: ring.is_some_and(KeyRing::awaits_parent),
+            goal: goal.into(),
+            shared: shared.map(line).collect(),
+            warnings: weak
+                .chain(status.remarks.iter().map(ToString::to_string))
+                .collect(),
+            problem: status.problem.clone(),
         }
     }
 }
 
 impl KeyStatus {
-    fn new(k: &ZoneKey) -> KeyStatus {
-        let next = match (k.stage, k.key.is_ksk()) {
-            (Stage::Published, true) => Some("its DS is asked for"),
-            (Stage::Published, false) => Some("it starts to sign"),
-            (Stage::Ready, _) => Some("the parent may have its DS"),
-            (Stage::Active, true) => None,
-            (Stage::Active, false) => Some("its roll-over starts"),
-            (Stage::Retired, _) if k.until.is_none() => Some("its last signature is replaced"),
-            (Stage::Retired, _) => Some("it is removed"),
+    fn new(ring: &KeyRing, k: &ZoneKey) -> KeyStatus {
+        let (is_ksk, is_ending) = (k.key.is_ksk(), ring.is_ending() && k.key.is_ksk());
+        let stage = match is_ending {
+            true if k.ds().is_out() => Stage::Active,
+            true => Stage::Retired,
+            false => k.stage,
+        };
+        let next = match stage {
+            Stage::Active if is_ending => Some("the parent removes its DS"),
+            _ if is_ending => Some("signing ends"),
+            _ if k.is_unshared() => Some("the other signers publish it"),
+            Stage::Published if !k.dnskey().is_out() => Some("it enters the DNSKEY set"),
+            Stage::Published if is_ksk => Some("its DS is asked for"),
+            Stage::Published => Some("it starts to sign"),
+            Stage::Ready => Some("the parent may have its DS"),
+            Stage::Active if !k.stays() => Some("its successor takes over"),
+            Stage::Active => k.until.map(|_| "its roll-over starts"),
+            Stage::Retired if k.signatures().is_out() => Some("it stops signing"),
+            Stage::Retired if k.until.is_none() && k.signatures() == Presence::Going => {
+                Some("its last signature is replaced")
+            }
+            Stage::Retired => Some("it is removed"),
+        };
+        let role = match is_ksk {
+            true if ring.policy().is_single => "CSK",
+            true => "KSK",
+            false => "ZSK",
         };
         KeyStatus {
             tag: k.key.tag(),
-            role: if k.key.is_ksk() { "KSK" } else { "ZSK" }.into(),
-            state: k.stage.name().into(),
+            role: role.into(),
+            state: stage.name().into(),
             next: next.map(String::from),
-            at: k.until.map(words::time),
+            at: k
+                .until
+                .filter(|_| stage != Stage::Active || !is_ksk)
+                .map(words::time),
+            algorithm: k.key.algorithm().name().into(),
+            dnskey: k.dnskey().name().into(),
+            signatures: k.signatures().name().into(),
+            ds: k.ds().name().into(),
         }
     }
 }

@@ -11,7 +11,7 @@ pub fn of(entries: Vec<Entry>) -> Reloaded {
         subject,
         fate,
         reports,
-        warning,
+        warnings,
     } in entries
     {
         reports.iter().for_each(|report| reloaded.report(report));
@@ -58,7 +58,7 @@ pub fn of(entries: Vec<Entry>) -> Reloaded {
             Fate::Rejected { why, .. } => Outcome::Failed(format!("{why}, and answers SERVFAIL")),
         };
         reloaded.add(&subject, outcome);
-        warning.iter().for_each(|text| reloaded.warn(text));
+        warnings.iter().for_each(|text| reloaded.warn(text));
     }
     reloaded
 }

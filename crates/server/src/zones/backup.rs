@@ -10,6 +10,7 @@ use zonecut_config::words;
 
 use super::{Hub, storage};
 use crate::state_dir::copy_tree;
+use crate::trail_files;
 
 /// A confined server can write nowhere else, so the copy is made within the state folder.
 pub const STAGE: &str = "backup.new";
@@ -47,7 +48,7 @@ impl Hub {
             None => {}
         }
         machine.ledgers.copy_to(stage).with_context(failed)?;
-        for part in ["keys", "trust-anchors"] {
+        for part in ["keys", trail_files::FOLDER, "trust-anchors"] {
             match copy_tree(&folder.join(part), &stage.join(part)) {
                 Err(error)
                     if error.kind() == io::ErrorKind::NotFound && !folder.join(part).exists() => {}

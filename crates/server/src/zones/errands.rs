@@ -69,8 +69,7 @@ async fn perform(hub: &Arc<Hub>, id: &ZoneId, job: &Job) -> Outcome {
                 found.filter(|at| !is_own(*at, &sources.listen)).collect(),
             ))
         }
-        Job::Ds(None) => Ok(Report::Ds(served(hub, &id.name, Rtype::DS))),
-        Job::Ds(Some(server)) => {
+        Job::Ds(server) => {
             let reply = ask(
                 hub,
                 || Exchange::ds(zone, now()),
@@ -80,8 +79,15 @@ async fn perform(hub: &Arc<Hub>, id: &ZoneId, job: &Job) -> Outcome {
             .await;
             let reply =
                 reply.map_err(|failure| Failure::new(format!("{server}: {}", failure.cause)))?;
-            let is_authority = reply.header.flags.has(Flags::AA);
-            let records = reply.answer.into_iter().filter(|_| is_authority);
+            // The zone's own servers say that it has no DS.
+            let mut all = reply.authority.iter();
+            let is_child = all.any(|it| it.rtype == Rtype::SOA && it.owner.name() == zone);
+            if is_child || !reply.header.flags.has(Flags::AA) {
+                return Err(Failure::new(format!(
+                    "{server} is no server of the parent; correct `parent-servers`"
+                )));
+            }
+            let records = reply.answer.into_iter();
             Ok(Report::Ds(
                 records.filter_map(|record| record.into_data()).collect(),
             ))
@@ -148,10 +154,7 @@ async fn addresses(hub: &Hub, host: &NameBuf) -> Result<Vec<IpAddr>, Failure> {
         Rtype::AAAA => <[u8; 16]>::try_from(&*record.data).ok().map(IpAddr::from),
         _ => None,
     };
-    let own: Vec<_> = served(hub, host, Rtype::A)
-        .iter()
-        .filter_map(address)
-        .collect();
+    let own: Vec<_> = served(hub, host).iter().filter_map(address).collect();
     if !own.is_empty() {
         return Ok(own);
     }
@@ -161,11 +164,10 @@ async fn addresses(hub: &Hub, host: &NameBuf) -> Result<Vec<IpAddr>, Failure> {
     Ok(found.map(|found| found.ip()).collect())
 }
 
-/// All records at a name, in the served zone that would answer for this type.
-fn served(hub: &Hub, name: &NameBuf, rtype: Rtype) -> Vec<RecordBuf> {
+/// All records at a name, in the served zone that would answer for its addresses.
+fn served(hub: &Hub, name: &NameBuf) -> Vec<RecordBuf> {
     let (snapshot, name) = (hub.snapshot(), FoldedName::new(name.name()));
-    let zone = snapshot.catalog.choose(&name, rtype);
-    let zone = zone.filter(|zone| rtype != Rtype::DS || zone.origin() != name.name());
+    let zone = snapshot.catalog.choose(&name, Rtype::A);
     let node = zone.and_then(|zone| zone.zone()?.node(name.name()));
     node.into_iter()
         .flat_map(|node| node.records())

@@ -73,6 +73,22 @@ impl Hub {
             "The time until the first signature expires.",
             &|zone| Some(left(expiries.get(&zone.id)?.first)),
         );
+        scrape.family(
+            "zone_dnssec_problem",
+            "Why the chain of trust is or would be broken, and the mend.",
+        );
+        for (zone, status) in &zones {
+            for cause in status.causes.iter() {
+                scrape.sample(
+                    &[
+                        ("zone", zone),
+                        ("cause", cause.code()),
+                        ("mend", cause.mend()),
+                    ],
+                    1,
+                );
+            }
+        }
     }
 }
 

@@ -8,8 +8,7 @@ use tokio::runtime::Handle;
 use tokio::sync::Semaphore;
 use tracing::{error, info, warn};
 use zonecut_config::{FileConfig, Sources, words};
-use zonecut_dnssec::KeyRing;
-use zonecut_keeper::{Attempt, Errand, Host, Ledger, Level, Loaded, Time, ZoneId};
+use zonecut_keeper::{Attempt, Errand, Host, Ledger, Level, Loaded, Time, Trail, ZoneId};
 use zonecut_store::{Error, Image, Kind};
 use zonecut_wire::NameBuf;
 use zonecut_zone::Zone;
@@ -22,13 +21,15 @@ use super::peers::Peers;
 use super::storage::{Storage, StoredZone};
 use super::{Hub, errands};
 use crate::log::Throttle;
-use crate::{clock, key_files, loader, zone_text};
+use crate::{clock, key_files, loader, trail_files, zone_text};
 
 static REFUSALS: Throttle = Throttle::new(5);
 
 /// How many zones are compacted at once, and how many names are looked up by the system.
 const TIDYINGS: usize = 4;
 const LOOKUPS: usize = 4;
+
+const NO_FOLDER: &str = "there is no state folder for the keys";
 
 pub struct Machine {
     hub: Weak<Hub>,
@@ -166,16 +167,20 @@ impl Host for Machine {
         self.ledgers.sync()
     }
 
-    fn read_keys(&self, id: &ZoneId) -> Attempt<Option<KeyRing>> {
-        let read = |path: PathBuf| key_files::read(&path).map_err(|error| error.to_string());
-        self.key_path(id).map_or(Ok(None), read)
+    fn read_keys(&self, id: &ZoneId) -> Attempt<Option<String>> {
+        (self.key_path(id)).map_or(Ok(None), |path| key_files::read_text(&path))
     }
 
-    fn write_keys(&self, id: &ZoneId, keys: &KeyRing) -> Attempt {
-        let path = self
-            .key_path(id)
-            .ok_or("there is no state folder for the keys")?;
-        key_files::write(&path, keys).map_err(|error| format!("{error:#}"))
+    fn write_keys(&self, id: &ZoneId, text: &str) -> Attempt {
+        let path = self.key_path(id).ok_or(NO_FOLDER)?;
+        key_files::write(&path, text, true).map_err(|error| error.to_string())
+    }
+
+    fn set_keys_aside(&self, id: &ZoneId) -> Attempt<String> {
+        let aside = key_files::set_aside(&self.key_path(id).ok_or(NO_FOLDER)?, clock::now());
+        aside
+            .map(|path| words::path(&path))
+            .map_err(|error| error.to_string())
     }
 
     fn has_keys(&self, id: &ZoneId) -> bool {
@@ -184,5 +189,17 @@ impl Host for Machine {
 
     fn keys_place(&self, id: &ZoneId) -> String {
         words::path(&self.key_path(id).unwrap_or_default())
+    }
+
+    fn read_trail(&self, id: &ZoneId) -> Option<Trail> {
+        let trail = trail_files::read(self.state_dir.as_ref()?, id.name.name());
+        trail
+            .inspect_err(|cause| warn!("{id}: {cause}; it is made anew from the stored zone"))
+            .ok()?
+    }
+
+    fn write_trail(&self, id: &ZoneId, trail: &Trail) -> Attempt {
+        let folder = self.state_dir.as_ref().ok_or(NO_FOLDER)?;
+        trail_files::write(folder, id.name.name(), trail).map_err(|error| error.to_string())
     }
 }

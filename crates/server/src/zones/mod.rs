@@ -82,6 +82,12 @@ impl Hub {
         ]))
     }
 
+    /// Lets through what is held back for the sake of a zone's chain of trust.
+    pub fn overrule(&self, id: &ZoneId) -> anyhow::Result<Reloaded> {
+        let entry = self.keeper.overrule(id).map_err(anyhow::Error::msg)?;
+        Ok(account::of(vec![entry]))
+    }
+
     /// Starts on an update or a NOTIFY, without waiting.
     pub fn perform(&self, task: Task, later: Later) {
         let Task {

@@ -1,0 +1,204 @@
+//! Whether a validator with a warm cache could follow a zone to its next version.
+//!
+//! It may hold any DS set with any DNSKEY set, and any DNSKEY set with any other RRset, each for its
+//! TTL (RFC 7583 section 3). So each such pair needs a key in common. A pair that is broken
+//! already counts against no version, or a zone could not be mended.
+
+use super::breach::{Breach, Cause};
+use super::shape::{Kind, Set, Shape};
+use super::trail::{Entry, Trail};
+
+/// Where a version comes from.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Maker {
+    /// Another signer, or nobody.
+    Other,
+    Here,
+    /// A step of a roll-over. It can wait, and so must also suit validators that want every
+    /// algorithm (RFC 6781 section 4.1.4).
+    Step,
+}
+
+type Verdict = Result<(), Breach>;
+
+impl Trail {
+    /// `has_expired` says that no cache can use the current version.
+    pub(crate) fn judge(&self, new: &Shape, maker: Maker, has_expired: bool) -> Verdict {
+        let Some(old) = self.current(Kind::Entries).next() else {
+            return Ok(());
+        };
+        let Some(entries) = new.sets(Kind::Entries).next() else {
+            return self.judge_unsigned(old, maker);
+        };
+        if self.is_mended_by(new) || maker == Maker::Other && self.is_insecure() {
+            return Ok(());
+        }
+        let anchors = self.all(Kind::Ds).chain(self.all(Kind::Asked));
+        let is_lost = |anchor: &Set| anchor.meets(old) && !anchor.meets(entries);
+        worst(anchors, is_lost, Cause::Ds, |anchor| {
+            let has = if anchor.kind == Kind::Ds {
+                "has had"
+            } else {
+                "has been asked for"
+            };
+            format!("the parent {has} the DS of {anchor}, but {entries} would sign the DNSKEY set")
+        })?;
+        let is_unknown = self.current(Kind::Ds).next().is_none();
+        let may_be_named =
+            old.meets(entries) || self.current(Kind::Asked).any(|it| it.meets(entries));
+        if is_unknown && !may_be_named && !(has_expired && maker == Maker::Other) {
+            let detail = format!(
+                "the DNSKEY set has been signed by {old}, which the parent's DS may name, but would be by {entries}"
+            );
+            return Err(Breach::new(Cause::Ds, detail));
+        }
+        if has_expired {
+            return Ok(());
+        }
+        self.judge_caches(new, maker)?;
+        if maker == Maker::Step {
+            self.judge_algorithms(new)?;
+        }
+        Ok(())
+    }
+
+    /// What is wrong with the current version.
+    pub(super) fn fault(&self) -> Option<Breach> {
+        let mut anchors = self.current(Kind::Ds).filter(|ds| !ds.ids.is_empty());
+        let Some(entries) = self.current(Kind::Entries).next() else {
+            let ds = anchors.next().filter(|_| self.is_ds_seen)?;
+            let detail = format!("the parent has the DS of {ds}, but the zone is not signed");
+            return Some(Breach::new(Cause::Unsigned, detail));
+        };
+        if let Some(ds) = anchors.find(|ds| !ds.meets(entries)) {
+            let detail = format!(
+                "the parent's DS, for {ds}, matches nothing that signs the DNSKEY set ({entries})"
+            );
+            return Some(Breach::new(Cause::Ds, detail));
+        }
+        let keys = self.current(Kind::Keys).next()?;
+        let stray = self.current(Kind::Data).find(|data| !data.meets(keys));
+        let detail = match stray {
+            _ if entries.ids.is_empty() => "the DNSKEY set has no signature that matches it".into(),
+            stray => format!("data is signed by {}, which the DNSKEY set lacks", stray?),
+        };
+        Some(Breach::new(Cause::Signatures, detail))
+    }
+
+    /// Whether the zone is known to have no DS, in any cache.
+    pub(super) fn is_insecure(&self) -> bool {
+        let mut all = self.all(Kind::Ds);
+        all.clone().next().is_some() && all.all(|entry| entry.set.ids.is_empty())
+    }
+
+    /// Whether it fits a DS that the current version does not.
+    pub(super) fn is_mended_by(&self, new: &Shape) -> bool {
+        let mut anchors = self.current(Kind::Ds);
+        self.fault().is_some_and(|fault| fault.cause == Cause::Ds)
+            && anchors.all(|ds| new.sets(Kind::Entries).any(|entries| entries.meets(ds)))
+    }
+
+    fn judge_unsigned(&self, old: &Set, maker: Maker) -> Verdict {
+        let is_empty = |set: &Set| set.ids.is_empty();
+        // Whoever deletes the keys as well as `sign` says that the DS which they told of has gone.
+        let counts =
+            self.is_ds_seen || maker == Maker::Other || self.current(Kind::Ds).all(is_empty);
+        let is_lost = |ds: &Set| counts && ds.meets(old);
+        worst(self.all(Kind::Ds), is_lost, Cause::Unsigned, |ds| {
+            format!("the parent has had the DS of {ds}, but the zone would not be signed")
+        })?;
+        let is_unknown = self.current(Kind::Ds).next().is_none();
+        match maker == Maker::Other && is_unknown && !self.current(Kind::Asked).any(is_empty) {
+            true => Err(Breach::new(
+                Cause::Unsigned,
+                "the zone has been signed, so its parent may have a DS, but it would not be signed",
+            )),
+            false => Ok(()),
+        }
+    }
+
+    fn judge_caches(&self, new: &Shape, maker: Maker) -> Verdict {
+        let fresh = |kind| {
+            let is_known = move |set: &Set| self.current(kind).any(|known| known.is_like(set));
+            new.sets(kind)
+                .filter(move |set| !is_known(set) && !set.ids.is_empty())
+        };
+        for data in fresh(Kind::Data) {
+            worst(
+                self.all(Kind::Keys),
+                |keys| !keys.meets(data),
+                Cause::Caches,
+                |_| format!("{data} would sign data, but caches may have a DNSKEY set without it"),
+            )?;
+        }
+        for keys in fresh(Kind::Keys) {
+            let is_lost = |data: &Set| {
+                !data.meets(keys) && self.current(Kind::Keys).any(|old| old.meets(data))
+            };
+            worst(self.all(Kind::Data), is_lost, Cause::Caches, |data| {
+                format!("the DNSKEY set would lack {data}, but caches may have data that needs it")
+            })?;
+        }
+        for asked in fresh(Kind::Asked).filter(|_| maker != Maker::Other) {
+            worst(
+                self.all(Kind::Entries),
+                |entries| !entries.meets(asked),
+                Cause::Caches,
+                |_| {
+                    format!(
+                        "the DS of {asked} would be asked for, but caches may have a DNSKEY set without it"
+                    )
+                },
+            )?;
+        }
+        Ok(())
+    }
+
+    fn judge_algorithms(&self, new: &Shape) -> Verdict {
+        let ids = new
+            .sets(Kind::Data)
+            .chain(self.current(Kind::Data))
+            .flat_map(|set| &set.ids);
+        for algorithm in ids.map(|id| id.algorithm) {
+            let has = |set: &Set| set.has_algorithm(algorithm);
+            if new.sets(Kind::Keys).any(has) && !self.current(Kind::Keys).any(has) {
+                worst(
+                    self.all(Kind::Data),
+                    |data| !has(data),
+                    Cause::Caches,
+                    |_| {
+                        format!(
+                            "keys of algorithm {algorithm} would be published, but caches may have data without its signatures"
+                        )
+                    },
+                )?;
+            }
+            if !new.sets(Kind::Data).any(has) {
+                worst(self.all(Kind::Keys), has, Cause::Caches, |_| {
+                    format!(
+                        "algorithm {algorithm} would stop signing, but caches may have its keys"
+                    )
+                })?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Fails for the entry that lasts longest among those that would be hurt.
+fn worst<'t>(
+    entries: impl Iterator<Item = &'t Entry>,
+    is_hurt: impl Fn(&Set) -> bool,
+    cause: Cause,
+    detail: impl FnOnce(&Set) -> String,
+) -> Verdict {
+    let hurt = entries.filter(|entry| is_hurt(&entry.set));
+    match hurt.max_by_key(|entry| entry.until.unwrap_or(u64::MAX)) {
+        Some(Entry { set, until }) => Err(Breach {
+            cause,
+            detail: detail(set),
+            until: *until,
+        }),
+        None => Ok(()),
+    }
+}
