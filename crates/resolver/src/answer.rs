@@ -11,6 +11,7 @@ use zonecut_wire::{Flags, FoldedName, Full, Name, Query, Rcode, Record, Rtype, S
 use crate::failure::{self, Failure};
 use crate::memo::{Key, Stripes};
 use crate::realm::served_cut;
+use crate::weakness::Weakness;
 use crate::{Entry, Memo, Outcome, Rank, Resolver, Security, Time};
 
 /// How many steps an answer may have: its aliases, and what they lead to.
@@ -279,15 +280,18 @@ fn reply<'a>(
     ] {
         flags = if holds { flags | flag } else { flags };
     }
-    let code = if rcode == Rcode::NXDOMAIN {
-        failure::STALE_NXDOMAIN
-    } else {
-        failure::STALE
+    let code = match (is_stale, rcode) {
+        (true, Rcode::NXDOMAIN) => Some(failure::STALE_NXDOMAIN),
+        (true, _) => Some(failure::STALE),
+        (false, _) => steps
+            .iter()
+            .find_map(|step| step.weakness)
+            .map(Weakness::code),
     };
     Resolved {
         rcode,
         flags,
-        error: is_stale.then(|| (code, "".into())),
+        error: code.map(|code| (code, Arc::default())),
     }
 }
 

@@ -152,6 +152,29 @@ impl<'a> Denial<'a> {
         Ok(!self.is_too_costly() && self.own_types(name)?.is_some_and(Types::is_cut))
     }
 
+    /// Why the records do not show that the name lacks the type.
+    pub fn gap(&self, name: Name<'_>, qtype: Rtype) -> Attempt<String> {
+        let kind = match (self.nsec.is_empty(), self.nsec3.is_empty()) {
+            (true, true) => return Ok("it sends no usable NSEC or NSEC3 record".into()),
+            (_, true) => Rtype::NSEC,
+            (_, false) => Rtype::NSEC3,
+        };
+        if self.is_too_costly() {
+            return Ok("its NSEC3 records have too many iterations".into());
+        }
+        Ok(match self.standing(name)? {
+            Standing::Exists(types) => {
+                match [qtype, Rtype::CNAME].into_iter().find(|&t| types.has(t)) {
+                    Some(listed) => format!("the name's {kind} record lists {listed}"),
+                    None if qtype == Rtype::ANY => format!("the name's {kind} record lists types"),
+                    None => format!("the name's {kind} record is from the wrong side of a cut"),
+                }
+            }
+            Standing::Absent { .. } => format!("no {kind} record rules out a wildcard"),
+            Standing::Unknown => format!("its {kind} records do not cover the name"),
+        })
+    }
+
     fn judge(
         &self,
         name: Name<'_>,

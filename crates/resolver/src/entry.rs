@@ -11,6 +11,7 @@ use crate::Time;
 use crate::failure::Failure;
 use crate::realm::Realm;
 use crate::scrub::Rrset;
+use crate::weakness::Weakness;
 
 /// How far data is trusted, from least to most (RFC 2181 section 5.4.1).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -111,6 +112,7 @@ pub struct Entry {
     /// The server that sent it, if it came over the network.
     pub origin: Option<IpAddr>,
     pub(crate) reason: Option<Box<Failure>>,
+    pub(crate) weakness: Option<Weakness>,
     pub(crate) ttl: u32,
     /// Its end by both clocks. Whichever comes first counts, so that no signature is outlived when
     /// the date jumps or the machine has slept.
@@ -133,6 +135,7 @@ pub(crate) struct Draft {
     pub security: Security,
     pub origin: Option<IpAddr>,
     pub reason: Option<Failure>,
+    pub weakness: Option<Weakness>,
     pub realm: Realm,
     /// A bound beside the TTLs of the records.
     pub ttl: u32,
@@ -150,6 +153,7 @@ impl Draft {
             security,
             origin: None,
             reason: None,
+            weakness: None,
             realm: Realm::default(),
             ttl: u32::MAX,
         }
@@ -202,6 +206,7 @@ impl Draft {
             security: self.security,
             origin: self.origin,
             reason: self.reason.clone().map(Box::new),
+            weakness: self.weakness,
             ttl,
             expires: now.millis + u64::from(ttl) * 1000,
             until: now.seconds().saturating_add(ttl),
@@ -290,6 +295,7 @@ impl Entry {
             rank: self.rank,
             security: self.security,
             origin: self.origin,
+            weakness: self.weakness,
             realm: self.realm,
             ttl: self.remaining(now),
             ..draft

@@ -7,6 +7,7 @@
 mod aggressive;
 mod anchors;
 mod answer;
+mod blame;
 mod budget;
 mod cache;
 mod delegation;
@@ -39,7 +40,9 @@ mod stored;
 mod task;
 mod trace;
 mod trust;
+mod trust_trace;
 mod validate;
+mod weakness;
 mod work;
 
 pub use answer::{Cached, Finished, Resolution};

@@ -29,6 +29,9 @@ const MAX_SECONDS: u32 = (MAX_LIFE / 1000) as u32;
 
 const MAX_RECORDS_SIZE: usize = 512;
 
+/// The code of an extended error without text is kept where a header has QR and the opcode.
+const ERROR_SHIFT: u32 = 11;
+
 /// The names of a chain, as the counters of their changes.
 pub(crate) type Stripes = ArrayVec<u16, 4>;
 
@@ -140,10 +143,11 @@ impl Memo {
             let start = at + size_of::<Head>() + key.name.size() + usize::from(head.turning_at);
             self.octets[start..][..size * count].rotate_left(size);
         }
+        let error = head.flags >> ERROR_SHIFT;
         Some(Resolved {
             rcode: Rcode(head.flags & 0xf),
-            flags: Flags(head.flags & !0xf),
-            error: None,
+            flags: Flags(head.flags & ((1 << ERROR_SHIFT) - 1) & !0xf),
+            error: (error != 0).then(|| (error, Arc::default())),
         })
     }
 
@@ -169,11 +173,12 @@ impl Memo {
             .max()
             .unwrap_or(0);
         let (records, counts) = out.written();
-        if life == 0
-            || resolved.error.is_some()
-            || resolved.flags.has(Flags::TC)
-            || records.len() > MAX_RECORDS_SIZE
-        {
+        let error = match &resolved.error {
+            None => 0,
+            Some((code @ 1..32, text)) if text.is_empty() => *code,
+            Some(_) => return,
+        };
+        if life == 0 || resolved.flags.has(Flags::TC) || records.len() > MAX_RECORDS_SIZE {
             return;
         }
         let Some((turning_at, size)) = turning(records, steps, rotated) else {
@@ -189,7 +194,7 @@ impl Memo {
             stamp,
             stripes,
             life: (life + early) as u16,
-            flags: resolved.flags.0 | resolved.rcode.0,
+            flags: error << ERROR_SHIFT | resolved.flags.0 | resolved.rcode.0,
             records_size: records.len() as u16,
             counts: [counts[0] as u8, counts[1] as u8],
         };

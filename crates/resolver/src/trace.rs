@@ -3,17 +3,15 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use zonecut_dnssec::{Dnskey, Ds};
 use zonecut_wire::{Flags, Message, Name, Rtype};
 
-use crate::entry::Use;
 use crate::failure::Attempt;
 use crate::network::Ticket;
 use crate::packet::{Form, Subject};
 use crate::reading::Reading;
 use crate::scrub::{Scrubbed, objection};
 use crate::task::Task;
-use crate::{Entry, Outcome, Rank, Security};
+use crate::{Entry, Outcome};
 
 /// How many notes are kept, and how many of them for the records that one reply loses.
 const MAX_NOTES: usize = 10_000;
@@ -242,107 +240,9 @@ impl Task {
         self.push_note(1, false, rfc, text);
     }
 
-    /// Ends the story with each link from a trust anchor down to the answer, as the cache has it.
-    pub fn note_trust(&self, result: &Attempt<Vec<Arc<Entry>>>) {
-        let Some(steps) = result.as_ref().ok().filter(|_| self.is_traced()) else {
-            return;
-        };
-        // What is served here is never validated.
-        for step in steps.iter().filter(|step| step.rank < Rank::Transfer) {
-            let Some(anchor) = self.anchor_for(step.name(), step.rtype()) else {
-                continue;
-            };
-            self.push_note(
-                0,
-                false,
-                "RFC 4035 section 5",
-                format!("The chain of trust for {}", step.name()),
-            );
-            let zones = Vec::from_iter(
-                step.name()
-                    .ancestry()
-                    .take_while(|zone| zone.is_within(anchor.name())),
-            );
-            if zones
-                .iter()
-                .rev()
-                .all(|&zone| self.note_link(zone, zone == anchor.name()))
-            {
-                self.note_end(step, summary(step));
-            }
-        }
-    }
-
-    /// Returns whether the chain goes on.
-    fn note_link(&self, zone: Name<'_>, is_anchor: bool) -> bool {
-        let (cache, now) = (&self.resolver.cache, self.now());
-        let tags = |tags: Vec<u16>| Vec::from_iter(tags.iter().map(u16::to_string)).join(", ");
-        if is_anchor {
-            let digests = self.resolver.anchors.digests(zone);
-            let keys = tags(
-                digests
-                    .iter()
-                    .filter_map(|data| Ds::parse(data))
-                    .map(Ds::tag)
-                    .collect(),
-            );
-            self.push_note(
-                1,
-                false,
-                "RFC 4035 section 4.4",
-                format!("{zone} has a trust anchor for key {keys}"),
-            );
-        }
-        let ds = cache
-            .get(zone, Rtype::DS, Use::Trust, now)
-            .filter(|_| !is_anchor);
-        let ds = ds.filter(|ds| ds.outcome == Outcome::Data || ds.security != Security::Secure);
-        let goes_on = ds.is_none_or(|ds| {
-            let keys = tags(
-                ds.data(Rtype::DS)
-                    .filter_map(Ds::parse)
-                    .map(Ds::tag)
-                    .collect(),
-            );
-            match ds.outcome {
-                Outcome::Data => self.note_end(&ds, format!("{zone} has a DS for key {keys}")),
-                _ => self.note_end(&ds, format!("{zone} has no DS")),
-            }
-        });
-        let keys = cache
-            .get(zone, Rtype::DNSKEY, Use::Answer, now)
-            .filter(|keys| keys.outcome == Outcome::Data);
-        goes_on
-            && keys.is_none_or(|keys| {
-                let all = keys
-                    .data(Rtype::DNSKEY)
-                    .filter_map(Dnskey::parse)
-                    .map(Dnskey::tag);
-                self.note_end(
-                    &keys,
-                    format!("{zone} has the keys {}", tags(all.collect())),
-                )
-            })
-    }
-
-    fn note_end(&self, entry: &Entry, what: String) -> bool {
-        let text = match (entry.security, entry.reason()) {
-            (_, Some(reason)) => format!("{what}: bogus, and the chain breaks here: {reason}"),
-            (Security::Secure, _) => format!("{what}: secure"),
-            (security, _) => format!("{what}: {security}, and the chain ends here"),
-        };
-        self.push_note(
-            1,
-            entry.security == Security::Bogus,
-            "RFC 4035 section 5.2",
-            text,
-        );
-        entry.security == Security::Secure
-    }
-
     /// Returns the note's place, with its own number last.
     #[cold]
-    fn push_note(
+    pub fn push_note(
         &self,
         deeper: usize,
         is_fault: bool,
@@ -366,7 +266,7 @@ impl Task {
     }
 }
 
-fn summary(entry: &Entry) -> String {
+pub fn summary(entry: &Entry) -> String {
     let (name, rtype) = (entry.name(), entry.rtype());
     match (entry.outcome, entry.data(Rtype::CNAME).next()) {
         (Outcome::NameError, _) => format!("{name} does not exist"),

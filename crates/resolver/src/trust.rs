@@ -6,6 +6,7 @@ use futures_util::future::LocalBoxFuture;
 use zonecut_dnssec::{Dnskey, Ds, Rrsig};
 use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 
+use crate::blame;
 use crate::budget::{Resource, cost};
 use crate::denial::Denial;
 use crate::entry::{Draft, Use};
@@ -69,27 +70,24 @@ impl Task {
     /// The validated keys of a zone.
     pub async fn keys(&self, zone: Name<'_>) -> Attempt<Trust> {
         let zone = FoldedName::new(zone).name().to_buf();
-        let (zone, keyless) = (zone.name(), || {
-            Failure::new(
-                failure::DNSKEY_MISSING,
-                format!("{zone} has a DS but no keys"),
-            )
-        });
+        let zone = zone.name();
         // Without a referral the DS takes a query too, and the two go side by side.
         if self.known_trust(zone).is_none() && self.referral_at(zone).is_none() {
             self.foresee_keys(zone);
         }
-        match self.delegation_trust(zone).await? {
-            Trust::Secure(_) => {}
+        let digests = match self.delegation_trust(zone).await? {
+            Trust::Secure(digests) => digests,
             other => return Ok(other),
-        }
+        };
+        let keyless = || self.blame_missing_keys(&digests);
         // Something else has come in place of the keys, and they would have to vouch for that.
         if self.is_within(zone, Rtype::DNSKEY, Purpose::Keys) {
             return Ok(Trust::Bogus(keyless()));
         }
         let trust = match self.at_hand(zone, Rtype::DNSKEY) {
             Some(entry) => Trust::of(entry),
-            None => self.link(zone, Rtype::DNSKEY).await?,
+            None => (self.link(zone, Rtype::DNSKEY).await)
+                .map_err(|cause| blame::unfetched(zone, cause))?,
         };
         Ok(match trust {
             Trust::NoCut => Trust::Bogus(keyless().inherited()),
@@ -117,7 +115,7 @@ impl Task {
             Trust::NoCut => {
                 return Ok(Verdict::Bogus(Failure::new(
                     failure::BOGUS,
-                    format!("{zone} has keys, but is no zone"),
+                    format!("{zone} has keys, but the signed zone above does not delegate it"),
                 )));
             }
         };
@@ -139,13 +137,13 @@ impl Task {
             }
         }
         if trusted.is_empty() {
-            let tags: Vec<_> = digests.iter().map(|ds| ds.tag().to_string()).collect();
-            let what = if is_anchor { "trust anchor" } else { "DS" };
-            let text = format!("no key of {zone} matches its {what} {}", tags.join(" or "));
-            return Ok(Verdict::Bogus(Failure::new(failure::DNSKEY_MISSING, text)));
+            return Ok(Verdict::Bogus(self.blame_digests(&entry, &digests, &keys)));
         }
         if trusted.iter().all(|key| !key.is_supported()) {
             return Ok(Verdict::Insecure);
+        }
+        if let Some(failure) = self.blame_entry_points(set, &trusted) {
+            return Ok(Verdict::Bogus(failure));
         }
         let verdict = self.verify(set, zone, &trusted)?;
         if is_anchor
@@ -182,6 +180,7 @@ impl Task {
             .count()
             .max(zone.labels().count())
             .min(home.depth());
+        let mut signed = None;
         for depth in top..=home.depth() {
             let cut = home.ancestor(depth);
             let trust = match self.delegation_trust(cut).await? {
@@ -196,12 +195,21 @@ impl Task {
                 Trust::Bogus(failure) => {
                     // Another server may have the signatures, and then what lies below is no matter.
                     let is_inherited = failure.is_inherited && depth == top;
+                    // A zone that signs nothing cannot deny a DS at any of its names, and those
+                    // are not to blame.
+                    let failure = match signed
+                        .filter(|_| failure.is_bare_denial && self.referral_at(cut).is_none())
+                    {
+                        Some(zone) => blame::signs_nothing(zone, name, rtype),
+                        None => failure,
+                    };
                     return Ok(Err(Some(Failure {
                         is_inherited,
                         ..failure
                     })));
                 }
-                Trust::Secure(_) | Trust::NoCut => {}
+                Trust::Secure(_) => signed = Some(cut),
+                Trust::NoCut => {}
             }
         }
         Ok(Err(None))

@@ -1,9 +1,9 @@
 //! Validating one step of an answer (RFC 4035 section 5, RFC 6672 section 5.3).
 
 use zonecut_dnssec::{Dnskey, Rrsig};
-use zonecut_wire::rdata::serial_after;
 use zonecut_wire::{Name, NameBuf, Rtype};
 
+use crate::blame::{self, Flaw};
 use crate::budget::{Resource, cost};
 use crate::denial::{Denial, Proof};
 use crate::entry::Draft;
@@ -50,12 +50,13 @@ impl Task {
         };
         draft.security = *verdict.as_ref().unwrap_or(&Security::Bogus);
         draft.reason = verdict.err().map(|failure| match draft.origin {
-            Some(server) if !failure.text.contains(", from ") => Failure {
-                is_inherited: failure.is_inherited,
-                ..Failure::new(failure.code, format!("{}, from {server}", failure.text))
-            },
+            Some(server) if !failure.text.contains(", from ") => {
+                let (code, text) = (failure.code, format!("{}, from {server}", failure.text));
+                failure.reworded(code, text)
+            }
             _ => failure,
         });
+        draft.weakness = self.weakness_of(draft, name, qtype);
         Ok(())
     }
 
@@ -153,23 +154,18 @@ impl Task {
             .iter()
             .filter_map(|set| self.signer(set, name, qtype))
             .max_by_key(|signer| signer.name().size());
-        let unproven = |zone: Name<'_>| {
-            Failure::new(
-                failure::NSEC_MISSING,
-                format!("{zone} does not prove that {name} {qtype} is absent"),
-            )
-        };
         let Some(signer) = signer else {
-            return Ok(self
-                .prove_insecure(name, qtype, zone)
-                .await?
-                .map_err(|cause| cause.unwrap_or_else(|| unproven(zone))));
+            return Ok(match self.prove_insecure(name, qtype, zone).await? {
+                Ok(security) => Ok(security),
+                Err(Some(cause)) => Err(cause),
+                Err(None) => Err(self.blame_unsigned_denial(draft, name, qtype, zone).await?),
+            });
         };
         match self.keys(signer.name()).await? {
             Trust::Secure(_) => {}
             Trust::Bogus(failure) => return Ok(Err(failure)),
             Trust::Insecure => return Ok(Ok(Security::Insecure)),
-            Trust::NoCut => return Ok(Err(unproven(signer.name()))),
+            Trust::NoCut => return Ok(Err(blame::undelegated(name, qtype, signer.name()))),
         }
         let mut support = draft.support.clone();
         let has_soa = |sets: &[Rrset]| sets.iter().any(|set| set.rtype == Rtype::SOA);
@@ -201,7 +197,10 @@ impl Task {
                 }));
             }
         }
-        Ok(Err(trouble.unwrap_or_else(|| unproven(signer.name()))))
+        Ok(Err(match trouble {
+            Some(failure) => failure,
+            None => blame::unproven(signer.name(), name, qtype, denial.gap(name, qtype)?),
+        }))
     }
 
     /// Drops the sets that `zone` has not signed as they are, and returns the worst verdict on those.
@@ -235,16 +234,10 @@ impl Task {
     /// `side` is the type that decides which side of a cut the set is from.
     async fn validate_set(&self, set: &mut Rrset, side: Rtype, zone: Name<'_>) -> Attempt<Verdict> {
         let (owner, rtype) = (set.owner.clone(), set.rtype);
-        let unsigned = || {
-            Failure::new(
-                failure::RRSIGS_MISSING,
-                format!("{owner} {rtype} is not signed, though its zone is"),
-            )
-        };
         let Some(signer) = self.signer(set, owner.name(), side) else {
             let result = self.prove_insecure(owner.name(), side, zone).await?;
             return Ok(result.map_or_else(
-                |cause| Verdict::Bogus(cause.unwrap_or_else(unsigned)),
+                |cause| Verdict::Bogus(cause.unwrap_or_else(|| blame::unsigned(set))),
                 |_| Verdict::Insecure,
             ));
         };
@@ -258,9 +251,10 @@ impl Task {
             }
             Trust::Insecure => Ok(Verdict::Insecure),
             Trust::Bogus(failure) => Ok(Verdict::Bogus(failure)),
-            Trust::NoCut => Ok(Verdict::Bogus(Failure::new(
-                failure::BOGUS,
-                format!("{owner} {rtype} is signed by {signer}, which is no zone"),
+            Trust::NoCut => Ok(Verdict::Bogus(blame::undelegated(
+                owner.name(),
+                rtype,
+                signer.name(),
             ))),
         }
     }
@@ -287,32 +281,20 @@ impl Task {
     pub fn verify(&self, set: &mut Rrset, zone: Name<'_>, keys: &[Dnskey<'_>]) -> Attempt<Verdict> {
         let (owner, rtype, now) = (set.owner.name(), set.rtype, self.now().unix as u32);
         let labels = owner.labels().count() - usize::from(owner.is_wildcard());
-        let (mut trouble, mut too_short) = ((failure::RRSIGS_MISSING, None), None);
+        let (mut trouble, mut too_short) = (None::<(Flaw, u16)>, None);
         for signature in set.signatures.iter().filter_map(|data| Rrsig::parse(data)) {
             let is_possible = (zone.labels().count()..=labels).contains(&signature.labels.into());
             if signature.signer != zone || !owner.is_within(zone) || !is_possible {
                 continue;
             }
-            let mut keys = keys
-                .iter()
-                .filter(|&&key| signature.names(key) && !key.has(Dnskey::REVOKED))
-                .peekable();
-            let fault = match () {
-                () if keys.peek().is_none() => {
-                    (failure::DNSKEY_MISSING, "is by a key that is not trusted")
-                }
-                () if serial_after(now, signature.expiration) => {
-                    (failure::SIGNATURE_EXPIRED, "has expired")
-                }
-                () if serial_after(signature.inception, now) => {
-                    (failure::SIGNATURE_NOT_YET_VALID, "is not valid yet")
-                }
-                () => (failure::BOGUS, "is wrong"),
-            };
-            if trouble.1.is_none() || fault.0 != failure::DNSKEY_MISSING {
-                trouble = (fault.0, Some((signature.tag, fault.1)));
+            let flaw = Flaw::of(&signature, keys, now);
+            if trouble.is_none_or(|(worst, _)| flaw > worst) {
+                trouble = Some((flaw, signature.tag));
             }
-            let octets = (fault.0 == failure::BOGUS)
+            let keys = keys
+                .iter()
+                .filter(|&&key| signature.names(key) && !key.has(Dnskey::REVOKED));
+            let octets = (flaw == Flaw::Wrong)
                 .then(|| signature.signed_octets(owner, set.data.iter().map(|data| &**data)));
             for (&key, octets) in keys.zip(octets.iter().cycle()) {
                 if key.is_too_short() {
@@ -351,12 +333,12 @@ impl Task {
             });
             return Ok(Verdict::Insecure);
         }
-        let text = match trouble.1 {
-            Some((tag, fault)) => {
-                format!("the signature of {owner} {rtype} by {zone} key {tag} {fault}")
-            }
-            None => format!("{owner} {rtype} has no signature by {zone}"),
-        };
-        Ok(Verdict::Bogus(Failure::new(trouble.0, text)))
+        Ok(Verdict::Bogus(match trouble {
+            Some((flaw, tag)) => self.blame_signature(flaw, tag, set, zone),
+            None => Failure::new(
+                failure::RRSIGS_MISSING,
+                format!("{owner} {rtype} has no signature by {zone}"),
+            ),
+        }))
     }
 }

@@ -3,6 +3,7 @@
 mod anchors;
 mod caching;
 mod cookies;
+mod diagnosis;
 mod dname;
 mod iteration;
 mod keeping;
