@@ -143,6 +143,42 @@ fn explain_names_included_files_and_live_sees_updates() {
 }
 
 #[test]
+fn explain_from_files_says_what_the_signer_adds() {
+    let folder = Folder::new();
+    folder.zone("a", 1, "").zone("b", 1, "keys CNAME a.");
+    let zones = format!("{}{}sign = true", zone_table("b"), zone_table("a"));
+    folder.write("z.toml", format!("{SERVER}{zones}"));
+    let tells = |question: &str| {
+        let run = folder.run(&format!("explain {question} -c z.toml"));
+        assert_eq!(run.status, 0, "{run:?}");
+        run.out.contains("The server signs a. and") && run.out.contains("`--live` shows them")
+    };
+    for rtype in [
+        "DNSKEY",
+        "CDS",
+        "CDNSKEY",
+        "RRSIG",
+        "NSEC",
+        "NSEC3PARAM",
+        "ANY",
+        "A --dnssec",
+    ] {
+        assert!(
+            tells(&format!("a {rtype}")) && !tells(&format!("b {rtype}")),
+            "{rtype}"
+        );
+    }
+    assert!(tells("keys.b DNSKEY") && !tells("a A"));
+    let _server = folder.serve("-c z.toml");
+    eventually(|| {
+        folder
+            .run("explain a DNSKEY -c z.toml --live")
+            .out
+            .contains("IN DNSKEY")
+    });
+}
+
+#[test]
 fn check_takes_a_folder_with_parts_backups_and_zones_named_by_their_files() {
     let (folder, head) = (Folder::new(), "@ 60 SOA ns.net. h 1 1 1 1 1\n NS ns.net.\n");
     folder

@@ -36,7 +36,7 @@ impl Account {
     pub(super) fn authoritative(
         question: &Question,
         (catalog, settings): (&Catalog, &Settings),
-        find: impl for<'s> Fn(&NameBuf, Vec<&'s Sought>) -> HashMap<&'s Sought, Place>,
+        mut find: impl for<'s> FnMut(&NameBuf, Vec<&'s Sought>) -> HashMap<&'s Sought, Place>,
     ) -> anyhow::Result<Account> {
         let (name, qtype, asking) = question.parts()?;
         let Explanation { reply, steps, .. } =

@@ -1,13 +1,25 @@
 //! The account of an answer from zone files, with what a server would do differently.
 
+use std::collections::BTreeSet;
+
 use zonecut_authority::{Catalog, Served};
-use zonecut_wire::{FoldedName, NameBuf};
+use zonecut_wire::{FoldedName, NameBuf, Rtype};
 use zonecut_zone::HostNames;
 use zonecut_zonefile::{Report, Sieve};
 
 use super::account::Account;
 use super::question::Question;
 use crate::offline::gather::{Selection, gather};
+
+const SIGNERS_TYPES: [Rtype; 7] = [
+    Rtype::DNSKEY,
+    Rtype::CDS,
+    Rtype::CDNSKEY,
+    Rtype::RRSIG,
+    Rtype::NSEC,
+    Rtype::NSEC3,
+    Rtype::NSEC3PARAM,
+];
 
 pub struct FromFiles {
     /// Missing if not even the list of zones could be made.
@@ -45,10 +57,13 @@ pub fn from_files(question: &Question, zones: &Selection) -> anyhow::Result<From
             .iter()
             .find(|(_, opened)| opened.origin.as_ref() == Some(origin))
     };
+    // An alias may lead into other zones.
+    let mut visited = BTreeSet::new();
     let mut account = Account::authoritative(
         question,
         (&catalog, &gathered.config.settings),
         |origin, sought| {
+            visited.insert(origin.clone());
             zone_of(origin)
                 .map(|(_, opened)| opened.file.find(origin.name(), sought))
                 .unwrap_or_default()
@@ -70,9 +85,6 @@ pub fn from_files(question: &Question, zones: &Selection) -> anyhow::Result<From
         _ if gathered.config.resolver.is_some() && !catalog.is_authoritative(&name, qtype) => {
             "The server would resolve this for its own clients"
         }
-        Some(config) if config.sign.is_some() && question.dnssec => {
-            "The server signs the zone, and this is its file"
-        }
         Some(config) if !config.access.update.is_empty() => {
             "The zone takes updates, and this is its file"
         }
@@ -83,6 +95,21 @@ pub fn from_files(question: &Question, zones: &Selection) -> anyhow::Result<From
             format!("{caveat}; `--live` asks the server itself"),
             "RFC 1034 section 4.3",
         );
+    }
+    visited.extend(origin.clone());
+    let is_signed =
+        |zone: &&NameBuf| zone_of(zone).is_some_and(|(config, _)| config.sign.is_some());
+    if question.dnssec || qtype == Rtype::ANY || SIGNERS_TYPES.contains(&qtype) {
+        for zone in visited.iter().filter(is_signed) {
+            account.preface(
+                format!(
+                    "The server signs {zone} and this is its file: the signer adds the DNSKEY, \
+                     CDS, CDNSKEY and RRSIG records, and NSEC or else NSEC3 and NSEC3PARAM; \
+                     `--live` shows them"
+                ),
+                "RFC 4035 section 2",
+            );
+        }
     }
     for conflict in conflicts
         .iter()
