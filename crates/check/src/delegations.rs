@@ -2,22 +2,29 @@
 
 use foldhash::HashSet;
 use zonecut_authority::{Authority, Catalog, Served, Settings};
-use zonecut_dnssec::{Dnskey, Ds};
 use zonecut_wire::{Flags, FoldedName, Header, MAX_MESSAGE, Name, Record, Rtype};
 use zonecut_zone::{Found, Host, Node, Zone};
 use zonecut_zonefile::Presentation;
 
 use crate::finding::{Finding, Findings, Site, below, list};
 use crate::space::{self, Standing};
-use crate::{Asking, Keys};
+use crate::trust::{self, Trust};
+use crate::{Asking, Keys, digests};
 
-pub fn check<'k>(
-    catalog: &Catalog,
-    zone: &Zone,
-    keys_of: impl Fn(Name<'_>) -> &'k Keys,
-    findings: &mut Findings<'_>,
-) {
-    check_parent(catalog, zone, findings);
+/// Resolvers answer for these themselves, or are told to (RFC 6761, 6762, 7686 and 9476).
+const SPECIAL: [&[u8]; 7] = [
+    b"alt",
+    b"internal",
+    b"invalid",
+    b"local",
+    b"localhost",
+    b"onion",
+    b"test",
+];
+
+pub fn check(trust: &Trust<'_>, zone: &Zone, findings: &mut Findings<'_>) {
+    let catalog = trust.catalog;
+    check_parent(trust, zone, findings);
     if space::cuts(zone).next().is_none() {
         return;
     }
@@ -46,7 +53,7 @@ pub fn check<'k>(
             .filter(|_| node.is_cut())
         {
             compare_servers(zone, node, child, findings);
-            compare_keys(zone, node, child, keys_of(child.origin()), findings);
+            digests::check(trust, zone, node, child, findings);
         }
     }
     for (node, standing) in
@@ -62,32 +69,45 @@ pub fn check<'k>(
     }
 }
 
-fn check_parent(catalog: &Catalog, zone: &Zone, findings: &mut Findings<'_>) {
+fn check_parent(trust: &Trust<'_>, zone: &Zone, findings: &mut Findings<'_>) {
     let origin = zone.origin();
-    let parent = origin
-        .parent()
-        .and_then(|above| catalog.choose(&FoldedName::new(above), Rtype::A)?.zone());
-    // Private and special zones are not meant to be in the root.
-    let Some(parent) = parent.filter(|parent| !parent.origin().is_root()) else {
+    let Some(parent) = trust.parent(origin) else {
         return;
     };
-    if !matches!(
-        parent.find(&FoldedName::new(origin)),
-        Found::Cut(_) | Found::Dname(_)
-    ) {
-        findings.warn("missing-delegation", |code| {
-            let cause = format!("`{}` does not delegate `{origin}`", parent.origin());
-            Finding::new(code, cause, "copy the zone's NS records into its parent")
-                .at(Site::set(zone, origin, Rtype::NS))
-                .remark(Site::set(parent, parent.origin(), Rtype::SOA), "the parent")
-                .example(
-                    origin,
-                    Rtype::SOA,
-                    "finds the zone only on a server that has both",
-                )
-                .rfc("RFC 1034 section 4.2.2")
-        });
+    let is_denied = trust.is_secured(parent) && !trust::is_opted_out(parent, origin);
+    // Private and special zones are not meant to be in the root, but a signed one denies them.
+    let is_special = SPECIAL.contains(&FoldedName::new(origin).ancestor(1).first_label());
+    let is_exempt = parent.origin().is_root() && (is_special || !is_denied);
+    if is_exempt
+        || matches!(
+            parent.find(&FoldedName::new(origin)),
+            Found::Cut(_) | Found::Dname(_)
+        )
+    {
+        return;
     }
+    let copy = "copy the zone's NS records into its parent";
+    let (mend, harm) = match trust.keys_of(parent.origin()) {
+        _ if !is_denied => (copy, "finds the zone only on a server that has both"),
+        Keys::InFile => (
+            "copy the zone's NS records into its parent, and sign the parent again",
+            "fails at validating resolvers even on a server that has both, since the signed \
+             parent proves that there is no such zone",
+        ),
+        _ => (
+            copy,
+            "fails at validating resolvers even on a server that has both, unless the parent is \
+             signed with opt-out",
+        ),
+    };
+    findings.warn("missing-delegation", |code| {
+        let cause = format!("`{}` does not delegate `{origin}`", parent.origin());
+        Finding::new(code, cause, mend)
+            .at(Site::set(zone, origin, Rtype::NS))
+            .remark(Site::set(parent, parent.origin(), Rtype::SOA), "the parent")
+            .example(origin, Rtype::SOA, harm)
+            .rfc("RFC 1034 section 4.2.2")
+    });
 }
 
 fn missing_glue(zone: &Zone, cut: Node<'_>, server: Name<'_>, findings: &mut Findings<'_>) {
@@ -237,70 +257,6 @@ fn compare_glue(catalog: &Catalog, zone: &Zone, glue: Node<'_>, findings: &mut F
         )
         .rfc("RFC 1034 section 4.2.2")
     });
-}
-
-fn compare_keys(
-    zone: &Zone,
-    cut: Node<'_>,
-    child: &Zone,
-    keys: &Keys,
-    findings: &mut Findings<'_>,
-) {
-    let keys: Vec<&[u8]> = match keys {
-        Keys::InFile => space::records(child.apex(), Rtype::DNSKEY)
-            .map(|record| record.data)
-            .collect(),
-        Keys::Held(keys) => keys.iter().map(Vec::as_slice).collect(),
-        Keys::Unknown => return,
-    };
-    let (owner, keys) = (
-        cut.name(),
-        Vec::from_iter(keys.into_iter().filter_map(Dnskey::parse)),
-    );
-    let mut digests = HashSet::default();
-    let mut kinds = HashSet::default();
-    let all: Vec<_> = space::records(cut, Rtype::DS)
-        .filter_map(|r| Some((r, Ds::parse(r.data)?)))
-        .collect();
-    for kind in all
-        .iter()
-        .map(|(_, ds)| ds.digest_type())
-        .filter(|&kind| kinds.insert(kind))
-    {
-        digests.extend(keys.iter().filter_map(|key| key.ds(owner, kind)));
-    }
-    // Of a digest that cannot be made here, only the key's tag is looked for.
-    let tags = HashSet::from_iter(keys.iter().map(|key| key.tag()));
-    let is_stray = |(record, ds): &&(Record<'_>, Ds<'_>)| {
-        !digests.contains(record.data) && (ds.is_supported() || !tags.contains(&ds.tag()))
-    };
-    let strays: Vec<_> = all.iter().filter(is_stray).collect();
-    let harm = match strays.len() == all.len() {
-        true => "gets SERVFAIL from every validating resolver",
-        false => "validates by another DS, so this one is of no use now",
-    };
-    for &(record, ds) in strays {
-        findings.warn("ds-mismatch", |code| {
-            let cause = format!(
-                "the DS record of `{owner}` for key {} matches no key of that zone",
-                ds.tag()
-            );
-            let rtype = if child.apex().rrset(Rtype::DNSKEY).is_some() {
-                Rtype::DNSKEY
-            } else {
-                Rtype::SOA
-            };
-            Finding::new(
-                code,
-                cause,
-                "replace it with the DS of the child's KSK, or remove it",
-            )
-            .at(Site::record(zone, record))
-            .remark(Site::set(child, owner, rtype), "the child")
-            .example(owner, Rtype::SOA, harm)
-            .rfc("RFC 4035 section 5.2")
-        });
-    }
 }
 
 /// Asks a server that has only this zone, since one with the child would not refer.

@@ -4,12 +4,13 @@ use std::collections::HashMap;
 
 use zonecut_authority::{Catalog, Served};
 use zonecut_wire::{Name, NameBuf, Rtype};
-use zonecut_zone::{Fault, Zone, audit};
+use zonecut_zone::Zone;
 use zonecut_zonefile::{Diagnostic, Report, ZoneFile};
 
 use crate::aliases::Aliases;
 use crate::finding::{Finding, Findings, Site};
-use crate::{cycles, delegations, targets};
+use crate::trust::Trust;
+use crate::{cds, cycles, delegations, signatures, targets};
 
 /// A file, and the zone that was compiled from it unless it was refused.
 #[derive(Debug)]
@@ -74,7 +75,7 @@ pub fn judge(subjects: Vec<Subject>, unseen: &[NameBuf], now: u64) -> Vec<Report
         cycles.entry(origin).or_default().push(finding);
     }
 
-    let keys_of = |origin: Name<'_>| &data[firsts[&origin]].2;
+    let keys = HashMap::from_iter(firsts.iter().map(|(&origin, &at)| (origin, &data[at].2)));
     let mut found = vec![Vec::new(); files.len()];
     for (at, zone) in zones {
         let mut findings = Findings {
@@ -118,9 +119,15 @@ pub fn judge(subjects: Vec<Subject>, unseen: &[NameBuf], now: u64) -> Vec<Report
             .into_iter()
             .for_each(|cycle| findings.warn(cycle.code, |_| cycle));
         targets::check(catalog, zone, &mut findings);
-        delegations::check(catalog, zone, keys_of, &mut findings);
-        if matches!(data[at].2, Keys::InFile) && (zone.is_signed() || zone.denial().is_some()) {
-            check_signatures(zone, now, &mut findings);
+        let trust = Trust {
+            catalog,
+            keys: &keys,
+            now,
+        };
+        delegations::check(&trust, zone, &mut findings);
+        if matches!(data[at].2, Keys::InFile) {
+            signatures::check(&trust, zone, &mut findings);
+            cds::check(&trust, zone, &mut findings);
         }
         found[at] = findings.kept;
     }
@@ -199,42 +206,4 @@ fn duplicate(code: &'static str, zone: &Zone) -> Finding {
         "can be answered from only one of them",
     )
     .rfc("RFC 1034 section 4.2")
-}
-
-fn check_signatures(zone: &Zone, now: u64, findings: &mut Findings<'_>) {
-    let faults = audit(zone, now);
-    // Signatures that were made together grow old together, and one finding says it all.
-    let mut ageing = HashMap::from([("signature-time", 0), ("signature-expiring", 0)]);
-    faults
-        .iter()
-        .for_each(|fault| _ = ageing.get_mut(fault.code).map(|count| *count += 1));
-    for Fault {
-        code,
-        owner,
-        rtype,
-        mut cause,
-        ..
-    } in faults
-    {
-        match ageing.get_mut(code).map(std::mem::take) {
-            Some(0) => continue,
-            Some(count @ 2..) => cause += &format!(", and {} more RRsets are like it", count - 1),
-            _ => {}
-        }
-        let harm = match code {
-            "signature-expiring" => "will soon get SERVFAIL from validating resolvers",
-            "broken-chain" => "lies in a part of the zone whose denials may not validate",
-            _ => "gets SERVFAIL from validating resolvers",
-        };
-        findings.warn(code, |code| {
-            Finding::new(
-                code,
-                cause,
-                "sign the zone again, or let the server do so with `sign = true`",
-            )
-            .at(Site::set(zone, owner.name(), rtype))
-            .example(owner.name(), rtype, harm)
-            .rfc("RFC 4035 section 2")
-        });
-    }
 }

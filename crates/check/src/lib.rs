@@ -4,14 +4,19 @@
 
 mod aliases;
 mod ask;
+mod cds;
 mod cycles;
 mod delegations;
 mod diff;
+mod digests;
 mod explain;
 mod finding;
 mod judge;
+mod keyset;
+mod signatures;
 mod space;
 mod targets;
+mod trust;
 
 pub use ask::Asking;
 pub use diff::{Answers, Effect, Side, diff};

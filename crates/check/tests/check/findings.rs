@@ -1,17 +1,21 @@
 use zonecut_check::{Keys, Subject, WARNINGS, judge};
-use zonecut_dnssec::{Algorithm, KeyRing};
-use zonecut_wire::Rtype;
-use zonecut_zonefile::{Diagnostic, Presentation, Severity};
+use zonecut_wire::NameBuf;
+use zonecut_zonefile::{Diagnostic, Severity};
 
 use crate::open;
 
 /// The zones are separated by `|`.
 fn judged(zones: &str) -> Vec<Diagnostic> {
-    let subject = |(origin, file, zone)| Subject {
+    judged_with(zones, |_| Keys::InFile)
+}
+
+/// `keys` is given each zone's name. The time is 0.
+pub fn judged_with(zones: &str, keys: impl Fn(&str) -> Keys) -> Vec<Diagnostic> {
+    let subject = |(origin, file, zone): (NameBuf, _, _)| Subject {
+        keys: keys(&origin.to_string()),
         file,
         origin: Some(origin),
         zone,
-        keys: Keys::InFile,
     };
     let subjects = zones.split(" | ").map(open).map(subject).collect();
     let reports = judge(subjects, &["secondary.a".parse().unwrap()], 0);
@@ -114,39 +118,6 @@ fn rfc9471_glue_is_there_and_agrees_with_the_child() {
             "a: $GENERATE 1-30 c NS n$.d; $GENERATE 1-30 n$.d AAAA ::$; d NS n.out.",
             "",
         ),
-    ]);
-}
-
-#[test]
-fn a_ds_matches_a_key_of_the_child() {
-    let rings = [0; 2].map(|_| KeyRing::new(Algorithm::default()));
-    let child: zonecut_wire::NameBuf = "c.a".parse().unwrap();
-    let line = |ring: &KeyRing, rtype| {
-        let records = ring
-            .records(child.name())
-            .into_iter()
-            .chain(ring.ds(child.name()));
-        Presentation::new(
-            records
-                .into_iter()
-                .find(|r| r.rtype == rtype)
-                .unwrap()
-                .record(),
-        )
-        .to_string()
-    };
-    let parent = format!("a: c NS ns.out.; {}", line(&rings[0], Rtype::DS));
-    assert_finds(&[
-        (&parent, ""),
-        (
-            &format!("{parent} | c.a: {}", line(&rings[0], Rtype::DNSKEY)),
-            "",
-        ),
-        (
-            &format!("{parent} | c.a: {}", line(&rings[1], Rtype::DNSKEY)),
-            "ds-mismatch a:5 c.a:4",
-        ),
-        (&format!("{parent} | c.a:"), "ds-mismatch a:5 c.a:2"),
     ]);
 }
 

@@ -3,6 +3,8 @@
 mod diff;
 mod explain;
 mod findings;
+mod signer;
+mod trust;
 
 use zonecut_wire::NameBuf;
 use zonecut_zone::{HostNames, Zone, compile};
@@ -18,7 +20,7 @@ fn open(text: &str) -> (NameBuf, ZoneFile, Option<Zone>) {
     } else {
         "@ SOA ns.out. h.out. 1 60 60 60 60"
     };
-    let ns = if own("@ NS") { "" } else { "@ NS ns.out." };
+    let ns = if own("@ NS ") { "" } else { "@ NS ns.out." };
     let mut file = ZoneFile::from_text(
         origin,
         format!("$TTL 60\n{soa}\n{ns}\n{}", lines.join("\n")),
