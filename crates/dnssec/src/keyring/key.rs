@@ -161,6 +161,14 @@ impl ZoneKey {
         self.is_unshared
     }
 
+    /// Whether it signs the sets of keys, or else the zone's data.
+    pub(super) fn signs(&self, is_key_set: bool) -> bool {
+        match is_key_set {
+            true => self.key.is_ksk() && self.dnskey.is_out() && self.key.can_sign(),
+            false => self.signatures.is_out(),
+        }
+    }
+
     pub(super) fn parts(&self) -> [Part; 3] {
         [self.dnskey, self.signatures, self.ds]
     }

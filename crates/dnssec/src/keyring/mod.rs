@@ -130,7 +130,8 @@ impl KeyRing {
     /// The keys that sign an RRset: every KSK in the DNSKEY set for the sets of keys, and otherwise
     /// for each algorithm its ZSK or, while there is none, a KSK.
     pub fn signers(&self, is_key_set: bool) -> Vec<&SigningKey> {
-        self.signing(is_key_set).collect()
+        let signers = self.keys.iter().filter(|k| k.signs(is_key_set));
+        signers.map(|k| &*k.key).collect()
     }
 
     /// Whether these are the right keys' signatures for one RRset. One by a key that is fading
@@ -140,27 +141,31 @@ impl KeyRing {
         is_key_set: bool,
         signatures: impl Iterator<Item = Rrsig<'s>>,
     ) -> bool {
-        let (mut algorithms, mut count) = (0u32, 0);
+        // On data, the keys of one algorithm stand in for each other, once validators can have them.
+        let bit = |(at, k): (usize, &ZoneKey)| match is_key_set || !k.dnskey.is_out() {
+            true => 1u32 << (16 + at),
+            false => 1 << k.key.algorithm() as u8,
+        };
+        let may_stay = |k: &ZoneKey| {
+            let is_fading = k.goal != Goal::Leave && k.signatures == Presence::Going.into();
+            k.signs(is_key_set) || !is_key_set && is_fading && k.dnskey.is_out()
+        };
+        let mut found = 0;
         for made in signatures {
-            let may_stay = |k: &ZoneKey| match k.signatures.presence {
-                _ if is_key_set => k.key.is_ksk() && k.key.can_sign() && k.dnskey.is_out(),
-                Presence::Going => {
-                    k.goal != Goal::Leave && k.signatures.until.is_none() && k.dnskey.is_out()
-                }
-                presence => presence.is_out(),
-            };
             let is_its =
-                |k: &&ZoneKey| (k.key.tag(), k.key.algorithm() as u8) == (made.tag, made.algorithm);
-            if !self.keys.iter().find(is_its).is_some_and(may_stay) {
-                return false;
+                |k: &ZoneKey| (k.key.tag(), k.key.algorithm() as u8) == (made.tag, made.algorithm);
+            match self
+                .keys
+                .iter()
+                .enumerate()
+                .find(|(_, k)| is_its(k) && may_stay(k))
+            {
+                Some(known) => found |= bit(known),
+                None => return false,
             }
-            (algorithms, count) = (algorithms | 1 << made.algorithm, count + 1);
         }
-        let wanted = self.signing(is_key_set);
-        match is_key_set {
-            true => count == wanted.count(),
-            false => algorithms == wanted.fold(0, |all, key| all | 1 << key.algorithm() as u8),
-        }
+        let wanted = (self.keys.iter().enumerate()).filter(|(_, k)| k.signs(is_key_set));
+        found == wanted.fold(0, |all, known| all | bit(known))
     }
 
     /// The DNSKEY, CDS and CDNSKEY records (RFC 7344), with those of other signers.
@@ -182,14 +187,6 @@ impl KeyRing {
             is_ending: false,
             others: Vec::new(),
         }
-    }
-
-    fn signing(&self, is_key_set: bool) -> impl Iterator<Item = &SigningKey> {
-        let signs = move |k: &&ZoneKey| match is_key_set {
-            true => k.key.is_ksk() && k.dnskey.is_out() && k.key.can_sign(),
-            false => k.signatures.is_out(),
-        };
-        self.keys.iter().filter(signs).map(|k| &*k.key)
     }
 
     fn others_of(&self, rtype: Rtype) -> impl Iterator<Item = &[u8]> {
@@ -218,7 +215,7 @@ impl KeyRing {
             () if has(&|k| is_needed(k) && !k.key.can_sign()) => {
                 Err("a key in use has no private half")
             }
-            () if !has(&|k| k.stays() && k.key.is_ksk()) || self.signing(true).count() == 0 => {
+            () if !has(&|k| k.stays() && k.key.is_ksk()) || !has(&|k| k.signs(true)) => {
                 Err("there is no KSK in use")
             }
             () if !has(&is_signer) => Err("no key in use signs the zone's data"),

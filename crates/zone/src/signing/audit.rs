@@ -120,6 +120,7 @@ fn check_node(
             // What cannot be checked here is not called wrong.
             let mut keys = keys.iter().filter(|&&key| made.names(key)).take(TRIES);
             made.signer == zone.origin()
+                && usize::from(made.labels) <= owner.labels().count()
                 && keys.any(|&key| is_trusted || !key.is_supported() || is_by(key))
         };
         let right: Vec<_> = made.iter().filter(is_right).collect();
