@@ -33,6 +33,8 @@ pub struct Ledger {
     pub(crate) exported: Option<(u32, u32)>,
     /// Whether the zone has last been a primary without a file.
     pub(crate) is_fileless: bool,
+    /// For a copy whose serial is made here: the serial that its primaries gave it.
+    pub(crate) theirs: Option<u32>,
     /// The ranges of serials that were used before `first`, in order.
     doubts: Vec<(u32, u32)>,
 }
@@ -79,6 +81,7 @@ impl Ledger {
             digest: mark.digest,
             exported: None,
             is_fileless: false,
+            theirs: None,
             doubts: Vec::new(),
         }
     }
@@ -102,6 +105,9 @@ impl Ledger {
         }
         self.ceiling = later(self.ceiling, serial);
         let floor = self.floor.map(|floor| later(floor, serial));
+        self.theirs = self
+            .theirs
+            .filter(|_| mark.is_made && mark.tie == Tie::Copy);
         self.floor = floor.or(mark.is_made.then_some(serial));
         (self.last, self.is_made, self.tie, self.digest) =
             (serial, mark.is_made, mark.tie, mark.digest);
@@ -165,6 +171,7 @@ impl fmt::Display for Ledger {
             Some((low, high)) => write!(f, " {low}-{high}")?,
             None => write!(f, " -")?,
         }
+        (self.theirs.iter()).try_for_each(|serial| write!(f, " from:{serial}"))?;
         (self.doubts.iter()).try_for_each(|(low, high)| write!(f, " {low}-{high}"))
     }
 }
@@ -194,6 +201,7 @@ impl FromStr for Ledger {
         else {
             return Err(());
         };
+        let theirs = doubts.first().and_then(|word| word.strip_prefix("from:"));
         let range = |word: &&str| {
             let (low, high) = word.split_once('-').ok_or(())?;
             Ok::<_, ()>((number(low)?, number(high)?))
@@ -211,8 +219,10 @@ impl FromStr for Ledger {
                 .then(|| range(&exported))
                 .transpose()?,
             is_fileless: exported == "no-file",
+            theirs: theirs.map(number).transpose()?,
             doubts: doubts
                 .iter()
+                .skip(theirs.is_some().into())
                 .take(MAX_DOUBTS)
                 .map(range)
                 .collect::<Result<_, _>>()?,

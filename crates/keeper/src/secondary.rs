@@ -123,7 +123,10 @@ impl Secondary {
         round.into_iter().chain(expiry).min()
     }
 
-    pub fn tick<H: Host>(&mut self, cx: &mut Cx<'_, H>, gate: &Gate<H>) {
+    pub fn tick<H: Host>(&mut self, cx: &mut Cx<'_, H>, gate: &mut Gate<H>) {
+        if let Some(theirs) = &self.theirs {
+            gate.note_their_serial(cx, theirs.soa().serial);
+        }
         let now = cx.host.now();
         self.limit = self.limit.min(now.millis + 1000 * life(gate));
         let is_expired = self.is_expired(now);
@@ -143,6 +146,9 @@ impl Secondary {
                 _ if is_expired => Holding::Nothing,
                 (Standing::Confirmed, Some(zone), _) => Holding::Version(zone.clone()),
                 (Standing::Inherited, _, Some(zone)) => Holding::Unconfirmed(zone.soa().serial),
+                (Standing::Confirmed, None, Some(_)) => gate
+                    .their_serial()
+                    .map_or(Holding::Nothing, Holding::Unconfirmed),
                 _ => Holding::Nothing,
             };
             self.round = Round::start(cx, upstream, holding, self.hint.take()).map(Box::new);

@@ -187,6 +187,15 @@ impl Book {
         });
     }
 
+    pub fn note_theirs<H: Host>(&mut self, cx: &Cx<'_, H>, serial: u32) {
+        if self
+            .ledger()
+            .is_some_and(|ledger| ledger.theirs != Some(serial))
+        {
+            self.amend(cx, |ledger| ledger.theirs = Some(serial));
+        }
+    }
+
     pub fn note_fileless<H: Host>(&mut self, cx: &Cx<'_, H>, is_fileless: bool) {
         self.amend(cx, |ledger| ledger.is_fileless = is_fileless);
         // If it is lost, the next file is merged with the zone.

@@ -143,6 +143,17 @@ impl<H: Host> Gate<H> {
         self.book.note_export(cx, serial);
     }
 
+    /// The serial that the primaries gave a copy which has one from here, as far as that is known.
+    pub fn their_serial(&self) -> Option<u32> {
+        self.book.ledger()?.theirs
+    }
+
+    pub fn note_their_serial(&mut self, cx: &Cx<'_, H>, serial: u32) {
+        if self.is_made && self.tie == Tie::Copy {
+            self.book.note_theirs(cx, serial);
+        }
+    }
+
     /// Whether the current serial may have stood for other records.
     pub fn is_in_doubt(&self) -> bool {
         let ledger = self.book.ledger();

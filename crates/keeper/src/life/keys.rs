@@ -71,7 +71,10 @@ impl<H: Host> Life<H> {
             self.gate.recall(cx);
         }
         self.has_ended = false;
-        if !is_own {
+        // Keys that have ended must pass the gate first, if the last version was signed here.
+        if self.signing.is_some()
+            && !(self.gate.is_made() && self.gate.sentry(cx).trail().is_signed())
+        {
             self.end_signing(cx);
         }
     }

@@ -185,7 +185,7 @@ impl<H: Host> Life<H> {
         self.guard(cx);
         self.gate.tidy(cx);
         if let Role::Secondary(secondary) = &mut self.role {
-            secondary.tick(cx, &self.gate);
+            secondary.tick(cx, &mut self.gate);
         }
     }
 

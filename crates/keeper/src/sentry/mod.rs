@@ -21,8 +21,8 @@ use self::parent::Watch;
 pub use self::rules::Maker;
 pub use self::shape::Shape;
 use self::shape::{KeyId, Kind, Set, Span, keys_of};
-use self::trail::PROPAGATION;
 pub use self::trail::Trail;
+use self::trail::{PROPAGATION, UNKNOWN_TTL};
 use crate::Attempt;
 use crate::context::Cx;
 use crate::errand::{Errand, Report};
@@ -33,9 +33,6 @@ use crate::problems::Topic;
 pub const OVERRIDE: &str = "zonecut dnssec override";
 
 const DAY: u32 = 86_400;
-
-/// Stands in for the TTL of a DS that has not been seen.
-const UNKNOWN_TTL: u32 = 2 * DAY;
 
 /// Signatures with less than this left, or a quarter of their life if that is less, are reported.
 const SOON: u32 = 3 * DAY;
@@ -252,16 +249,9 @@ impl Sentry {
         ttl
     }
 
-    /// Where nothing is known of the DS, takes the word of keys that are coming into use.
+    /// Takes the word of keys that are coming into use for what the trail cannot know.
     pub fn note_believed(&mut self, ring: &KeyRing) {
-        let there = ring.keys().iter().filter(|k| k.ds() == Presence::Present);
-        let set = Set::new(
-            Kind::Ds,
-            there.map(|k| KeyId::of(k.key.dnskey())),
-            UNKNOWN_TTL,
-        );
-        if self.trail.all(Kind::Ds).next().is_none() && !set.ids.is_empty() {
-            self.trail.replace(&[set], |_| true, 0);
+        if self.trail.believe(ring) {
             self.stored = None;
         }
     }

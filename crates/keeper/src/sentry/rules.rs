@@ -4,6 +4,8 @@
 //! TTL (RFC 7583 section 3). So each such pair needs a key in common. A pair that is broken
 //! already counts against no version, or a zone could not be mended.
 
+use zonecut_dnssec::KeyRing;
+
 use super::breach::{Breach, Cause};
 use super::shape::{Kind, Set, Shape};
 use super::trail::{Entry, Trail};
@@ -17,6 +19,17 @@ pub enum Maker {
     /// A step of a roll-over. It can wait, and so must also suit validators that want every
     /// algorithm (RFC 6781 section 4.1.4).
     Step,
+}
+
+impl Maker {
+    /// For keys as they are. Those that have ended may be from a backup, and prove nothing.
+    pub fn of(ring: &KeyRing) -> Maker {
+        if ring.has_ended() {
+            Maker::Step
+        } else {
+            Maker::Here
+        }
+    }
 }
 
 type Verdict = Result<(), Breach>;
@@ -36,12 +49,7 @@ impl Trail {
         let anchors = self.all(Kind::Ds).chain(self.all(Kind::Asked));
         let is_lost = |anchor: &Set| anchor.meets(old) && !anchor.meets(entries);
         worst(anchors, is_lost, Cause::Ds, |anchor| {
-            let has = if anchor.kind == Kind::Ds {
-                "has had"
-            } else {
-                "has been asked for"
-            };
-            format!("the parent {has} the DS of {anchor}, but {entries} would sign the DNSKEY set")
+            format!("{}, but {entries} would sign the DNSKEY set", had(anchor))
         })?;
         let is_unknown = self.current(Kind::Ds).next().is_none();
         let may_be_named =
@@ -101,12 +109,15 @@ impl Trail {
     fn judge_unsigned(&self, old: &Set, maker: Maker) -> Verdict {
         let is_empty = |set: &Set| set.ids.is_empty();
         // Whoever deletes the keys as well as `sign` says that the DS which they told of has gone.
-        let counts =
-            self.is_ds_seen || maker == Maker::Other || self.current(Kind::Ds).all(is_empty);
-        let is_lost = |ds: &Set| counts && ds.meets(old);
-        worst(self.all(Kind::Ds), is_lost, Cause::Unsigned, |ds| {
-            format!("the parent has had the DS of {ds}, but the zone would not be signed")
-        })?;
+        let counts = self.is_ds_seen || maker != Maker::Here;
+        let asked = self.all(Kind::Asked).filter(|_| maker == Maker::Step);
+        let is_lost = |anchor: &Set| counts && anchor.meets(old);
+        worst(
+            self.all(Kind::Ds).chain(asked),
+            is_lost,
+            Cause::Unsigned,
+            |anchor| format!("{}, but the zone would not be signed", had(anchor)),
+        )?;
         let is_unknown = self.current(Kind::Ds).next().is_none();
         match maker == Maker::Other && is_unknown && !self.current(Kind::Asked).any(is_empty) {
             true => Err(Breach::new(
@@ -118,11 +129,7 @@ impl Trail {
     }
 
     fn judge_caches(&self, new: &Shape, maker: Maker) -> Verdict {
-        let fresh = |kind| {
-            let is_known = move |set: &Set| self.current(kind).any(|known| known.is_like(set));
-            new.sets(kind)
-                .filter(move |set| !is_known(set) && !set.ids.is_empty())
-        };
+        let fresh = |kind| self.fresh(new, kind);
         for data in fresh(Kind::Data) {
             worst(
                 self.all(Kind::Keys),
@@ -154,34 +161,50 @@ impl Trail {
         Ok(())
     }
 
+    /// Only what caches are about to lose counts here, since another signer may have keys of an
+    /// algorithm for good.
     fn judge_algorithms(&self, new: &Shape) -> Verdict {
         let ids = new
             .sets(Kind::Data)
             .chain(self.current(Kind::Data))
             .flat_map(|set| &set.ids);
-        for algorithm in ids.map(|id| id.algorithm) {
-            let has = |set: &Set| set.has_algorithm(algorithm);
-            if new.sets(Kind::Keys).any(has) && !self.current(Kind::Keys).any(has) {
-                worst(
-                    self.all(Kind::Data),
-                    |data| !has(data),
-                    Cause::Caches,
-                    |_| {
-                        format!(
-                            "keys of algorithm {algorithm} would be published, but caches may have data without its signatures"
-                        )
-                    },
-                )?;
-            }
-            if !new.sets(Kind::Data).any(has) {
-                worst(self.all(Kind::Keys), has, Cause::Caches, |_| {
+        let own = Vec::from_iter(ids.map(|id| id.algorithm));
+        let lacks = |keys: &Set, data: &Set| {
+            (own.iter()).any(|&it| keys.has_algorithm(it) && !keys.only(it).meets(data))
+        };
+        let past = |kind| self.all(kind).filter(|entry| entry.until.is_some());
+        for keys in self.fresh(new, Kind::Keys) {
+            worst(
+                past(Kind::Data),
+                |data| lacks(keys, data),
+                Cause::Caches,
+                |data| {
                     format!(
-                        "algorithm {algorithm} would stop signing, but caches may have its keys"
+                        "caches may have data that is signed only by {data}, which would not do for every algorithm"
                     )
-                })?;
-            }
+                },
+            )?;
+        }
+        for data in self.fresh(new, Kind::Data) {
+            worst(
+                past(Kind::Keys),
+                |keys| lacks(keys, data),
+                Cause::Caches,
+                |_| {
+                    format!(
+                        "{data} would sign data, which would not do for every algorithm that caches may have"
+                    )
+                },
+            )?;
         }
         Ok(())
+    }
+
+    /// The sets of a version that the current one does not have.
+    fn fresh<'s>(&self, new: &'s Shape, kind: Kind) -> impl Iterator<Item = &'s Set> {
+        let is_known = move |set: &Set| self.current(kind).any(|known| known.is_like(set));
+        new.sets(kind)
+            .filter(move |set| !is_known(set) && !set.ids.is_empty())
     }
 }
 
@@ -200,5 +223,12 @@ fn worst<'t>(
             until: *until,
         }),
         None => Ok(()),
+    }
+}
+
+fn had(anchor: &Set) -> String {
+    match anchor.kind {
+        Kind::Ds => format!("the parent has had the DS of {anchor}"),
+        _ => format!("the parent has been asked for the DS of {anchor}"),
     }
 }

@@ -141,6 +141,11 @@ impl Set {
         self.ids.iter().any(|id| id.algorithm == algorithm)
     }
 
+    pub fn only(&self, algorithm: u8) -> Set {
+        let ids = self.ids.iter().filter(|id| id.algorithm == algorithm);
+        Set::new(self.kind, ids.copied(), self.ttl)
+    }
+
     pub fn is_like(&self, other: &Set) -> bool {
         (self.kind, &self.ids) == (other.kind, &other.ids)
     }

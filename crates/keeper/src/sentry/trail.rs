@@ -4,6 +4,9 @@
 use std::fmt;
 use std::str::FromStr;
 
+use zonecut_dnssec::Presence::{Coming, Going, Present};
+use zonecut_dnssec::{KeyRing, ZoneKey};
+
 use super::dates::Dates;
 use super::shape::{KeyId, Kind, Set, Shape};
 use crate::host::Time;
@@ -15,6 +18,9 @@ const MAX_ENTRIES: usize = 96;
 
 /// The seconds that secondaries get to fetch what is signed here, as in the waits of a roll-over.
 pub const PROPAGATION: u32 = 3600;
+
+/// Stands in for the TTL of a DS that has not been seen, and of what another signer has published.
+pub const UNKNOWN_TTL: u32 = 2 * 86_400;
 
 const KINDS: [(Kind, &str); 5] = [
     (Kind::Keys, "keys"),
@@ -118,6 +124,47 @@ impl Trail {
         if is_new {
             self.tidy();
         }
+        is_new
+    }
+
+    /// Adds the DS that keys know of, if none is known here, and for keys that have been imported,
+    /// what their last signer may have left in caches. Returns whether anything is new.
+    pub(super) fn believe(&mut self, ring: &KeyRing) -> bool {
+        let set = |kind, test: &dyn Fn(&ZoneKey) -> bool| {
+            let ids = ring
+                .keys()
+                .iter()
+                .filter(|k| test(k))
+                .map(|k| KeyId::of(k.key.dnskey()));
+            Some(Set::new(kind, ids, UNKNOWN_TTL)).filter(|set| !set.ids.is_empty())
+        };
+        let before = self.entries.len();
+        let ds =
+            set(Kind::Ds, &|k| k.ds() == Present).filter(|_| self.all(Kind::Ds).next().is_none());
+        self.entries
+            .extend(ds.map(|set| Entry { set, until: None }));
+        let is_imported = !ring.has_signed() && ring.keys().iter().any(|k| k.dnskey() == Present);
+        if is_imported {
+            let was_there = |k: &ZoneKey| matches!(k.dnskey(), Present | Going);
+            let mut past = vec![
+                set(Kind::Keys, &was_there),
+                set(Kind::Entries, &|k| was_there(k) && k.key.is_ksk()),
+                set(Kind::Data, &|k| {
+                    matches!(k.signatures(), Present | Going)
+                        || k.signatures() == Coming && was_there(k)
+                }),
+            ];
+            for own in ring.keys().iter().filter(|k| k.dnskey().is_out()) {
+                let is_it = |k: &ZoneKey| k.key == own.key;
+                past.push(set(Kind::Data, &|k| is_it(k) && k.signatures() == Going));
+                past.push(set(Kind::Ds, &|k| is_it(k) && k.ds() == Going));
+            }
+            let until = Some(self.dates.noted + u64::from(UNKNOWN_TTL + PROPAGATION));
+            self.entries
+                .extend(past.into_iter().flatten().map(|set| Entry { set, until }));
+        }
+        let is_new = self.entries.len() > before;
+        self.tidy();
         is_new
     }
 

@@ -111,7 +111,8 @@ impl Custody {
             reconcile(cx, &mut ring, keys);
         }
         let shape = Shape::made_by(&ring, cx.id.name.name());
-        (gate.sentry(cx).foresee(cx, &shape, Maker::Here)).map_err(|breach| unfit(cx, breach))?;
+        (gate.sentry(cx).foresee(cx, &shape, Maker::of(&ring)))
+            .map_err(|breach| unfit(cx, breach))?;
         gate.sentry(cx).note_believed(&ring);
         self.take(cx, ring)
     }

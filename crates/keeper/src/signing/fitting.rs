@@ -37,7 +37,7 @@ impl Setting<'_> {
             millis: 0,
             unix: self.now,
         });
-        let verdict = trail.judge(&Shape::made_by(&ring, zone), Maker::Here, false);
+        let verdict = trail.judge(&Shape::made_by(&ring, zone), Maker::of(&ring), false);
         // The server has the stored zone, and with that can make do with keys that lack a ZSK.
         let verdict = match verdict {
             Err(breach) if breach.cause == Cause::Caches && ring.has_signed() => Ok(()),

@@ -47,6 +47,7 @@ pub fn act(fleet: &mut Fleet) -> Verdict {
             fleet.call(any, Keeper::sweep);
             rules::check(fleet, any)
         }
+        25 if fleet.dice.bool() => overrule(fleet, any).map(drop),
         25..28 => mistype(fleet, any),
         _ => reconfigure(fleet),
     }
@@ -74,6 +75,7 @@ pub fn tidy_up(fleet: &mut Fleet) -> Verdict {
                 .or_insert(ring);
         }
         fleet.reload(node)?;
+        overrule(fleet, node)?;
     }
     fleet.write(0, "m.", file(9, 0));
     fleet.reload(0)?;
@@ -85,6 +87,9 @@ pub fn tidy_up(fleet: &mut Fleet) -> Verdict {
         serial = serial.wrapping_add(3);
         fleet.write(fleet.owner, "a.", file(serial, u32::MAX - www));
         reset(fleet)?;
+        if overrule(fleet, fleet.owner)? {
+            reset(fleet)?;
+        }
         let zone = fleet
             .zone(fleet.owner, "a.")
             .ok_or("a reset has left the zone unserved")?;
@@ -105,6 +110,7 @@ pub fn tidy_up(fleet: &mut Fleet) -> Verdict {
         if rules::all_agree(fleet).is_ok() {
             break;
         }
+        overrule(fleet, 2)?;
         fleet.wait(50_000)?;
     }
     Ok(())
@@ -130,6 +136,16 @@ pub fn edit_in_calm(fleet: &mut Fleet) -> Verdict {
     fleet.reload(owner)?;
     fleet.wait(15_000)?;
     rules::all_agree(fleet).map_err(|fault| format!("after the last edit, {fault}"))
+}
+
+/// No zone here has a DS, so whatever is held back for its sake may go ahead.
+fn overrule(fleet: &mut Fleet, node: usize) -> Result<bool, String> {
+    let entry = fleet.call(node, |keeper| keeper.overrule(&id("a.")).ok());
+    let Some(entry) = entry.flatten() else {
+        return Ok(false);
+    };
+    fleet.tell(node, &format!("has overridden: {:?}", entry.fate));
+    rules::check(fleet, node).map(|()| true)
 }
 
 /// Reloads, restarts, or forgets to.

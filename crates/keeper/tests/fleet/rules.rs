@@ -157,6 +157,7 @@ fn judge(fleet: &mut Fleet, node: usize, name: &'static str, served: &Served) ->
     if served.access.transfer.is_empty() {
         return Ok(());
     }
+    let has_keys = !fleet.nodes[node].machine.disk().keys.is_empty();
     let (serial, rules) = (zone.soa().serial, &mut fleet.rules);
     let is_known = rules
         .nodes
@@ -166,7 +167,8 @@ fn judge(fleet: &mut Fleet, node: usize, name: &'static str, served: &Served) ->
         Role::Primary => {
             name == "cat."
                 || name == "a."
-                    && (zone.is_signed() || !rules.file_serials.contains(&serial) && !is_known)
+                    && (zone.is_signed() && has_keys
+                        || !rules.file_serials.contains(&serial) && !is_known)
         }
         Role::Secondary => zone.is_signed() && !is_known,
     };

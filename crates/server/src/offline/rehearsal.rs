@@ -51,7 +51,8 @@ pub fn signing(
         now: now(),
     };
     let text = key_files::read_text(&path);
-    let is_new = text == Ok(None);
+    // Without the state folder, this may not be the machine that has the keys.
+    let is_new = text == Ok(None) && !state_dir.exists();
     let (keys, found) = match (setting.rehearse(name, text), &mut file) {
         (Err(cause), _) => {
             let (cause, mend) = cause.rsplit_once("; ").unwrap_or((&cause, SEE));
