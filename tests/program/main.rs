@@ -7,6 +7,7 @@ mod examining;
 mod forwarding;
 mod harness;
 mod importing;
+mod key_import;
 mod operating;
 mod relay;
 mod resolving;
