@@ -4,7 +4,7 @@ import os
 import signal
 import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Self
@@ -99,7 +99,7 @@ class Lab:
         config = self.write(f"{name}.toml", f'[server]\nlisten = ["{address}:53"]\n{body}')
         return self.start(name, [ZONECUT, "serve", "--config", str(config)], address)
 
-    def knot(self, address: str, body: str) -> subprocess.Popen[bytes]:
+    def knot(self, address: str, body: str, prefix: Sequence[str] = ()) -> subprocess.Popen[bytes]:
         config = self.write(
             "knot.conf",
             f"server:\n  listen: {address}@53\n  rundir: {self.folder}\n"
@@ -108,7 +108,7 @@ class Lab:
             "log:\n  - target: stderr\n    any: info\n"
             f"{body}",
         )
-        return self.start("knot", ["knotd", "-c", str(config)], address)
+        return self.start("knot", [*prefix, "knotd", "-c", str(config)], address)
 
     def bind(self, address: str, options: str, body: str) -> subprocess.Popen[bytes]:
         # BIND listens only on addresses that an interface has.
