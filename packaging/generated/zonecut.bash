@@ -73,11 +73,17 @@ _zonecut() {
             zonecut__subcmd__dnssec,import)
                 cmd="zonecut__subcmd__dnssec__subcmd__import"
                 ;;
+            zonecut__subcmd__dnssec,override)
+                cmd="zonecut__subcmd__dnssec__subcmd__override"
+                ;;
             zonecut__subcmd__dnssec,roll)
                 cmd="zonecut__subcmd__dnssec__subcmd__roll"
                 ;;
             zonecut__subcmd__dnssec,status)
                 cmd="zonecut__subcmd__dnssec__subcmd__status"
+                ;;
+            zonecut__subcmd__dnssec,unsign)
+                cmd="zonecut__subcmd__dnssec__subcmd__unsign"
                 ;;
             zonecut__subcmd__zone,diff)
                 cmd="zonecut__subcmd__zone__subcmd__diff"
@@ -275,7 +281,7 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__dnssec)
-            opts="-h --help status roll confirm import"
+            opts="-h --help status roll confirm unsign override import"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -289,7 +295,7 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__dnssec__subcmd__confirm)
-            opts="-c -h --config --help"
+            opts="-c -h --config --other-signers --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -332,8 +338,30 @@ _zonecut() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
-        zonecut__subcmd__dnssec__subcmd__roll)
+        zonecut__subcmd__dnssec__subcmd__override)
             opts="-c -h --config --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        zonecut__subcmd__dnssec__subcmd__roll)
+            opts="-c -h --config --zsk --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -356,6 +384,28 @@ _zonecut() {
             ;;
         zonecut__subcmd__dnssec__subcmd__status)
             opts="-c -h --config --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        zonecut__subcmd__dnssec__subcmd__unsign)
+            opts="-c -h --config --cancel --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -583,7 +633,7 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__sign)
-            opts="-o -a -h --origin --output --keys --key --algorithm --nsec3 --opt-out --days --help"
+            opts="-o -a -h --origin --output --keys --key --algorithm --nsec3 --opt-out --days --serial --single-key --other-signers --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -618,6 +668,10 @@ _zonecut() {
                     return 0
                     ;;
                 --days)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --serial)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

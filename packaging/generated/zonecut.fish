@@ -127,18 +127,27 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_su
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from purge" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand backup" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand backup" -s h -l help -d 'Print help'
-complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm import" -s h -l help -d 'Print help'
-complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm import" -f -a "status" -d 'Show each key, its state and its next event, and the DS for the registrar'
-complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm import" -f -a "roll" -d 'Start a roll-over of the KSK'
-complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm import" -f -a "confirm" -d 'Say that the parent has the DS which `status` shows'
-complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm import" -f -a "import" -d 'Take over the keys that a zone is signed with'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm unsign override import" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm unsign override import" -f -a "status" -d 'Show each key, its state and its next event, and the DS for the registrar'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm unsign override import" -f -a "roll" -d 'Start a roll-over of the KSK, or of all keys if `sign-algorithm` has changed'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm unsign override import" -f -a "confirm" -d 'Say that the parent has just the DS records which `status` shows'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm unsign override import" -f -a "unsign" -d 'Have the DS removed, wait for caches to lose it, and stop signing'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm unsign override import" -f -a "override" -d 'Publish what is held back because it would make the zone bogus'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm unsign override import" -f -a "import" -d 'Take over the keys that a zone is signed with'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from status" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from status" -l json -d 'Print one JSON array'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from status" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from roll" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from roll" -l zsk -d 'Replace the ZSK instead'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from roll" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from confirm" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from confirm" -l other-signers -d 'Say instead that the zone\'s other signers publish its new keys'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from confirm" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from unsign" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from unsign" -l cancel -d 'Keep the zone signed after all, or sign it anew'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from unsign" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from override" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from override" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from import" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from import" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l origin -d 'The zone\'s name, if the file does not state it' -r
@@ -147,8 +156,11 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l keys -d 'The zo
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l key -d 'Sign with this key file of BIND\'s instead; may be repeated' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -s a -l algorithm -d 'For new keys: ecdsap256sha256, ed25519 or rsasha256 [default: the first]' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l days -d 'How long the signatures last' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l serial -d 'Raise the serial above the file\'s and the last output\'s: increment, date or unixtime' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l nsec3 -d 'Use NSEC3, with no salt and no extra iterations'
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l opt-out -d 'Use NSEC3, and leave delegations without a DS out of it'
+complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l single-key -d 'For new keys: make one key that signs all'
+complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l other-signers -d 'Publish the file\'s DNSKEY, CDS and CDNSKEY records beside its own'
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand cache; and not __fish_seen_subcommand_from show flush" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand cache; and not __fish_seen_subcommand_from show flush" -f -a "show" -d 'Print each cached RRset and denial with its rank, its security and its origin'

@@ -1,5 +1,6 @@
 //! The real program, run as its users run it.
 
+mod chain;
 mod commands;
 mod configuration;
 mod docs;

@@ -5,9 +5,10 @@ use zonecut_wire::Rcode;
 
 use crate::harness::*;
 
-const KEYS: &str = "z.state/keys/a.keys";
+pub const DAY: u64 = 86_400;
+pub const KEYS: &str = "z.state/keys/a.keys";
 
-fn configure(folder: &Folder, keys: &str) {
+pub fn configure(folder: &Folder, keys: &str) {
     folder.write(
         "z.toml",
         format!(
@@ -17,7 +18,7 @@ fn configure(folder: &Folder, keys: &str) {
     );
 }
 
-fn start(keys: &str) -> (Folder, Server) {
+pub fn start(keys: &str) -> (Folder, Server) {
     let folder = Folder::new();
     configure(folder.zone("a", 1, "www A 192.0.2.1"), keys);
     let server = folder.serve("-c z.toml");
@@ -26,7 +27,7 @@ fn start(keys: &str) -> (Folder, Server) {
 
 /// The zone as it is served, which must be signed without a fault.
 #[track_caller]
-fn export(folder: &Folder) -> String {
+pub fn export(folder: &Folder) -> String {
     let text = folder.run("zone export a -c z.toml").out;
     let run = folder.write("export", &text).run("check export");
     assert!(
@@ -37,7 +38,7 @@ fn export(folder: &Folder) -> String {
     text
 }
 
-fn states(folder: &Folder) -> Vec<String> {
+pub fn states(folder: &Folder) -> Vec<String> {
     let status: serde_json::Value =
         serde_json::from_str(&folder.run("dnssec status --json -c z.toml").out).unwrap();
     let state = |key: &serde_json::Value| {
@@ -53,6 +54,27 @@ fn states(folder: &Folder) -> Vec<String> {
         .iter()
         .map(state)
         .collect()
+}
+
+/// Stops the server for so many days, by making each date that it has noted earlier.
+pub fn pass_days(folder: &Folder, server: Server, days: u64) -> Server {
+    folder.run("status -c z.toml");
+    drop(server);
+    for name in [KEYS, "z.state/trails/a.trail"] {
+        let text = fs::read_to_string(folder.path(name)).unwrap();
+        let word = |word: &str| {
+            let (head, date) = word.split_once(':').unwrap_or(("", word));
+            match date.parse::<u64>() {
+                Ok(date) if date > 1 << 30 => {
+                    format!("{head}{}{}", &":"[..head.len().min(1)], date - days * DAY)
+                }
+                _ => word.into(),
+            }
+        };
+        let line = |line: &str| Vec::from_iter(line.split(' ').map(word)).join(" ") + "\n";
+        folder.write(name, String::from_iter(text.lines().map(line)));
+    }
+    folder.serve("-c z.toml")
 }
 
 #[test]
@@ -121,7 +143,7 @@ fn keys_that_are_missing_or_damaged_are_never_replaced() {
     drop(server);
     for (damaged, cause) in [
         (Some(&keys[..200]), "cannot read the keys"),
-        (None, "is missing; restore it"),
+        (None, "is missing; restore the key file"),
     ] {
         fs::remove_file(folder.path(KEYS)).unwrap();
         damaged.map(|octets| folder.write(KEYS, octets));
@@ -185,18 +207,7 @@ fn a_ksk_roll_over_waits_for_caches_and_for_the_parent() {
     );
     assert_eq!(export(&folder).matches("RRSIG DNSKEY").count(), 2);
 
-    drop(server);
-    let keys = fs::read_to_string(folder.path(KEYS)).unwrap();
-    let until = keys
-        .split("published ")
-        .nth(1)
-        .unwrap()
-        .split(' ')
-        .next()
-        .unwrap();
-    let server = folder
-        .write(KEYS, keys.replace(until, "1"))
-        .serve("-c z.toml");
+    let server = pass_days(&folder, server, 1);
     assert!(states(&folder)[2] == "KSK ready" && server.ask("a CDS") != ds);
 
     let above = Folder::new();

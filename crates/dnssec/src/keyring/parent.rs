@@ -70,6 +70,24 @@ impl KeyRing {
         self.sum_up();
     }
 
+    /// The parent has the DS of just the keys that `is_named` picks. If those were thought to have
+    /// lost theirs, and no key that stays has one, the wait for the parent starts again.
+    pub fn correct_ds(&mut self, is_named: impl Fn(Dnskey<'_>) -> bool) {
+        let has_ds = |k: &ZoneKey| k.signs(true) && is_named(k.key.dnskey());
+        let is_done = !self.is_ending && self.keys.iter().any(|k| k.stays() && has_ds(k));
+        if is_done || !self.keys.iter().any(has_ds) {
+            return;
+        }
+        for k in &mut self.keys {
+            match has_ds(k) {
+                true => k.ds = Present.into(),
+                false if k.stays() && k.ds.is(Present) => k.ds = Coming.into(),
+                false => {}
+            }
+        }
+        self.sum_up();
+    }
+
     /// Asks the parent to remove every DS, or with `false` calls that off.
     pub fn set_ending(&mut self, is_ending: bool) {
         // Its DS may be at the parent, though nobody has asked for it.

@@ -30,6 +30,10 @@ impl<H: Host> Gate<H> {
         (self.sentry.get_or_insert_default()).recall(cx, self.zone.as_ref());
     }
 
+    pub fn ask_parent_again(&mut self) {
+        self.sentry.iter_mut().for_each(|sentry| sentry.ask_again());
+    }
+
     /// Whether there is a chain of trust to watch over, or a parent to ask for one.
     pub fn is_guarded(&self, cx: &Cx<'_, H>) -> bool {
         self.zone.as_ref().is_some_and(|zone| {

@@ -34,7 +34,7 @@ impl<H: Host> Life<H> {
             return self.confirm(cx, false);
         }
         // An answer from before this may not hold any more.
-        self.gate.sentry(cx).ask_again();
+        self.gate.ask_parent_again();
         self.change_keys(cx, |ring| {
             let is_sha1 = matches!(
                 ring.algorithm(),
@@ -70,6 +70,7 @@ impl<H: Host> Life<H> {
         if self.signing.is_some() || is_own {
             self.gate.recall(cx);
         }
+        self.gate.ask_parent_again();
         self.has_ended = false;
         // Keys that have ended must pass the gate first, if the last version was signed here.
         if self.signing.is_some()

@@ -79,8 +79,8 @@ impl Sentry {
         let made = signatures.and_then(|set| Rrsig::parse(set.data().next()?));
         let dates = &mut self.trail.dates;
         if let Some(made) = made.filter(|_| dates.millis.is_none()) {
-            let reached = u64::from(made.inception) + 3600 + dates.ahead;
-            dates.noted = dates.noted.max(reached);
+            let reached = u64::from(made.inception) + 3600;
+            dates.noted = (dates.noted.max(reached)).max((reached + dates.ahead).min(cx.unix()));
         }
     }
 
@@ -329,9 +329,11 @@ impl Sentry {
     }
 
     fn look<H: Host>(&mut self, cx: &Cx<'_, H>) {
+        let is_start = self.trail.dates.millis.is_none();
         let jump = self.trail.look(cx.host.now());
-        if jump != 0 && self.is_own {
-            self.stored = None;
+        self.stored = self.stored.filter(|_| jump == 0);
+        // A step forward at the start is only the guess that an earlier one has been undone.
+        if self.is_own && (jump < 0 || jump > 0 && !is_start) {
             let way = if jump > 0 { "forward" } else { "back" };
             let text = format!(
                 "the date has jumped {way} by {} seconds; until {}, signatures are made to hold by the old date too",

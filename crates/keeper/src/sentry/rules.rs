@@ -46,7 +46,7 @@ impl Trail {
         if self.is_mended_by(new) || maker == Maker::Other && self.is_insecure() {
             return Ok(());
         }
-        let anchors = self.all(Kind::Ds).chain(self.all(Kind::Asked));
+        let anchors = self.all(Kind::Asked).chain(self.all(Kind::Ds));
         let is_lost = |anchor: &Set| anchor.meets(old) && !anchor.meets(entries);
         worst(anchors, is_lost, Cause::Ds, |anchor| {
             format!("{}, but {entries} would sign the DNSKEY set", had(anchor))

@@ -168,6 +168,13 @@ impl Trail {
         is_new
     }
 
+    /// Tells keys which of them the parent has a DS for, as far as that is known.
+    pub(crate) fn correct(&self, ring: &mut KeyRing) {
+        for ds in self.current(Kind::Ds) {
+            ring.correct_ds(|key| ds.ids.contains(&KeyId::of(key)));
+        }
+    }
+
     /// Of the past entries for the same keys, the one that lasts longest will do.
     fn tidy(&mut self) {
         let mut all = std::mem::take(&mut self.entries);

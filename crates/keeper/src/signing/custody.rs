@@ -11,6 +11,7 @@ use crate::Attempt;
 use crate::context::Cx;
 use crate::gate::Gate;
 use crate::host::{Host, Level};
+use crate::ledger::Tie;
 use crate::sentry::{Breach, Maker, Shape, refuse};
 
 pub struct Custody {
@@ -71,7 +72,8 @@ impl Custody {
         let own = live
             .as_ref()
             .filter(|live| gate.is_made() && live.is_signed());
-        let is_latest = !gate.is_overtaken();
+        // A file that another tool has signed may be older than the keys.
+        let is_latest = !gate.is_overtaken() && (gate.is_made() || gate.tie() == Tie::Copy);
         let source = source.or(live.as_ref().filter(|_| own.is_none()));
         let sentry = gate.sentry(cx);
         let setting = Setting {
@@ -106,7 +108,7 @@ impl Custody {
             self.keys = Keys::Untried(ring.clone());
         }
         shown.map_err(|breach| unfit(cx, breach))?;
-        let published = own.filter(|_| is_latest && ring.has_signed());
+        let published = live.as_ref().filter(|live| is_latest && live.is_signed());
         if let Some(keys) = published.and_then(|live| live.apex().rrset(Rtype::DNSKEY)) {
             reconcile(cx, &mut ring, keys);
         }

@@ -169,6 +169,7 @@ impl Signing {
                 return Ok(());
             };
             let mut ring = self.held().ok_or(UNSIGNED)?.clone();
+            gate.sentry(cx).trail().correct(&mut ring);
             ring.advance(cx.unix());
             // The zone is kept signed with the keys as they are, whatever holds them up.
             held = self

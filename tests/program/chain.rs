@@ -1,0 +1,481 @@
+//! The gate that keeps a chain of trust whole, and the ways into and out of a signed zone.
+
+use std::fs;
+
+use zonecut_wire::Rcode;
+
+use crate::harness::*;
+use crate::operating::get;
+use crate::signing::{DAY, KEYS, configure, export, pass_days, start, states};
+
+const METRICS: &str = "metrics = \"127.0.0.1:0\"\n";
+
+#[track_caller]
+fn dnssec(folder: &Folder, command: &str) -> String {
+    let run = folder.run(&format!("dnssec {command} a -c z.toml"));
+    assert_eq!(run.status, 0, "{run:?}");
+    run.out
+}
+
+fn status(folder: &Folder) -> String {
+    folder.run("status -c z.toml").out
+}
+
+/// The algorithms of the DNSKEY set, of the signatures on `www`, and of the CDS set.
+fn algorithms(folder: &Folder) -> [String; 3] {
+    let text = folder.run("zone export a -c z.toml").out;
+    [
+        ("a. 3600 IN DNSKEY", 6),
+        ("www.a. 60 IN RRSIG A", 5),
+        ("a. 3600 IN CDS", 5),
+    ]
+    .map(|(start, at)| {
+        let lines = text.lines().filter(|line| line.starts_with(start));
+        let mut all = Vec::from_iter(lines.map(|line| line.split(' ').nth(at).unwrap()));
+        all.sort();
+        all.dedup();
+        all.join(" ")
+    })
+}
+
+/// A zone that `zonecut sign` has signed, and a configuration that serves that.
+fn presigned(options: &str, more: &str) -> Folder {
+    let folder = Folder::new();
+    let sign = format!("sign a.zone -o signed {options}");
+    assert_eq!(
+        folder
+            .zone("a", 1, "www A 192.0.2.1")
+            .run(sign.trim())
+            .status,
+        0
+    );
+    folder.write(
+        "z.toml",
+        format!("{SERVER}{METRICS}[[zone]]\nname = \"a\"\nfile = \"signed\"\n{more}"),
+    );
+    folder
+}
+
+#[test]
+fn rfc6781_4_1_4_an_algorithm_comes_with_its_signatures_and_goes_with_its_keys() {
+    let (folder, mut server) = start("sign = true");
+    dnssec(&folder, "confirm");
+    configure(&folder, "sign = true\nsign-algorithm = \"ed25519\"");
+    folder.run("reload -c z.toml");
+    assert!(status(&folder).contains("zonecut dnssec roll a"));
+    dnssec(&folder, "roll");
+    for (step, wanted) in [
+        ["13", "13 15", "13"],
+        ["13 15", "13 15", "13"],
+        ["13 15", "13 15", "15"],
+        ["13 15", "13 15", "15"],
+        ["15", "13 15", "15"],
+        ["15", "15", "15"],
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        assert_eq!(algorithms(&folder), wanted, "{step}");
+        if step == 3 {
+            dnssec(&folder, "confirm");
+        }
+        server = pass_days(&folder, server, 3);
+    }
+    assert_eq!(states(&folder), ["KSK active", "ZSK active"]);
+    assert!(status(&folder).ends_with("serving\n") && export(&folder).contains("DNSKEY 257 3 15"));
+}
+
+#[test]
+fn an_algorithm_roll_over_is_called_off_by_rolling_back() {
+    let (folder, mut server) = start("sign = true");
+    let keys = server.ask("a DNSKEY");
+    dnssec(&folder, "confirm");
+    for algorithm in ["ed25519", "ecdsap256sha256"] {
+        configure(
+            &folder,
+            &format!("sign = true\nsign-algorithm = \"{algorithm}\""),
+        );
+        folder.run("reload -c z.toml");
+        dnssec(&folder, "roll");
+        server = pass_days(&folder, server, 3);
+    }
+    server = pass_days(&folder, server, 3);
+    assert_eq!(
+        (algorithms(&folder), server.ask("a DNSKEY")),
+        (["13"; 3].map(String::from), keys)
+    );
+}
+
+#[test]
+fn a_zsk_is_replaced_on_demand_and_a_single_key_takes_over() {
+    let (folder, mut server) = start("sign = true");
+    let ds = server.ask("a CDS");
+    dnssec(&folder, "roll --zsk");
+    assert_eq!(
+        states(&folder),
+        ["KSK ready", "ZSK active", "ZSK published"]
+    );
+    server = pass_days(&folder, server, 1);
+    assert!(dnssec(&folder, "status").contains("it is removed"));
+    configure(&folder, "sign = true\nsingle-key = true");
+    server = pass_days(&folder, server, 1);
+    dnssec(&folder, "roll");
+    assert!(
+        folder
+            .run("dnssec roll a --zsk -c z.toml")
+            .err
+            .contains("single key")
+    );
+    assert_eq!(
+        states(&folder),
+        ["CSK active", "ZSK retired", "CSK published"]
+    );
+    assert_eq!(server.ask("a CDS"), ds);
+
+    let (folder, server) = start("sign = true\nsingle-key = true");
+    assert!(!server.ask("a DNSKEY").contains(',') && export(&folder).contains("RRSIG A "));
+}
+
+#[test]
+fn rfc8078_going_insecure_waits_for_the_parent_and_for_caches() {
+    let (folder, mut server) = start("sign = true");
+    let ds = server.ask("a CDS");
+    dnssec(&folder, "confirm");
+    dnssec(&folder, "unsign");
+    assert_eq!(
+        [server.ask("a CDS"), server.ask("a CDNSKEY")],
+        ["0 0 0 00", "0 3 0 AA=="]
+    );
+    dnssec(&folder, "unsign --cancel");
+    assert_eq!(server.ask("a CDS"), ds);
+
+    dnssec(&folder, "unsign");
+    server = pass_days(&folder, server, 9);
+    dnssec(&folder, "confirm");
+    server = pass_days(&folder, server, 1);
+    let (signed, serial) = (fs::read(folder.path(KEYS)).unwrap(), server.serial("a"));
+    export(&folder);
+    server = pass_days(&folder, server, 2);
+    server = pass_days(&folder, server, 0);
+    assert!(server.ask("a DNSKEY") == "NOERROR" && server.serial("a") > serial);
+    assert!(status(&folder).contains("has gone insecure"));
+    assert_eq!(server.update("a", "+ new TXT t"), Rcode::NOERROR);
+
+    dnssec(&folder, "unsign --cancel");
+    assert!(export(&folder).contains("new.a. 60 IN RRSIG TXT") && server.ask("a CDS") != ds);
+    drop(server);
+    let server = folder.write(KEYS, signed).serve("-c z.toml");
+    assert!(
+        server.ask("a DNSKEY") != "NOERROR"
+            && status(&folder).contains("would make the zone bogus")
+    );
+}
+
+#[test]
+fn keys_from_a_backup_without_the_ksk_are_refused_until_mended_or_overridden() {
+    let (folder, mut server) = start("sign = true");
+    dnssec(&folder, "confirm");
+    let (old, old_keys) = (fs::read(folder.path(KEYS)).unwrap(), server.ask("a DNSKEY"));
+    dnssec(&folder, "roll");
+    server = pass_days(&folder, server, 3);
+    dnssec(&folder, "confirm");
+    server = pass_days(&folder, server, 3);
+    let (good, text) = (fs::read(folder.path(KEYS)).unwrap(), export(&folder));
+    assert!(
+        folder
+            .run("dnssec override a -c z.toml")
+            .err
+            .contains("nothing is held back")
+    );
+    drop(server);
+
+    assert!(
+        folder
+            .write(KEYS, &old)
+            .run("check -c z.toml")
+            .err
+            .contains("error[cannot-sign]")
+    );
+    let server = folder.serve("-c z.toml");
+    server.await_log("has had the DS of key");
+    assert_eq!(
+        (export(&folder), server.update("a", "+ x TXT t")),
+        (text, Rcode::SERVFAIL)
+    );
+    assert_eq!(folder.write(KEYS, &good).run("reload -c z.toml").status, 0);
+    assert!(status(&folder).ends_with("serving\n"));
+
+    drop(server);
+    let server = folder.write(KEYS, &old).serve("-c z.toml");
+    dnssec(&folder, "override");
+    assert!(server.ask("a DNSKEY") == old_keys && status(&folder).ends_with("serving\n"));
+}
+
+#[test]
+fn keys_from_a_backup_without_the_zsk_go_on_from_what_is_published() {
+    let (folder, mut server) = start("sign = true");
+    server = pass_days(&folder, server, 1);
+    let old = fs::read(folder.path(KEYS)).unwrap();
+    dnssec(&folder, "roll --zsk");
+    for _ in 0..2 {
+        server = pass_days(&folder, server, 1);
+    }
+    let keys = server.ask("a DNSKEY");
+    drop(server);
+    let server = folder.write(KEYS, old).serve("-c z.toml");
+    server.await_log("may be from a backup");
+    assert_eq!(server.update("a", "+ x TXT t"), Rcode::NOERROR);
+    let (text, ds) = (export(&folder), server.ask("a CDS"));
+    let signature = text
+        .lines()
+        .find(|line| line.starts_with("x.a. 60 IN RRSIG TXT"));
+    assert_eq!(signature.unwrap().split(' ').nth(10), ds.split(' ').next());
+    assert!(keys.split(", ").all(|key| text.contains(key)));
+}
+
+#[test]
+fn a_presigned_file_that_would_be_bogus_is_refused() {
+    let folder = presigned("", "");
+    let (server, good) = (
+        folder.serve("-c z.toml"),
+        fs::read_to_string(folder.path("signed")).unwrap(),
+    );
+    let others = folder
+        .run("sign a.zone -o - --keys others --serial increment")
+        .out;
+    for (text, cause) in [
+        (good.replace("192.0.2.1", "192.0.2.2"), "bad-signatures"),
+        (good.clone() + "new.a. 60 IN TXT t\n", "bad-signatures"),
+        (zone_text("a", 9, ""), "unsigned"),
+        (others, "ds-mismatch"),
+    ] {
+        let run = folder.write("signed", text).run("reload -c z.toml");
+        assert!(
+            run.status == 1 && run.out.contains("would make the zone bogus"),
+            "{run:?}"
+        );
+        assert!(server.ask("www.a A") == "192.0.2.1" && server.serial("a") == 1);
+        let label = format!("zone_dnssec_problem{{zone=\"a.\",cause=\"{cause}\",mend=");
+        assert!(get(&server, "/metrics").contains(&label), "{cause}");
+    }
+    dnssec(&folder, "override");
+    assert!(server.serial("a") == 2 && !get(&server, "/metrics").contains("cause="));
+    // The override was for one version.
+    assert_eq!(
+        folder.write("signed", good).run("reload -c z.toml").status,
+        1
+    );
+}
+
+#[test]
+fn a_zone_whose_parent_has_another_ds_is_reported_and_can_be_mended() {
+    let folder = presigned("", "[[zone]]\nname = \".\"\nfile = \"root\"");
+    let others = folder.run("sign a.zone -o - --keys others --serial increment");
+    let ds = others.err.lines().last().unwrap();
+    folder.write(
+        "root",
+        format!(". 60 SOA a. h. 1 1 1 1 1\n NS a.\na NS ns.net.\n{ds}\n"),
+    );
+    let server = folder.serve("-c z.toml");
+    server.await_log("the zone is bogus: the parent's DS");
+    assert_eq!(
+        folder
+            .write("signed", others.out)
+            .run("reload -c z.toml")
+            .status,
+        0
+    );
+    eventually(|| !status(&folder).contains("bogus"));
+}
+
+#[test]
+fn signatures_that_have_expired_or_soon_will_are_reported() {
+    let folder = presigned("", "");
+    let good = fs::read_to_string(folder.path("signed")).unwrap();
+    let line = good
+        .lines()
+        .find(|line| line.starts_with("www.a. 60 IN RRSIG A"))
+        .unwrap();
+    let words = Vec::from_iter(line.split(' '));
+    let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
+    for (from, until, cause) in [
+        (0, 30, "expired"),
+        (0, 41, "expiring"),
+        (41, 70, "not-yet-valid"),
+    ] {
+        let [from, until] = [from, until].map(|day| now - 40 * DAY + day * DAY);
+        let aged = line.replace(&words[8..10].join(" "), &format!("{until} {from}"));
+        let server = folder
+            .write("signed", good.replace(line, &aged))
+            .serve("-c z.toml");
+        server.await_log("bogus: it has signatures that");
+        eventually(|| get(&server, "/metrics").contains(&format!("cause=\"{cause}\"")));
+        assert!(status(&folder).contains("bogus") && server.ask("www.a A") == "192.0.2.1");
+        assert_eq!(
+            folder.write("signed", &good).run("reload -c z.toml").status,
+            0
+        );
+        assert!(!status(&folder).contains("bogus"));
+    }
+}
+
+#[test]
+fn rfc8901_the_keys_of_another_signer_are_published_or_named() {
+    let (_theirs, other) = start("sign = true");
+    let lines = |rtype| {
+        other
+            .ask(&format!("a {rtype}"))
+            .split(", ")
+            .map(|data| format!("@ {rtype} {data}\n"))
+            .collect::<String>()
+    };
+    let (folder, mut server) = start("sign = true");
+    let own = server.ask("a CDS");
+    folder.zone("a", 2, &format!("www A 192.0.2.1\n{}", lines("DNSKEY")));
+    assert!(
+        folder
+            .run("check -c z.toml")
+            .err
+            .contains("warning[dropped-records]")
+    );
+    assert!(
+        folder
+            .run("reload -c z.toml")
+            .err
+            .contains("2 of its DNSKEY records will not be published")
+    );
+
+    configure(&folder, "sign = true\nother-signers = true");
+    assert_eq!(folder.run("reload -c z.toml").err, "");
+    let (keys, cds) = (server.ask("a DNSKEY"), server.ask("a CDS"));
+    assert!(
+        other
+            .ask("a DNSKEY")
+            .split(", ")
+            .all(|key| keys.contains(key))
+    );
+    assert!(cds.contains(&own) && cds.contains(&other.ask("a CDS")));
+
+    // A new ZSK signs only once the other signer publishes it.
+    assert_eq!(
+        dnssec(&folder, "roll --zsk")
+            .matches("for the other signers")
+            .count(),
+        3
+    );
+    server = pass_days(&folder, server, 9);
+    assert_eq!(states(&folder)[2], "ZSK published");
+    dnssec(&folder, "confirm --other-signers");
+    server = pass_days(&folder, server, 1);
+    assert_eq!(states(&folder)[2], "ZSK active");
+
+    folder.zone("a", 3, "").run("reload -c z.toml");
+    assert_eq!(server.ask("a CDS"), own);
+}
+
+#[test]
+fn signatures_last_as_configured_and_longer_times_draw_a_warning() {
+    let (folder, _server) = start("sign = true\nsignature-days = 1\nzsk-days = 0");
+    let run = folder
+        .zone("a", 2, "www 50000 A 192.0.2.1")
+        .run("check -c z.toml");
+    for code in ["ttl", "expire"] {
+        assert!(
+            run.err
+                .contains(&format!("warning[{code}-outlasts-signatures]")),
+            "{}",
+            run.err
+        );
+    }
+    assert_eq!(
+        folder
+            .run("reload -c z.toml")
+            .err
+            .matches("longer than the 43200 seconds")
+            .count(),
+        2
+    );
+    assert!(
+        !dnssec(&folder, "status").contains("its roll-over starts")
+            && !status(&folder).contains("bogus")
+    );
+    let text = folder.run("zone export a -c z.toml").out;
+    let run = folder.write("export", text).run("check export");
+    assert!(run.err.contains("signature-expiring") && !run.err.contains("signature-time"));
+}
+
+#[test]
+fn signing_a_file_can_raise_its_serial_each_time() {
+    let folder = presigned("--serial increment", "");
+    assert!(
+        folder
+            .run("sign a.zone -o signed --serial increment")
+            .err
+            .contains("serial 3")
+    );
+    assert!(
+        folder
+            .zone("a", 50, "")
+            .run("sign a.zone -o signed --serial increment")
+            .err
+            .contains("serial 51")
+    );
+    assert!(
+        folder
+            .run("sign a.zone -o signed --serial date")
+            .err
+            .contains("serial 20")
+    );
+}
+
+#[test]
+fn check_fails_for_each_zone_that_the_server_would_not_serve() {
+    let fails = |folder: &Folder, code: &str| {
+        let run = folder.run("check -c z.toml");
+        assert!(
+            run.status == 1 && run.err.contains(&format!("error[{code}]")),
+            "{run:?}"
+        );
+    };
+    fails(&presigned("", "sign = true"), "cannot-sign");
+    fails(
+        Folder::new().write("z.toml", "[[zone]]\nname = \"a\"\nstored = true"),
+        "not-stored",
+    );
+
+    let (folder, server) = start("sign = true");
+    eventually(|| folder.path("z.state/trails/a.trail").exists());
+    assert_eq!(folder.run("check -c z.toml").status, 0);
+    drop(server);
+    assert_eq!(folder.run("check -c z.toml").status, 0);
+    fails(folder.write(KEYS, "noise"), "cannot-sign");
+    fs::remove_file(folder.path(KEYS)).unwrap();
+    fails(&folder, "cannot-sign");
+    configure(&folder, "");
+    fails(folder.write("z.state/store/mark", ""), "not-stored");
+}
+
+#[test]
+fn a_signing_secondary_takes_no_earlier_version_after_a_restart() {
+    let serve = |serial| {
+        let folder = Folder::new();
+        configure(folder.zone("a", serial, &format!("www TXT v{serial}")), "");
+        (folder.serve("-c z.toml"), folder)
+    };
+    let (folder, [(fresh, _kept), (stale, _too)]) = (Folder::new(), [20, 10].map(serve));
+    for primary in [&fresh, &stale] {
+        let table = format!(
+            "[[zone]]\nname = \"a\"\nprimaries = [\"{}\"]\nsign = true\n",
+            primary.address
+        );
+        let server = folder
+            .write("z.toml", format!("{SERVER}{table}"))
+            .serve("-c z.toml");
+        server.await_log(if primary.address == fresh.address {
+            "by AXFR"
+        } else {
+            "not later than ours"
+        });
+        server.await_answer("www.a TXT", "\"v20\"");
+    }
+}
