@@ -32,7 +32,7 @@ pub struct Sign {
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
 
-    /// Sign with this key file of BIND's instead; may be repeated
+    /// Sign instead with BIND's or Knot's keys, as `dnssec import` takes them; may be repeated
     #[arg(long, value_name = "KEYFILE", conflicts_with_all = ["keys", "algorithm"])]
     key: Vec<PathBuf>,
 

@@ -21,6 +21,15 @@ fn status(folder: &Folder) -> String {
     folder.run("status -c z.toml").out
 }
 
+#[track_caller]
+fn assert_calm(folder: &Folder) {
+    let text = status(folder);
+    assert!(
+        text.contains("serving") && !text.contains("bogus"),
+        "{text}"
+    );
+}
+
 /// The algorithms of the DNSKEY set, of the signatures on `www`, and of the CDS set.
 fn algorithms(folder: &Folder) -> [String; 3] {
     let text = folder.run("zone export a -c z.toml").out;
@@ -203,7 +212,7 @@ fn keys_from_a_backup_without_the_ksk_are_refused_until_mended_or_overridden() {
         (text, Rcode::SERVFAIL)
     );
     assert_eq!(folder.write(KEYS, &good).run("reload -c z.toml").status, 0);
-    assert!(status(&folder).ends_with("serving\n"));
+    assert_calm(&folder);
 
     drop(server);
     let server = folder.write(KEYS, &old).serve("-c z.toml");

@@ -52,7 +52,7 @@ impl Problems {
     /// Notes that these words, which are on their way into a problem, are about the chain of trust.
     pub fn blame(&mut self, cause: Cause, text: &str) {
         let mut all = std::mem::take(&mut self.1.get_or_insert_default().0);
-        all.retain(|known| known.1 != text && self.has_words(&known.1));
+        all.retain(|known| known.0 != cause || known.1 != text && self.has_words(&known.1));
         all.push((cause, text.into()));
         self.1 = Some(Blame(all).into());
     }

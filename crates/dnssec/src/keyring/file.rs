@@ -82,8 +82,7 @@ impl KeyRing {
                 _ if !has_room => Err("it is one too many"),
                 ("1", 3.., ["key", rest @ ..]) => read_staged(rest).map(|key| staged.push(key)),
                 ("2", 4.., ["key", rest @ ..]) => read_key(rest).map(|key| ring.keys.push(key)),
-                ("2", 4.., ["other", rtype, data]) => meaning(&TYPES, rtype)
-                    .and_then(|rtype| Ok(ring.others.push((rtype, decode(data)?.into())))),
+                ("2", 4.., ["other", rtype, data]) => ring.read_other(rtype, data),
                 _ => Err(DAMAGED),
             };
             result.map_err(|cause| format!("line {number} cannot be used: {cause}"))?;
@@ -95,6 +94,12 @@ impl KeyRing {
     fn read_ttls(&mut self, own: &str, foreign: &str) -> Parsed<()> {
         let ttl = |text: &str| text.parse().ok().filter(|&ttl| ttl <= MAX_TTL);
         (self.max_ttl, self.foreign_ttl) = ttl(own).zip(ttl(foreign)).ok_or(DAMAGED)?;
+        Ok(())
+    }
+
+    fn read_other(&mut self, rtype: &str, data: &str) -> Parsed<()> {
+        self.others
+            .push((meaning(&TYPES, rtype)?, decode(data)?.into()));
         Ok(())
     }
 

@@ -13,7 +13,7 @@ use zonecut_wire::{Name, Rtype, Ttl};
 use zonecut_zonefile::ZoneFile;
 
 use super::bind_fields::{Date, Fields};
-use super::{Found, MAX_LISTED, REVOKED, SETTLING, WRONG_FLAG, fading};
+use super::{AHEAD, Found, MAX_LISTED, REVOKED, SETTLING, SKEW, WRONG_FLAG, fading};
 
 const ENDINGS: [&str; 3] = ["key", "private", "state"];
 
@@ -63,6 +63,11 @@ pub fn read(
             if !given.insert((dnskey.tag(), files.dnskey.clone())) {
                 return Ok(());
             }
+            let created = files.private.date("Created")?;
+            ensure!(
+                created.is_none_or(|date| date <= Date::of(now + SKEW)),
+                AHEAD
+            );
             let verdict = match &files.state {
                 _ if dnskey.has(Dnskey::REVOKED) => Err(REVOKED),
                 Some(state) => by_states(state, dnskey, now)?,

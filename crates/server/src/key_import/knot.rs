@@ -12,7 +12,7 @@ use zonecut_wire::Name;
 
 use super::listing::Timer::{self, *};
 use super::listing::{Listed, Listing};
-use super::{Found, REVOKED, SETTLING, WRONG_FLAG, bind, fading, keymgr};
+use super::{AHEAD, Found, REVOKED, SETTLING, SKEW, WRONG_FLAG, bind, fading, keymgr};
 use crate::key_files::text;
 
 /// Where the keys are.
@@ -72,6 +72,10 @@ pub fn read(
     let mut keys = Vec::new();
     for listed in &listing.keys {
         let name = format!("Knot's key {} (tag {})", listed.id, listed.tag);
+        ensure!(
+            listed.created.is_none_or(|time| time <= now + SKEW),
+            "cannot use {name}: {AHEAD}"
+        );
         if let Some(reason) = reason_to_leave_out(listed, now) {
             notes.push(format!("{name} is left out: {reason}"));
             continue;

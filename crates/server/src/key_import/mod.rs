@@ -23,6 +23,10 @@ const MAX_LISTED: usize = 1000;
 /// Dates do not tell when caches have a change, so it counts as new for this many seconds.
 const SETTLING: u64 = 2 * 86_400;
 
+/// By a clock that is behind the signer's, keys that are in use would seem not to be yet.
+const SKEW: u64 = 600;
+const AHEAD: &str = "it was made later than it is now; correct this machine's clock";
+
 pub struct Imported {
     pub ring: KeyRing,
     /// Each key that was left out or goes another way than it would have, and why.

@@ -402,3 +402,9 @@ fn knots_keys_must_fit_the_listing() {
     keys.assert_refused(&format!("(tag {tag}): `"));
     keys.assert_refused("in an HSM");
 }
+
+#[test]
+fn keys_from_the_future_show_that_the_clock_is_wrong() {
+    with_dates("KSK 15; ZSK 15 Created=+1 Activate=+1").assert_refused("this machine's clock");
+    with_timers("CSK 15 active=-9; CSK 15 created=+1").assert_refused("this machine's clock");
+}

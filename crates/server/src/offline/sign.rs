@@ -24,7 +24,7 @@ pub struct Signing<'a> {
     /// With `-`, nothing is written.
     pub output: Option<&'a Path>,
     pub keys: Option<&'a Path>,
-    /// BIND's key files. If there are any, they are used and `keys` is not.
+    /// BIND's or Knot's keys. If there are any, they are used and `keys` is not.
     pub bind_keys: &'a [PathBuf],
     /// For new keys.
     pub algorithm: Option<Algorithm>,
