@@ -9,6 +9,8 @@
 
 mod book;
 mod chain;
+mod restore;
+mod tidy;
 mod vault;
 
 use std::sync::Arc;
@@ -21,12 +23,10 @@ use zonecut_zone::{ChangeSet, Delta, History, Zone};
 use self::book::Book;
 use self::vault::Vault;
 use crate::context::Cx;
-use crate::errand::{Errand, Job, Report};
-use crate::host::{Host, Journal, Stored};
+use crate::host::Host;
 use crate::ledger::{Mark, Tie};
-use crate::problems::Topic;
 use crate::sentry::Sentry;
-use crate::tidying::{self, Run, Tidying};
+use crate::tidying::Tidying;
 use crate::{Attempt, explain, serial};
 
 /// A version that wants to become current.
@@ -274,57 +274,6 @@ impl<H: Host> Gate<H> {
         Ok(())
     }
 
-    /// Takes what the ledger says of the versions before this process.
-    pub fn open(&mut self, cx: &Cx<'_, H>) {
-        if let Some(ledger) = cx.shelf.take_ledger(cx.id) {
-            (self.is_made, self.tie) = (ledger.is_made, ledger.tie);
-            self.book = Book::with(ledger);
-        }
-    }
-
-    /// Makes a stored version current. It need not be the one that was last published.
-    pub fn restore(&mut self, cx: &mut Cx<'_, H>, journal: H::Journal, stored: Stored) {
-        let Stored {
-            live,
-            source,
-            history,
-        } = stored;
-        // A crash can part a tie from the file that it was noted for.
-        let is_untied = |source| {
-            matches!(self.tie, Tie::File | Tie::Copy) && !serial::has_same_data(&live, source)
-        };
-        if !self.book.recognises(&live) || source.as_ref().is_some_and(is_untied) {
-            (self.is_made, self.tie) = match &source {
-                Some(source) => standing(&live, source, &history, self.tie),
-                None => (self.is_made && self.tie == Tie::Copy, Tie::Copy),
-            };
-        }
-        self.offered = history.clone();
-        if let Some(ledger) = self.book.ledger().filter(|ledger| ledger.has_doubts()) {
-            let sound = history
-                .iter()
-                .rev()
-                .take_while(|delta| !ledger.is_in_doubt(delta.from));
-            self.offered = History::default();
-            for delta in Vec::from_iter(sound).into_iter().rev() {
-                self.offered
-                    .push(Arc::new(delta.clone()), cx.config.history_size);
-            }
-        }
-        self.set(live);
-        self.pass(cx, None);
-        (self.history, self.tidying) = (history, Tidying::Idle);
-        self.vault = Vault::with(journal);
-        if !self.book.is_current() {
-            self.offered = History::default();
-        }
-    }
-
-    /// Takes the journal of a copy that has been fetched again since.
-    pub fn adopt(&mut self, journal: H::Journal) {
-        self.vault = Vault::behind(journal);
-    }
-
     /// Without a journal the zone is what its file makes, so `source` is the current file.
     pub fn start_journal(&mut self, cx: &Cx<'_, H>, source: &Zone) -> Attempt {
         match self.journal() {
@@ -402,23 +351,6 @@ impl<H: Host> Gate<H> {
         self.book.tick(cx);
     }
 
-    /// Starts or plans the folding in of changes.
-    pub fn tidy(&mut self, cx: &Cx<'_, H>) {
-        let Some(zone) = &self.zone else {
-            return;
-        };
-        let journal = self.vault.journal().filter(|_| !self.vault.is_behind());
-        let wants_image = journal.is_some_and(Journal::wants_image);
-        if self.tidying.is_due(zone, wants_image, cx.millis()) {
-            let zone = zone.clone();
-            self.tidying = Tidying::Running(Box::new(Run {
-                ticket: cx.start(Job::Tidy { zone, wants_image }),
-                position: journal.map_or(0, Journal::position),
-                missed: Vec::new(),
-            }));
-        }
-    }
-
     pub fn due(&self) -> Option<u64> {
         let is_untidy = self
             .zone
@@ -429,32 +361,6 @@ impl<H: Host> Gate<H> {
             .into_iter()
             .flatten()
             .min()
-    }
-
-    /// Puts the compacted zone in the place of the current one, which has the same records.
-    pub fn hear_tidying(&mut self, cx: &mut Cx<'_, H>, errand: &Errand, report: Report<H::Image>) {
-        let run = match std::mem::take(&mut self.tidying) {
-            Tidying::Running(run) if errand.is(&run.ticket) => run,
-            other => return self.tidying = other,
-        };
-        let result = match report {
-            Report::Tidied(zone, image) => {
-                let mut missed = run.missed.iter();
-                let zone = missed.try_fold(zone, |zone, delta| zone.apply(&delta.changes()));
-                zone.map_err(explain).and_then(|zone| {
-                    self.set(zone);
-                    image.map_or(Ok(()), |image| {
-                        self.vault
-                            .rebase(cx, image, run.position, self.history.len())
-                    })
-                })
-            }
-            other => Err(other.into_failure().cause),
-        };
-        if let Err(cause) = result {
-            cx.complain(Topic::Store, &cause);
-            self.tidying = Tidying::Resting(cx.millis() + tidying::DELAY);
-        }
     }
 
     /// Hands all that is kept back, for whichever zone of this name comes next.
@@ -480,22 +386,6 @@ impl<H: Host> Gate<H> {
             }
         }
     }
-}
-
-/// Whether the serial of a stored version was made here, and its tie, where no ledger says so.
-/// In doubt it has updates, since those must not be lost.
-fn standing(live: &Zone, source: &Zone, history: &History, noted: Tie) -> (bool, Tie) {
-    let has = |word| history.iter().any(|delta| delta.cause.starts_with(word));
-    let tie = match noted {
-        _ if serial::has_same_data(live, source) => Tie::File,
-        Tie::Updated => noted,
-        _ if has("update") => Tie::Updated,
-        Tie::RolledBack => noted,
-        _ if has("rollback") => Tie::RolledBack,
-        _ => Tie::Updated,
-    };
-    let facts = |zone: &Zone| (zone.soa().serial, zone.is_signed());
-    (facts(live) != facts(source), tie)
 }
 
 /// The kind of journal that a version is kept in.

@@ -3,7 +3,9 @@
 
 mod breach;
 mod dates;
+mod ds;
 mod parent;
+mod report;
 mod rules;
 mod shape;
 mod trail;
@@ -11,8 +13,8 @@ mod trail;
 use std::sync::Arc;
 
 use zonecut_config::words;
-use zonecut_dnssec::{KeyRing, Presence, Rrsig};
-use zonecut_wire::{FoldedName, Record, RecordBuf, Rtype};
+use zonecut_dnssec::Rrsig;
+use zonecut_wire::{FoldedName, Record, Rtype};
 use zonecut_zone::{Delta, Fault, Zone, audit_change};
 
 pub use self::breach::{Breach, Cause, Causes};
@@ -20,28 +22,19 @@ pub use self::parent::Sighting;
 use self::parent::Watch;
 pub use self::rules::Maker;
 pub use self::shape::Shape;
-use self::shape::{KeyId, Kind, Set, Span, keys_of};
+use self::shape::{Kind, Set, Span};
 pub use self::trail::Trail;
-use self::trail::{PROPAGATION, UNKNOWN_TTL};
 use crate::Attempt;
 use crate::context::Cx;
-use crate::errand::{Errand, Report};
 use crate::host::{Host, Level, Time};
-use crate::problems::Topic;
 
 /// The command that every refusal names.
 pub const OVERRIDE: &str = "zonecut dnssec override";
 
 const DAY: u32 = 86_400;
 
-/// Signatures with less than this left, or a quarter of their life if that is less, are reported.
-const SOON: u32 = 3 * DAY;
-
-/// In milliseconds: how long an override waits for a version, how often a zone that has a fault and
-/// keeps changing is looked through, and how often one that has none.
+/// How many milliseconds an override waits for a version.
 const GRACE: u64 = 600_000;
-const RESCAN: u64 = 5000;
-const ROUTINE: u64 = 3_600_000;
 
 /// Only a zone that is signed, has been, or has `parent-servers` needs one.
 #[derive(Default)]
@@ -183,104 +176,6 @@ impl Sentry {
         self.overridden.is_some_and(|until| cx.millis() < until)
     }
 
-    /// Has the parent asked again now, and forgets an answer that is on its way.
-    pub fn ask_again(&mut self) {
-        self.watch = Watch::default();
-    }
-
-    /// Asks the parent if that is due, and gives what it has if it is served here.
-    pub fn watch<H: Host>(&mut self, cx: &mut Cx<'_, H>, is_eager: bool) -> Option<Sighting> {
-        self.watch.tick(cx, is_eager)
-    }
-
-    pub fn hear<H: Host>(
-        &mut self,
-        cx: &mut Cx<'_, H>,
-        errand: &Errand,
-        report: Report<H::Image>,
-    ) -> Option<Sighting> {
-        self.watch.hear(cx, errand, report)
-    }
-
-    /// Takes the DS records that the parent's servers have.
-    pub fn note_seen<H: Host>(&mut self, cx: &Cx<'_, H>, zone: &Zone, sighting: &Sighting) {
-        let keys = keys_of(zone);
-        let set = |records: &Vec<RecordBuf>| {
-            let ttl = records.iter().map(|record| record.ttl.seconds()).max();
-            let data = records.iter().map(|record| &*record.data);
-            Set::of_digests(Kind::Ds, zone.origin(), (data, ttl.unwrap_or(0)), &keys)
-        };
-        let sets = Vec::from_iter(sighting.iter().map(set));
-        let ttl = sets.iter().map(|set| set.ttl).max().filter(|&ttl| ttl > 0);
-        if let Some(ttl) = ttl.filter(|_| !self.trail.is_ds_seen) {
-            let told = (self.trail.entries.iter_mut()).filter(|it| it.set.kind == Kind::Ds);
-            told.for_each(|entry| entry.set.ttl = ttl);
-        }
-        self.note_ds(cx, &sets, true);
-    }
-
-    /// The parent has what these keys ask for, by a sighting or else by the operator's word.
-    /// Returns for how many seconds its DS may be cached.
-    pub fn note_met<H: Host>(&mut self, cx: &Cx<'_, H>, ring: &KeyRing, is_seen: bool) -> u32 {
-        let known = self.trail.all(Kind::Ds).map(|entry| entry.set.ttl).max();
-        let ttl = known.filter(|&ttl| ttl > 0).unwrap_or(UNKNOWN_TTL);
-        let keys = Vec::from_iter(ring.keys().iter().map(|k| k.key.dnskey()));
-        let (zone, records) = (cx.id.name.name(), ring.ds(cx.id.name.name()));
-        let told = Set::of_digests(
-            Kind::Ds,
-            zone,
-            (records.iter().map(|it| &*it.data), ttl),
-            &keys,
-        );
-        let sets = match is_seen {
-            true => self.trail.current(Kind::Ds).cloned().collect(),
-            false => vec![told],
-        };
-        // Nobody may have looked while the parent had these.
-        let goes = ring
-            .keys()
-            .iter()
-            .filter(|k| ring.is_ending() || !k.stays());
-        let goes = goes.filter(|k| matches!(k.ds(), Presence::Coming | Presence::Present));
-        let before =
-            Vec::from_iter(goes.map(|k| Set::new(Kind::Ds, [KeyId::of(k.key.dnskey())], ttl)));
-        self.note_ds(cx, &before, is_seen);
-        self.note_ds(cx, &sets, is_seen);
-        ttl
-    }
-
-    /// Takes the word of keys that are coming into use for what the trail cannot know.
-    pub fn note_believed(&mut self, ring: &KeyRing) {
-        if self.trail.believe(ring) {
-            self.stored = None;
-        }
-    }
-
-    /// Reports what is wrong with the current version, and stores the trail.
-    pub fn tick<H: Host>(&mut self, cx: &mut Cx<'_, H>, zone: &Zone, is_made: bool) {
-        let has_rested = |pause| self.scanned.is_none_or(|at| at + pause <= cx.millis());
-        let is_news = !cx.problems.has(Topic::Chain) || has_rested(RESCAN);
-        let is_due = has_rested(ROUTINE) || is_news && self.fault(cx, is_made).is_some();
-        self.scan(cx, zone, is_made, !is_due);
-        match self.fault(cx, is_made) {
-            Some(breach) => {
-                let harm = if breach.cause == Cause::Expiring {
-                    "will be"
-                } else {
-                    "is"
-                };
-                let text = format!("the zone {harm} bogus: {breach}");
-                cx.problems.blame(breach.cause, &text);
-                cx.complain(Topic::Chain, &text);
-            }
-            None => cx.problems.clear(Topic::Chain),
-        }
-        match self.store(cx) {
-            Ok(()) => cx.problems.clear(Topic::Trail),
-            Err(cause) => cx.complain(Topic::Trail, &cause),
-        }
-    }
-
     pub fn store<H: Host>(&mut self, cx: &Cx<'_, H>) -> Attempt {
         let noted = self.trail.dates.noted;
         if self.is_own
@@ -292,40 +187,6 @@ impl Sentry {
             self.stored = Some(noted);
         }
         Ok(())
-    }
-
-    pub fn due<H: Host>(&self, cx: &Cx<'_, H>, is_made: bool, is_eager: bool) -> Option<u64> {
-        let now = cx.host.now();
-        let turns = self
-            .span
-            .into_iter()
-            .flat_map(|span| [span.from, warning(cx, span, is_made), span.until]);
-        let turn = turns.filter(|&date| date > now.unix).min();
-        let pause = if cx.problems.has(Topic::Chain) {
-            RESCAN
-        } else {
-            ROUTINE
-        };
-        let scan = match self.scanned {
-            Some(at) => self.is_rough.then_some(at + pause),
-            None => Some(0),
-        };
-        let is_unstored = self.is_own && self.stored.is_none() && !cx.problems.has(Topic::Trail);
-        let all = [
-            turn.map(|date| now.millis_at(date)),
-            scan,
-            is_unstored.then_some(0),
-            self.watch.due(cx, is_eager),
-        ];
-        all.into_iter().flatten().min()
-    }
-
-    /// Whether it has anything to watch over.
-    pub fn is_needed<H: Host>(&self, cx: &Cx<'_, H>) -> bool {
-        self.is_own
-            || self.trail.is_signed()
-            || !cx.config.parents.is_empty()
-            || cx.problems.has(Topic::Chain)
     }
 
     fn look<H: Host>(&mut self, cx: &Cx<'_, H>) {
@@ -359,27 +220,6 @@ impl Sentry {
         }
     }
 
-    fn note_ds<H: Host>(&mut self, cx: &Cx<'_, H>, sets: &[Set], is_seen: bool) {
-        self.look(cx);
-        let lag = if self.is_own { PROPAGATION } else { 0 };
-        let is_kept = |set: &Set| match set.kind {
-            Kind::Ds => sets.is_empty(),
-            Kind::Asked => self.asked.as_ref().is_some_and(|asked| asked.is_like(set)),
-            _ => true,
-        };
-        // The parent may have had those that were asked for before, with the TTL of its own.
-        let ttl = sets.iter().map(|set| set.ttl).max().unwrap_or(0);
-        for entry in (self.trail.entries.iter_mut())
-            .filter(|it| it.set.kind == Kind::Asked && !is_kept(&it.set))
-        {
-            entry.set.ttl = entry.set.ttl.max(ttl);
-        }
-        let is_new = self.trail.replace(sets, is_kept, lag);
-        if std::mem::replace(&mut self.trail.is_ds_seen, is_seen) != is_seen || is_new {
-            self.stored = None;
-        }
-    }
-
     /// By every date that may be the true one.
     fn has_expired<H: Host>(&self, cx: &Cx<'_, H>) -> bool {
         let earliest = cx.unix().saturating_sub(if self.is_own {
@@ -388,33 +228,6 @@ impl Sentry {
             0
         });
         self.span.is_some_and(|span| span.keys_until <= earliest)
-    }
-
-    fn fault<H: Host>(&self, cx: &Cx<'_, H>, is_made: bool) -> Option<Breach> {
-        let breach =
-            |cause, what, date| Some(Breach::new(cause, format!("{what} {}", words::time(date))));
-        match (self.span, cx.unix()) {
-            (Some(span), now) if span.until <= now => breach(
-                Cause::Expired,
-                "it has signatures that expired at",
-                span.until,
-            ),
-            (Some(span), now) if now < span.from => breach(
-                Cause::NotYetValid,
-                "it has signatures that are not valid before",
-                span.from,
-            ),
-            (Some(span), now) if warning(cx, span, is_made) <= now => {
-                (self.trail.fault()).or_else(|| {
-                    breach(
-                        Cause::Expiring,
-                        "it has signatures that expire at",
-                        span.until,
-                    )
-                })
-            }
-            _ => self.trail.fault(),
-        }
     }
 
     /// Finds the faults that another signer's version has, and that the one before it had not.
@@ -447,11 +260,4 @@ pub fn refuse<H: Host>(cx: &mut Cx<'_, H>, what: &str, breach: &Breach) -> Strin
     );
     cx.problems.blame(breach.cause, &text);
     text
-}
-
-/// The date from which the end of the signatures is reported.
-fn warning<H: Host>(cx: &Cx<'_, H>, span: Span, is_made: bool) -> u64 {
-    let own = cx.config.sign.as_ref().filter(|_| is_made);
-    let length = own.map_or(span.length, |sign| sign.validity);
-    span.until.saturating_sub(SOON.min(length / 4).into())
 }
