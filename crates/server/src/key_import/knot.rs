@@ -69,13 +69,20 @@ pub fn read(
 ) -> anyhow::Result<Vec<Found>> {
     let place = || format!("cannot list the keys in `{}`", words::path(source.timers));
     let listing = source.listing(zone).with_context(place)?;
+    // The listing has no date of creation, but Knot writes its database at each step.
+    let files = [source.timers.join("data.mdb"), source.timers.into()];
+    let written = files
+        .iter()
+        .find_map(|it| it.metadata().ok()?.modified().ok());
+    let ahead = written.and_then(|time| time.elapsed().err());
+    ensure!(
+        ahead.is_none_or(|it| it.duration().as_secs() <= SKEW),
+        "{}: {AHEAD}",
+        place()
+    );
     let mut keys = Vec::new();
     for listed in &listing.keys {
         let name = format!("Knot's key {} (tag {})", listed.id, listed.tag);
-        ensure!(
-            listed.created.is_none_or(|time| time <= now + SKEW),
-            "cannot use {name}: {AHEAD}"
-        );
         if let Some(reason) = reason_to_leave_out(listed, now) {
             notes.push(format!("{name} is left out: {reason}"));
             continue;

@@ -59,8 +59,6 @@ pub struct Listed {
     pub signs_keys: bool,
     pub signs_data: bool,
     pub is_public_only: bool,
-    /// When it was made, in seconds since 1970, if the listing says.
-    pub created: Option<u64>,
     /// Seconds since 1970, or 0 for never.
     timers: [u64; 9],
 }
@@ -110,7 +108,6 @@ impl Listed {
         let mut key = Listed {
             id: id.into(),
             is_public_only: is_set("public-only") || words.contains(&"public-only"),
-            created: value("created").and_then(|text| text.parse().ok()),
             ..Listed::default()
         };
         let (tag, algorithm) = match (value("tag").zip(value("algorithm")), words) {

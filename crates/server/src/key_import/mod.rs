@@ -25,7 +25,7 @@ const SETTLING: u64 = 2 * 86_400;
 
 /// By a clock that is behind the signer's, keys that are in use would seem not to be yet.
 const SKEW: u64 = 600;
-const AHEAD: &str = "it was made later than it is now; correct this machine's clock";
+const AHEAD: &str = "it was written later than it is now; correct this machine's clock";
 
 pub struct Imported {
     pub ring: KeyRing,

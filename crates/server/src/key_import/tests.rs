@@ -406,5 +406,16 @@ fn knots_keys_must_fit_the_listing() {
 #[test]
 fn keys_from_the_future_show_that_the_clock_is_wrong() {
     with_dates("KSK 15; ZSK 15 Created=+1 Activate=+1").assert_refused("this machine's clock");
-    with_timers("CSK 15 active=-9; CSK 15 created=+1").assert_refused("this machine's clock");
+    let keys = with_timers("CSK 15 active=-9");
+    keys.all().unwrap();
+    let (path, hour) = (
+        keys.folder.path().join("listing"),
+        std::time::Duration::from_secs(3600),
+    );
+    let file = fs::File::open(&path).unwrap();
+    file.set_modified(std::time::SystemTime::now() + hour)
+        .unwrap();
+    let paths = [keys.folder.path().into(), path];
+    let error = read(&paths, "example".parse::<NameBuf>().unwrap().name(), NOW).err();
+    assert!(error.unwrap().to_string().contains("this machine's clock"));
 }
