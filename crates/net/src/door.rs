@@ -14,6 +14,9 @@ use crate::connections::{Connections, Ticket};
 /// How long to wait when the process is out of file descriptors or memory.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(5);
 
+/// How long a client that has connected may still take to ask, once the end has begun.
+const LAST_CALL: Duration = Duration::from_secs(1);
+
 /// A way to carry DNS.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Protocol {
@@ -97,6 +100,12 @@ impl Drain {
     pub(crate) async fn begun(&self) {
         _ = self.0.subscribe().wait_for(|&has_begun| has_begun).await;
     }
+
+    /// Ends once a request that was on its way when the end began has had the time to come.
+    pub(crate) async fn last_call(&self) {
+        self.begun().await;
+        sleep(LAST_CALL).await;
+    }
 }
 
 /// The way in for one transport. Its sockets are served until the runtime or the [`Drain`] ends.
@@ -104,6 +113,8 @@ impl Drain {
 pub struct Door {
     pub(crate) limits: Limits,
     pub(crate) drain: Drain,
+    /// Ends the taking of new connections, and nothing else.
+    pub(crate) closing: Drain,
     connections: Arc<Connections>,
 }
 
@@ -113,7 +124,19 @@ impl Door {
         Door {
             limits,
             drain: drain.clone(),
+            closing: Drain::default(),
             connections: Connections::new(limits.connections),
+        }
+    }
+
+    /// The same door, for sockets that are let go of when `closing` is finished. What waits in them
+    /// stays there, for any other process that has them. Connections go on, but for those of QUIC,
+    /// which need their socket and are waited for.
+    #[must_use]
+    pub fn until(&self, closing: &Drain) -> Door {
+        Door {
+            closing: closing.clone(),
+            ..self.clone()
         }
     }
 
@@ -148,11 +171,15 @@ impl Door {
         listener.set_nonblocking(true)?;
         self.connections.use_files();
         let (door, listener) = (self.clone(), TcpListener::from_std(listener)?);
+        let held = self.closing.hold();
         tokio::spawn(async move {
+            let _held = held;
             loop {
                 let accepted = tokio::select! {
-                    accepted = listener.accept() => accepted,
+                    biased;
+                    () = door.closing.begun() => return,
                     () = door.drain.begun() => return,
+                    accepted = listener.accept() => accepted,
                 };
                 match accepted {
                     Ok((stream, peer)) => {
@@ -180,7 +207,7 @@ impl Door {
         tokio::select! {
             biased;
             result = tokio::time::timeout(self.limits.idle_timeout, work) => result?.map_err(Into::into),
-            () = self.drain.begun() => Err(io::ErrorKind::Interrupted.into()),
+            () = self.drain.last_call() => Err(io::ErrorKind::Interrupted.into()),
         }
     }
 }

@@ -29,7 +29,8 @@ impl Later {
         })
     }
 
-    pub(crate) fn new(send: impl FnOnce(Option<Vec<u8>>) + Send + 'static) -> Later {
+    /// `send` gets the reply, or nothing if this is dropped.
+    pub fn new(send: impl FnOnce(Option<Vec<u8>>) + Send + 'static) -> Later {
         Later(Some(Box::new(send)))
     }
 }

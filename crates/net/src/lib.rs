@@ -20,7 +20,7 @@ mod udp;
 pub use door::{Door, Drain, Limits, Peer, Protocol};
 pub use http::Page;
 pub use later::Later;
-pub use listener::{Listener, bind_tcp, bind_udp};
+pub use listener::{Binding, Listener, bind_tcp, bind_udp};
 #[cfg(target_os = "linux")]
 pub use memory::HugePages;
 pub use os::{
@@ -32,4 +32,4 @@ pub use stream::{Replies, StreamService};
 pub use tls::{Certificate, Identity, Trust};
 #[cfg(target_os = "linux")]
 pub use udp::Xdp;
-pub use udp::{Backend, Batch, DatagramService, MAX_DATAGRAM, Outbox, Requests, serve_udp};
+pub use udp::{Backend, Batch, DatagramService, MAX_DATAGRAM, Outbox, Pool, Requests, serve_udp};

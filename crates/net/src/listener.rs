@@ -27,7 +27,23 @@ pub struct Listener {
     pub udp: Vec<UdpSocket>,
 }
 
+/// How a socket is bound.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Binding {
+    /// Whether the machine need not have the address yet. Only Linux allows that.
+    pub is_free: bool,
+    /// Whether several UDP sockets share the address.
+    pub is_shared: bool,
+}
+
 impl Listener {
+    /// Of sockets that are bound already.
+    pub fn new(tcp: TcpListener, udp: Vec<UdpSocket>) -> io::Result<Listener> {
+        let address = tcp.local_addr()?;
+        Ok(Listener { address, tcp, udp })
+    }
+
     /// Binds the sockets that `workers` UDP workers of this back end need.
     pub fn bind(address: SocketAddr, workers: usize, backend: Backend) -> io::Result<Listener> {
         let sockets = if backend == Backend::Portable {
@@ -50,8 +66,12 @@ impl Listener {
         let tcp = bind_tcp(address)?;
         let address = tcp.local_addr()?;
 
+        let binding = Binding {
+            is_shared: udp_sockets > 1,
+            ..Binding::default()
+        };
         let udp = (0..udp_sockets)
-            .map(|_| bind_shared(address, udp_sockets > 1))
+            .map(|_| binding.udp(address))
             .collect::<io::Result<_>>()?;
         Ok(Listener { address, tcp, udp })
     }
@@ -59,31 +79,51 @@ impl Listener {
 
 /// A socket for TCP, TLS or HTTP.
 pub fn bind_tcp(address: SocketAddr) -> io::Result<TcpListener> {
-    let tcp = open(address, Type::STREAM)?;
-    tcp.set_reuse_address(true)?;
-    tcp.bind(&address.into())?;
-    tcp.listen(BACKLOG)?;
-    Ok(tcp.into())
+    Binding::default().tcp(address)
 }
 
 /// A socket for QUIC.
 pub fn bind_udp(address: SocketAddr) -> io::Result<UdpSocket> {
-    bind_shared(address, false)
+    Binding::default().udp(address)
 }
 
-fn bind_shared(address: SocketAddr, is_shared: bool) -> io::Result<UdpSocket> {
-    let udp = open(address, Type::DGRAM)?;
-    udp.set_reuse_port(is_shared)?;
-    _ = udp.set_recv_buffer_size(SOCKET_BUFFER);
-    _ = udp.set_send_buffer_size(SOCKET_BUFFER);
-    udp.bind(&address.into())?;
-    Ok(udp.into())
-}
-
-fn open(address: SocketAddr, kind: Type) -> io::Result<Socket> {
-    let socket = Socket::new(Domain::for_address(address), kind, None)?;
-    if address.is_ipv6() {
-        socket.set_only_v6(true)?;
+impl Binding {
+    /// A socket for TCP, TLS or HTTP.
+    pub fn tcp(self, address: SocketAddr) -> io::Result<TcpListener> {
+        let tcp = self.open(address, Type::STREAM)?;
+        tcp.set_reuse_address(true)?;
+        tcp.bind(&address.into())?;
+        tcp.listen(BACKLOG)?;
+        Ok(tcp.into())
     }
-    Ok(socket)
+
+    /// A socket for UDP or QUIC.
+    pub fn udp(self, address: SocketAddr) -> io::Result<UdpSocket> {
+        let socket = self.open(address, Type::DGRAM)?;
+        socket.set_reuse_port(self.is_shared)?;
+        _ = socket.set_recv_buffer_size(SOCKET_BUFFER);
+        _ = socket.set_send_buffer_size(SOCKET_BUFFER);
+        let udp = UdpSocket::from(socket);
+        // The kernel notes the address that was asked as a datagram comes, which may be at once.
+        #[cfg(target_os = "linux")]
+        if address.ip().is_unspecified() {
+            crate::udp::prepare(&udp)?;
+        }
+        socket2::SockRef::from(&udp).bind(&address.into())?;
+        Ok(udp)
+    }
+
+    fn open(self, address: SocketAddr, kind: Type) -> io::Result<Socket> {
+        let socket = Socket::new(Domain::for_address(address), kind, None)?;
+        if address.is_ipv6() {
+            socket.set_only_v6(true)?;
+        }
+        #[cfg(target_os = "linux")]
+        match address {
+            _ if !self.is_free => {}
+            SocketAddr::V4(_) => socket.set_freebind_v4(true)?,
+            SocketAddr::V6(_) => socket.set_freebind_v6(true)?,
+        }
+        Ok(socket)
+    }
 }

@@ -80,3 +80,23 @@ pub fn release_free_memory() {
         libc::malloc_trim(0);
     }
 }
+
+/// Ends the system call that a thread waits in, if it does, with `EINTR`.
+#[cfg(target_os = "linux")]
+pub(crate) fn interrupt(thread: &std::thread::JoinHandle<()>) {
+    use std::os::unix::thread::JoinHandleExt;
+
+    extern "C" fn nothing(_: libc::c_int) {}
+    static HANDLER: std::sync::Once = std::sync::Once::new();
+    // The system sends this signal only to a process that asks for it, and otherwise ignores it.
+    HANDLER.call_once(|| {
+        // SAFETY: zero is valid for this C structure, and the handler does nothing.
+        unsafe {
+            let mut action: libc::sigaction = std::mem::zeroed();
+            action.sa_sigaction = nothing as *const () as usize;
+            libc::sigaction(libc::SIGURG, &raw const action, std::ptr::null_mut());
+        }
+    });
+    // SAFETY: the handle is borrowed, so the thread has been neither joined nor detached.
+    unsafe { libc::pthread_kill(thread.as_pthread_t(), libc::SIGURG) };
+}

@@ -3,6 +3,7 @@
 use std::io;
 use std::net::UdpSocket;
 use std::sync::Arc;
+use std::time::Duration;
 
 use quinn::crypto::rustls::QuicServerConfig;
 use quinn::{
@@ -27,6 +28,9 @@ pub const PROTOCOL_ERROR: VarInt = VarInt::from_u32(2);
 
 /// How many handshakes with addresses that may be forged are under way. Others must retry.
 const UNPROVEN: usize = 32;
+
+/// How often an endpoint that is to end looks whether it can.
+const RELEASE_PAUSE: Duration = Duration::from_millis(10);
 
 /// How many first packets may wait to be looked at.
 const BACKLOG: usize = 1024;
@@ -68,12 +72,36 @@ impl Door {
             Arc::new(TokioRuntime),
         )?;
         let (door, unproven) = (self.clone(), Arc::new(Semaphore::new(UNPROVEN)));
+        let held = self.closing.hold();
         tokio::spawn(async move {
-            while let Some(incoming) = endpoint.accept().await {
-                door.greet(incoming, &unproven, service.clone());
+            let greet = async {
+                while let Some(incoming) = endpoint.accept().await {
+                    door.greet(incoming, &unproven, service.clone());
+                }
+            };
+            tokio::select! {
+                () = greet => {}
+                () = door.closing.begun() => {}
             }
+            door.release(&endpoint).await;
+            drop(held);
         });
         Ok(())
+    }
+
+    /// Waits for the connections to end, and stops reading the socket. A client whose first packet
+    /// is lost meanwhile sends it again.
+    async fn release(&self, endpoint: &Endpoint) {
+        while self.connections() > 0 {
+            tokio::time::sleep(RELEASE_PAUSE).await;
+        }
+        endpoint.close(NO_ERROR, &[]);
+        _ = timeout(RELEASE_PAUSE, endpoint.wait_idle()).await;
+        // An endpoint goes on reading the socket before its last.
+        for _ in 0..2 {
+            let own = endpoint.local_addr().map(|address| address.ip());
+            _ = own.and_then(|ip| endpoint.rebind(UdpSocket::bind((ip, 0))?));
+        }
     }
 
     /// Only a client that has proved its address can push another out.

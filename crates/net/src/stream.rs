@@ -20,6 +20,9 @@ use crate::{Door, Identity, Later, Peer, Protocol};
 /// Replies are gathered up to about this size before they are written.
 const FLUSH_SIZE: usize = 32 << 10;
 
+/// Once the end has begun, a connection is closed when it has been quiet for this long.
+const LULL: Duration = Duration::from_millis(100);
+
 const READ_SIZE: usize = 4096;
 
 /// Answers the requests of all connections.
@@ -201,14 +204,18 @@ async fn converse(
         pin!(ticket.idle(replies.patience)),
         pin!(door.drain.begun()),
     );
+    // A client that has yet to ask, or is in the middle of that, could not know to ask elsewhere.
+    let (mut last_call, mut is_new, mut is_ending) = (pin!(door.drain.last_call()), true, false);
     while is_open || replies.awaited > 0 {
         input.reserve(READ_SIZE);
         let (mut moved, awaited) = (false, replies.awaited);
         tokio::select! {
             biased;
             result = replies.collect(), if awaited > 0 => moved = result.map(|()| true)?,
-            () = &mut end, if is_open => is_open = false,
+            () = &mut end, if !is_ending => is_ending = true,
+            () = &mut last_call, if is_open && is_ending => is_open = false,
             () = &mut idle, if awaited == 0 => break,
+            () = ticket.idle(LULL), if is_open && is_ending && !is_new && input.is_empty() && awaited == 0 => is_open = false,
             read = stream.read_buf(&mut input), if is_open && awaited < limit => is_open = read.is_ok_and(|size| size > 0),
         }
         let mut rest = &input[..];
@@ -222,6 +229,7 @@ async fn converse(
             (rest, moved) = (tail, true);
         }
         input.drain(..input.len() - rest.len());
+        is_new &= !moved;
         if moved {
             replies.flush().await?;
         }

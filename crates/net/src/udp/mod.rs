@@ -4,6 +4,7 @@
 mod batched;
 #[cfg(target_os = "linux")]
 mod mmsg;
+mod pool;
 mod portable;
 #[cfg(target_os = "linux")]
 mod xdp;
@@ -11,11 +12,13 @@ mod xdp;
 use std::io;
 use std::net::{SocketAddr, UdpSocket};
 use std::ops::Range;
+use std::sync::Arc;
 
 use tokio::runtime::Handle;
 
 #[cfg(target_os = "linux")]
-pub(crate) use self::mmsg::set_option;
+pub(crate) use self::mmsg::{prepare, set_option};
+pub use self::pool::Pool;
 #[cfg(target_os = "linux")]
 pub use self::xdp::Xdp;
 use crate::Later;
@@ -65,10 +68,16 @@ pub fn serve_udp<S: DatagramService>(
     runtime: &Handle,
     service: impl FnMut() -> S,
 ) -> io::Result<()> {
+    let shared = |all: Vec<UdpSocket>| Vec::from_iter(all.into_iter().map(Arc::new));
+    let addresses = Vec::from_iter(addresses.into_iter().map(shared));
+    let addresses = Vec::from_iter(addresses.iter().map(Vec::as_slice));
     match backend {
         #[cfg(target_os = "linux")]
-        Backend::Batched => batched::start(addresses, service),
-        Backend::Portable => portable::start(addresses, workers, runtime, service),
+        Backend::Batched => {
+            let workers = addresses.iter().map(|all| all.len()).max().unwrap_or(0);
+            batched::Threads::start(workers, service)?.serve(&addresses)
+        }
+        Backend::Portable => portable::start(&addresses, workers, runtime, service).map(drop),
     }
 }
 

@@ -7,25 +7,60 @@ use quinn_udp::{RecvMeta, Transmit, UdpSocketState};
 use tokio::io::Interest;
 use tokio::net::UdpSocket;
 use tokio::runtime::Handle;
+use tokio::task::AbortHandle;
 
 use super::{BATCH, Batch, DatagramService, MAX_DATAGRAM};
 use crate::Later;
 
+type Starter = dyn FnMut(&[&[Arc<std::net::UdpSocket>]]) -> io::Result<Vec<AbortHandle>> + Send;
+
+/// The tasks that run, and how to start others in their place.
+pub struct Tasks(Vec<AbortHandle>, Box<Starter>);
+
+impl Tasks {
+    pub fn new<S: DatagramService>(
+        workers: usize,
+        runtime: &Handle,
+        mut service: impl FnMut() -> S + Send + 'static,
+    ) -> Tasks {
+        let runtime = runtime.clone();
+        Tasks(
+            Vec::new(),
+            Box::new(move |addresses| start(addresses, workers, &runtime, &mut service)),
+        )
+    }
+
+    /// A task ends only while it waits, and so never with a request in hand.
+    pub fn serve(&mut self, addresses: &[&[Arc<std::net::UdpSocket>]]) -> io::Result<()> {
+        self.0.iter().for_each(AbortHandle::abort);
+        while !self.0.iter().all(AbortHandle::is_finished) {
+            std::thread::yield_now();
+        }
+        self.0 = self.1(addresses)?;
+        Ok(())
+    }
+}
+
 pub fn start<S: DatagramService>(
-    addresses: Vec<Vec<std::net::UdpSocket>>,
+    addresses: &[&[Arc<std::net::UdpSocket>]],
     workers: usize,
     runtime: &Handle,
     mut service: impl FnMut() -> S,
-) -> io::Result<()> {
-    let _context = runtime.enter();
-    for socket in addresses.into_iter().flatten() {
+) -> io::Result<Vec<AbortHandle>> {
+    let (_context, mut tasks) = (runtime.enter(), Vec::new());
+    for socket in addresses.iter().copied().flatten() {
+        let socket = socket.try_clone()?;
         let state = UdpSocketState::new((&socket).into())?;
         let shared = Arc::new((UdpSocket::from_std(socket)?, state));
         for _ in 0..workers {
-            runtime.spawn(work(shared.clone(), service()));
+            tasks.push(
+                runtime
+                    .spawn(work(shared.clone(), service()))
+                    .abort_handle(),
+            );
         }
     }
-    Ok(())
+    Ok(tasks)
 }
 
 async fn work(shared: Arc<(UdpSocket, UdpSocketState)>, mut service: impl DatagramService) {
