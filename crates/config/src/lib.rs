@@ -6,7 +6,9 @@
 
 mod access;
 mod forward;
+mod kept;
 mod keys;
+mod listen;
 mod peers;
 mod resolver;
 mod server;
@@ -29,6 +31,8 @@ use zonecut_wire::NameBuf;
 use zonecut_zonefile::Report;
 
 pub use self::forward::Encryption;
+pub use self::kept::Kept;
+pub use self::listen::Interfaces;
 pub use self::peers::{Notify, Peer, Upstream};
 pub use self::resolver::{ResolverConfig, Routes};
 pub use self::server::{Process, TapConfig};
@@ -62,7 +66,13 @@ pub struct Sources {
 impl Config {
     /// Reads a file, or reports all that is wrong with it.
     pub fn read(path: &Path) -> Result<Config, Report> {
-        Document::read(path, |root| {
+        Config::read_keeping(path, &Kept::default())
+    }
+
+    /// The same, with the files that may not be read any more as they were before.
+    pub fn read_keeping(path: &Path, kept: &Kept) -> Result<Config, Report> {
+        kept.begin();
+        Document::read(path, kept, |root| {
             let mut config = Config::bare();
             config.process.state_dir = Some(path.with_extension("state"));
             let (resolves, mut rotate) = (root.has("resolver"), None);

@@ -1,6 +1,6 @@
 //! The `[server]` table.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::LazyLock;
 use std::time::Duration;
@@ -11,6 +11,7 @@ use zonecut_net::{Limits, MAX_DATAGRAM, Protocol};
 use zonecut_wire::MIN_UDP_SIZE;
 
 use super::access::network;
+use super::listen::{self, Entry, Interfaces};
 use super::table::Table;
 use super::{Config, MAX_THREADS, set, tls};
 
@@ -21,6 +22,7 @@ const TAP_SIZE: u64 = 1 << 30;
 const MIN_TAP_SIZE: u64 = 1 << 20;
 
 const ADDRESS: &str = "an address with its port, such as \"192.0.2.1:53\" or \"[::]:53\"";
+const PLACE: &str = "an address with its port, such as \"192.0.2.1:53\" or \"[::]:53\", or \"*:53\" or \"eth0:53\" for those of interfaces";
 const COOKIE_SECRET: &str = "32 hex digits, as `openssl rand -hex 16` prints them";
 
 /// The keys of TCP, TLS, HTTPS and QUIC.
@@ -56,6 +58,8 @@ const DOOR_KEYS: [[&str; 4]; 4] = [
 pub struct Process {
     /// TCP, TLS, HTTPS and QUIC. UDP has the addresses of TCP, and if those are empty, the defaults.
     pub doors: [DoorConfig; 4],
+    /// Where else UDP and TCP are taken.
+    pub interfaces: Vec<Interfaces>,
     pub metrics: Option<SocketAddr>,
     /// Interfaces on which queries are also taken through AF_XDP.
     pub xdp: Vec<String>,
@@ -110,6 +114,7 @@ impl Default for Process {
                 Protocol::Quic,
             ]
             .map(door),
+            interfaces: Vec::new(),
             metrics: None,
             xdp: Vec::new(),
             threads: None,
@@ -124,14 +129,23 @@ impl Default for Process {
 }
 
 impl Process {
-    /// The addresses for UDP and TCP.
-    pub fn listen(&self) -> &Vec<SocketAddr> {
-        &self.doors[0].listen
+    /// The addresses for UDP and TCP, with wildcards for those of interfaces.
+    pub fn listen(&self) -> Vec<SocketAddr> {
+        let any = |it: &Interfaces| {
+            [IpAddr::from([0; 4]), IpAddr::from([0; 16])].map(|ip| SocketAddr::new(ip, it.port))
+        };
+        let own = self.doors[0].listen.iter().copied();
+        own.chain(self.interfaces.iter().flat_map(any)).collect()
     }
 
     fn read(&mut self, table: &mut Table<'_>) {
         for (door, [listen, connections, streams, idle]) in self.doors.iter_mut().zip(DOOR_KEYS) {
-            let addresses = table.list(listen, ADDRESS, |text| text.parse().ok());
+            let addresses = match door.protocol {
+                Protocol::Tcp => table.list(listen, PLACE, Entry::parse),
+                _ => table.list(listen, ADDRESS, |text| {
+                    text.parse().ok().map(Entry::Address)
+                }),
+            };
             if addresses.as_ref().is_some_and(Vec::is_empty) {
                 table.refuse(
                     listen,
@@ -139,7 +153,12 @@ impl Process {
                     "give an address, or remove the key",
                 );
             }
-            set(&mut door.listen, addresses);
+            for entry in addresses.into_iter().flatten() {
+                match entry {
+                    Entry::Address(address) => door.listen.push(address),
+                    Entry::Interfaces(interfaces) => self.interfaces.push(interfaces),
+                }
+            }
             set(
                 &mut door.limits.connections,
                 table.number(connections, 1..=100_000),
@@ -154,6 +173,7 @@ impl Process {
             }
         }
         self.metrics = table.string("metrics", ADDRESS, |text| text.parse().ok());
+        listen::check(self, table);
         self.threads = table.number("threads", 1..=MAX_THREADS);
         self.state_dir = table.path("state-dir").or(self.state_dir.take());
         let is_name =

@@ -11,12 +11,15 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 use zonecut_zonefile::{Diagnostic, Place, Report, Severity, decode_text, limits, printable};
 
+use super::kept::Kept;
+
 /// Room for a million zones.
 const MAX_SIZE: u64 = 256 << 20;
 
 type Value<'d> = Spanned<DeValue<'d>>;
 
 pub struct Document<'d> {
+    kept: &'d Kept,
     path: &'d Path,
     text: &'d [u8],
     /// What messages quote in its place.
@@ -34,7 +37,11 @@ pub struct Table<'d> {
 
 impl Document<'_> {
     /// Hands the top-level table to `read`, and returns its result if nothing was wrong.
-    pub fn read<T>(path: &Path, read: impl FnOnce(&mut Table<'_>) -> T) -> Result<T, Report> {
+    pub fn read<T>(
+        path: &Path,
+        kept: &Kept,
+        read: impl FnOnce(&mut Table<'_>) -> T,
+    ) -> Result<T, Report> {
         let text = contents(path).map_err(|cause| {
             let cause = format!("cannot read the configuration: {cause}");
             let help = "give the path of a TOML file that this user may read";
@@ -42,6 +49,7 @@ impl Document<'_> {
         })?;
         let document = Document {
             path,
+            kept,
             text: &text,
             masked: OnceCell::new(),
             errors: RefCell::default(),
@@ -145,6 +153,10 @@ impl<'d> Document<'d> {
 
 impl<'d> Table<'d> {
     /// The folder where relative paths start.
+    pub fn kept(&self) -> &'d Kept {
+        self.document.kept
+    }
+
     pub fn directory(&self) -> &'d Path {
         self.document.path.parent().unwrap_or(Path::new(""))
     }

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use zonecut_net::{Certificate, Trust};
 use zonecut_zonefile::decode_text;
@@ -27,7 +27,11 @@ pub fn certificate(table: &mut Table<'_>, is_needed: bool) -> Option<Certificate
             );
         }
     }
-    let (chain, key) = file(table, "certificate").zip(file(table, "private-key"))?;
+    let [chain, key] = ["certificate", "private-key"].map(|key| table.path(key));
+    let read = |key, path: &Option<PathBuf>, partner: &Option<PathBuf>| {
+        text_of(table, key, path.as_deref()?, partner.as_deref())
+    };
+    let (chain, key) = read("certificate", &chain, &key).zip(read("private-key", &key, &chain))?;
     let refuse = |cause: &&str| {
         let key = if cause.contains("private key") {
             "private-key"
@@ -69,7 +73,12 @@ pub fn trust(table: &mut Table<'_>) -> Option<Trust> {
 
 /// The text of the file that a key names.
 pub fn file(table: &mut Table<'_>, key: &'static str) -> Option<Vec<u8>> {
-    let text = read_small(&table.path(key)?);
+    let path = table.path(key)?;
+    text_of(table, key, &path, None)
+}
+
+fn text_of(table: &Table<'_>, key: &str, path: &Path, partner: Option<&Path>) -> Option<Vec<u8>> {
+    let text = table.kept().read(path, partner);
     text.inspect_err(|error| {
         table.refuse(
             key,
