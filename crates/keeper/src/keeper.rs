@@ -59,16 +59,29 @@ pub enum Showing {
 
 impl<H: Host> Slot<H> {
     pub fn new(id: ZoneId, config: Arc<ZoneConfig>) -> Arc<Slot<H>> {
-        let inner = Inner {
-            life: Life::default(),
-            problems: Problems::default(),
-            alarm: None,
-        };
-        Arc::new(Slot {
+        let slot = Slot {
             id,
-            inner: Some(inner).into(),
+            inner: None.into(),
             face: Face::new(config).into(),
-        })
+        };
+        slot.revive();
+        Arc::new(slot)
+    }
+
+    pub fn is_just_its_file(&self) -> bool {
+        (lock(&self.inner).as_ref()).is_some_and(|inner| inner.life.is_just_its_file())
+    }
+
+    /// A zone that has been ended begins anew at the next load, and shows what it did until then.
+    pub fn revive(&self) {
+        lock(&self.inner).get_or_insert_with(|| {
+            lock(&self.face).wants_reload = true;
+            Inner {
+                life: Life::default(),
+                problems: Problems::default(),
+                alarm: None,
+            }
+        });
     }
 }
 

@@ -18,6 +18,7 @@ mod host;
 mod id;
 mod keeper;
 mod ledger;
+mod lending;
 mod life;
 mod members;
 mod operations;

@@ -49,6 +49,18 @@ impl<H: Host> Shelf<H> {
         store.insert(opened).is_ok()
     }
 
+    /// Lets go of all that lies here.
+    pub fn close(&self) {
+        lock(&self.journals).clear();
+        *lock(&self.store) = None;
+    }
+
+    /// Reads it all again. Returns whether the store has opened.
+    pub fn reopen(&self, host: &H) -> bool {
+        *lock(&self.ledgers) = host.read_ledgers().into_iter().collect();
+        self.open(host)
+    }
+
     /// Why the store cannot be opened.
     pub fn fault(&self) -> Option<Error> {
         lock(&self.store).clone()?.err()

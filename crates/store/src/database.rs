@@ -88,6 +88,19 @@ impl Store {
         Ok((store, journals))
     }
 
+    /// Lets go of the database, so that another process can open it. All that is then done with
+    /// this store, its journals or its images fails.
+    pub fn close(&self) -> Result<(), Error> {
+        let mut file = self.0.file.lock().unwrap_or_else(PoisonError::into_inner);
+        let (empty, nothing) = (
+            Connection::open_in_memory().map_err(crate::Failure::from)?,
+            File::open("/dev/null")?,
+        );
+        *self.connection() = empty;
+        *file = nothing;
+        Ok(())
+    }
+
     pub(crate) fn connection(&self) -> MutexGuard<'_, Connection> {
         self.0
             .connection

@@ -90,6 +90,13 @@ impl<H: Host> Life<H> {
         }
     }
 
+    /// Whether it has nothing in the store, and no keys.
+    pub fn is_just_its_file(&self) -> bool {
+        matches!(self.role, Role::Primary(_))
+            && self.gate.journal().is_none()
+            && self.signing.is_none()
+    }
+
     /// Whether it may be without records that its file has.
     pub fn is_apart(&self) -> bool {
         matches!(&self.role, Role::Primary(primary) if primary.is_apart)
