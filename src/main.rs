@@ -10,7 +10,7 @@ mod render;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use zonecut_server::{log, terminal};
+use zonecut_server::{log, signals, terminal};
 
 use crate::commands::backup::Backup;
 use crate::commands::cache::CacheAction;
@@ -19,14 +19,15 @@ use crate::commands::diff::Diff;
 use crate::commands::dnssec::DnssecAction;
 use crate::commands::dump::Dump;
 use crate::commands::explain::Explain;
+use crate::commands::health::Health;
 use crate::commands::import::Import;
 use crate::commands::keygen::Keygen;
 use crate::commands::query::Query;
+use crate::commands::reload::Reload;
 use crate::commands::serve::Serve;
 use crate::commands::sign::Sign;
 use crate::commands::status::Status;
 use crate::commands::zone::ZoneAction;
-use crate::remote::Remote;
 
 #[cfg(target_os = "linux")]
 #[global_allocator]
@@ -58,9 +59,11 @@ enum Command {
     /// Print a zone as it is loaded: one record a line, in canonical order
     Dump(Dump),
     /// Make the running server read its files again, and report each zone's result
-    Reload(Remote),
+    Reload(Reload),
     /// Show each zone of the running server: its role, its serial and what is wrong
     Status(Status),
+    /// Exit with 0 if a server answers, and with 1 if not
+    Health(Health),
     /// Look at a zone of the running server, take it back, or have it transferred
     #[command(subcommand)]
     Zone(ZoneAction),
@@ -81,6 +84,12 @@ enum Command {
 }
 
 fn main() -> ExitCode {
+    if std::env::args_os()
+        .nth(1)
+        .is_some_and(|word| word == "serve")
+    {
+        signals::guard();
+    }
     terminal::attach(&render::Stderr);
     let result = match Cli::parse().command {
         Command::Serve(args) => commands::serve::run(args),
@@ -91,6 +100,7 @@ fn main() -> ExitCode {
         Command::Dump(args) => commands::dump::run(&args),
         Command::Reload(args) => commands::reload::run(&args),
         Command::Status(args) => commands::status::run(&args),
+        Command::Health(args) => commands::health::run(args),
         Command::Zone(args) => commands::zone::run(args),
         Command::Backup(args) => commands::backup::run(&args),
         Command::Dnssec(args) => commands::dnssec::run(args),

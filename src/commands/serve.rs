@@ -40,6 +40,10 @@ pub struct Serve {
     /// The configuration file; the other options add to it or override it
     #[arg(long, short, value_name = "FILE", group = "what")]
     config: Option<PathBuf>,
+
+    /// Take over from the server that has this configuration's state folder, if one does
+    #[arg(long, requires = "config")]
+    replace: bool,
 }
 
 pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
@@ -50,6 +54,8 @@ pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
         listen: args.listen,
         threads: args.threads,
         recursive: args.recursive,
+        replaces: args.replace,
+        kept: Default::default(),
     };
     let Ok(config) = options.configure().inspect_err(report::print) else {
         return Ok(ExitCode::FAILURE);

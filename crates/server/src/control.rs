@@ -18,18 +18,21 @@ use zonecut_config::words;
 
 use crate::explain::Question;
 use crate::operations::{
-    Announce, BackUp, ChangeKeys, Diff, Export, FlushCache, History, Listing, Operation, Override,
-    Purge, Refresh, Reload, Reset, Rollback, ShowCache, ShowKeys, Status,
+    Announce, BackUp, ChangeKeys, Diff, Export, FlushCache, History, Identify, Listing, Operation,
+    Override, Purge, Refresh, Reload, Reset, Rollback, ShowCache, ShowKeys, Status,
 };
 use crate::server::Server;
 use crate::state_dir::StateDir;
+use crate::succession;
 
 const SOCKET: &str = "control.sock";
+const DRAFT: &str = "control.new";
 const MAX_REQUEST: u64 = 64 << 10;
 const PART: usize = 64 << 10;
 const PATIENCE: Duration = Duration::from_secs(5);
 
 const BROKEN_OFF: &str = "the server stopped before the end of its reply";
+pub(crate) const REPLACED: &str = "the server is being replaced; try again in a moment";
 const OTHER_VERSION: &str = "the server is another version of zonecut; restart it";
 
 type Output = BufWriter<UnixStream>;
@@ -80,11 +83,10 @@ impl<T: DeserializeOwned> Reply<T> {
 }
 
 fn send<T>(state_dir: &Path, name: &str, request: &impl Serialize) -> anyhow::Result<Reply<T>> {
-    let mut stream = with_address(state_dir, UnixStream::connect).with_context(|| {
+    let stream = open(state_dir, name, request).with_context(|| {
         let socket = words::path(&state_dir.join(SOCKET));
         format!("cannot reach a server at `{socket}`; is one running with this configuration, as this user?")
     })?;
-    writeln!(stream, "{}", serde_json::to_string(&(name, request))?)?;
     Ok(Reply {
         stream: BufReader::with_capacity(PART, stream),
         line: String::new(),
@@ -92,13 +94,26 @@ fn send<T>(state_dir: &Path, name: &str, request: &impl Serialize) -> anyhow::Re
     })
 }
 
+/// Sends a request, and leaves the rest to the caller.
+pub(crate) fn open(
+    state_dir: &Path,
+    name: &str,
+    request: &impl Serialize,
+) -> io::Result<UnixStream> {
+    let mut stream = with_address(state_dir, SOCKET, UnixStream::connect)?;
+    stream.write_all((serde_json::to_string(&(name, request))? + "\n").as_bytes())?;
+    Ok(stream)
+}
+
 /// Makes the socket, for the owner alone.
 pub(crate) fn bind(state: &StateDir) -> io::Result<UnixListener> {
-    // The folder's lock shows that a socket which is there is a dead server's.
-    let path = state.path().join(SOCKET);
-    _ = fs::remove_file(&path);
-    let listener = with_address(state.path(), UnixListener::bind)?;
-    fs::set_permissions(&path, fs::Permissions::from_mode(0o600))?;
+    // By the folder's lock, one that is there is a dead server's or a predecessor's. No command
+    // must come between the two.
+    let draft = state.path().join(DRAFT);
+    _ = fs::remove_file(&draft);
+    let listener = with_address(state.path(), DRAFT, UnixListener::bind)?;
+    fs::set_permissions(&draft, fs::Permissions::from_mode(0o600))?;
+    fs::rename(draft, state.path().join(SOCKET))?;
     listener.set_nonblocking(true)?;
     Ok(listener)
 }
@@ -108,11 +123,19 @@ pub(crate) fn unbind(state: &StateDir) {
 }
 
 /// Answers requests for as long as the runtime runs.
-pub(crate) async fn serve(listener: tokio::net::UnixListener, server: Arc<Server>) {
+pub(crate) async fn serve(mut listener: tokio::net::UnixListener, server: Arc<Server>) {
     loop {
-        match listener.accept().await {
-            Ok((stream, _)) => drop(tokio::spawn(converse(stream, server.clone()))),
-            Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
+        tokio::select! {
+            biased;
+            accepted = listener.accept() => match accepted {
+                Ok((stream, _)) => drop(tokio::spawn(converse(stream, server.clone()))),
+                Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
+            },
+            // A successor that has failed may have put its own in this one's place.
+            () = server.reclaim.notified() => {
+                let again = server.state.iter().flat_map(|state| bind(state));
+                listener = again.flat_map(tokio::net::UnixListener::from_std).next().unwrap_or(listener);
+            }
         }
     }
 }
@@ -146,8 +169,13 @@ fn answer(server: &Server, line: &str, out: &mut Output) -> anyhow::Result<()> {
     let (name, request): (String, Value) =
         serde_json::from_str(line).map_err(|_| anyhow!(OTHER_VERSION))?;
     let handle = match &*name {
-        Reload::NAME => whole::<Reload>,
+        succession::NAME => {
+            return succession::yield_to(server, &request, out.get_ref().try_clone()?);
+        }
+        Identify::NAME => whole::<Identify>,
         Status::NAME => whole::<Status>,
+        _ if server.service.relay.is_closed() => bail!(REPLACED),
+        Reload::NAME => whole::<Reload>,
         Export::NAME => in_parts::<Export>,
         History::NAME => in_parts::<History>,
         Diff::NAME => in_parts::<Diff>,
@@ -186,13 +214,13 @@ fn write_line(out: &mut Output, line: &Line<impl Serialize>) -> anyhow::Result<(
 }
 
 /// A socket's path has room for about 100 octets. Linux has a short name for any open folder.
-fn with_address<T>(folder: &Path, open: fn(PathBuf) -> io::Result<T>) -> io::Result<T> {
-    match open(folder.join(SOCKET)) {
+fn with_address<T>(folder: &Path, name: &str, open: fn(PathBuf) -> io::Result<T>) -> io::Result<T> {
+    match open(folder.join(name)) {
         Err(error) if cfg!(target_os = "linux") && error.kind() == io::ErrorKind::InvalidInput => {
             let folder = fs::File::open(folder)?;
             open(
                 format!(
-                    "/proc/self/fd/{}/{SOCKET}",
+                    "/proc/self/fd/{}/{name}",
                     std::os::fd::AsRawFd::as_raw_fd(&folder)
                 )
                 .into(),

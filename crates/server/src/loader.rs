@@ -64,9 +64,14 @@ pub fn load_first(zones: &Files<'_>) -> Vec<Loaded> {
 
 /// Loads for a server that answers, whose queries go first.
 pub fn load_again(zones: &Files<'_>) -> Vec<Loaded> {
+    lowered(|| load_each(zones, ZoneFile::open, Opened::close))
+}
+
+/// Does this on a thread that lets others go first.
+pub fn lowered<T: Send>(work: impl Fn() -> T + Sync) -> T {
     let lowered = || {
         zonecut_net::lower_priority();
-        load_each(zones, ZoneFile::open, Opened::close)
+        work()
     };
     thread::scope(
         |scope| match thread::Builder::new().spawn_scoped(scope, lowered) {
@@ -74,7 +79,7 @@ pub fn load_again(zones: &Files<'_>) -> Vec<Loaded> {
                 .join()
                 .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
             // At the limit on tasks, this thread does it as it is.
-            Err(_) => load_each(zones, ZoneFile::open, Opened::close),
+            Err(_) => work(),
         },
     )
 }

@@ -181,6 +181,11 @@ impl Scrape {
                 sum(|set| &set.shared_cache_failures),
             ),
             (
+                "log_dropped_total",
+                "Lines that the log had no room for.",
+                crate::log::dropped(),
+            ),
+            (
                 "dnstap_dropped_total",
                 "Exchanges that dnstap had no room for.",
                 sum(|set| &set.tap_losses),

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use zonecut_config::{Config, ZoneConfig};
+use zonecut_config::{Config, Kept, ZoneConfig, words};
 use zonecut_wire::NameBuf;
 use zonecut_zonefile::Report;
 
@@ -16,15 +16,18 @@ pub struct Options {
     pub listen: Vec<SocketAddr>,
     pub threads: Option<usize>,
     pub recursive: bool,
+    /// Whether it takes over from the server that has its state folder.
+    pub replaces: bool,
+    pub kept: Kept,
 }
 
 impl Options {
     /// The configuration file, with the options on top.
     pub fn configure(&self) -> Result<Config, Report> {
-        let mut config = self
-            .config
-            .as_deref()
-            .map_or_else(|| Ok(Config::bare()), Config::read)?;
+        let mut config = self.config.as_deref().map_or_else(
+            || Ok(Config::bare()),
+            |path| Config::read_keeping(path, &self.kept),
+        )?;
         let named = self
             .zones
             .iter()
@@ -37,9 +40,29 @@ impl Options {
         }
         if !self.listen.is_empty() {
             config.process.doors[0].listen.clone_from(&self.listen);
+            config.process.interfaces.clear();
         }
         config.process.threads = self.threads.or(config.process.threads);
-        config.sources.listen.clone_from(config.process.listen());
+        config.sources.listen = config.process.listen();
         Ok(config)
+    }
+
+    /// A warning for each file that this process has lost the right to read.
+    pub(crate) fn closed_files(&self) -> Vec<String> {
+        let warning = |path: &PathBuf| {
+            format!(
+                "`{}` stays as it was at the start, since this user may not read it; when it changes, run `zonecut serve --replace` as root",
+                words::path(path)
+            )
+        };
+        let mut all = Vec::from_iter(self.kept.closed().iter().map(warning));
+        let is_closed = |path: &&PathBuf| Kept::is_closed(path);
+        all.extend(self.config.iter().filter(is_closed).map(|path| {
+            format!(
+                "no reload will work, since this user may not read `{}`; correct its rights",
+                words::path(path)
+            )
+        }));
+        all
     }
 }

@@ -10,7 +10,14 @@ use nix::unistd::{Uid, User, setgid, setuid};
 use zonecut_config::Process;
 
 /// Becomes `user`, if there is one, with no capabilities. A state folder is made for that user.
+/// One that follows interfaces on a low port keeps the right to bind that.
 pub fn drop_to_user(process: &Process) -> anyhow::Result<()> {
+    #[cfg(target_os = "linux")]
+    let binds = process.interfaces.iter().any(|it| it.port < 1024);
+    #[cfg(target_os = "linux")]
+    if binds && process.user.is_some() {
+        caps::securebits::set_keepcaps(true).context("cannot keep the right to bind ports")?;
+    }
     if let Some(name) = &process.user {
         let user = User::from_name(name)?
             .with_context(|| format!("there is no user `{name}`; add one, or correct `user`"))?;
@@ -27,8 +34,14 @@ pub fn drop_to_user(process: &Process) -> anyhow::Result<()> {
     #[cfg(target_os = "linux")]
     if !Uid::effective().is_root() {
         use caps::CapSet::{Effective, Inheritable, Permitted};
-        for set in [Effective, Inheritable, Permitted] {
-            caps::clear(None, set).context("cannot give up the capabilities")?;
+        let mut kept = caps::read(None, Permitted).unwrap_or_default();
+        kept.retain(|&it| binds && it == caps::Capability::CAP_NET_BIND_SERVICE);
+        for (set, wanted) in [
+            (Inheritable, &Default::default()),
+            (Effective, &kept),
+            (Permitted, &kept),
+        ] {
+            caps::set(None, set, wanted).context("cannot give up the capabilities")?;
         }
     }
     Ok(())

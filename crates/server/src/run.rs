@@ -12,152 +12,257 @@ use tracing::{info, warn};
 use zonecut_config::Config;
 use zonecut_net::{Drain, Identity};
 
+use crate::lock::lock;
 use crate::operations::{Operation, Reload};
 use crate::options::Options;
 use crate::recursion::Recursion;
-use crate::server::Server;
+use crate::server::{Program, Server};
 use crate::services::Service;
-use crate::sockets::Sockets;
+use crate::sockets::{Pile, Sockets};
 use crate::state_dir::StateDir;
+use crate::succession::{Heir, Relay};
 use crate::tap::Tap;
 use crate::zones::{self, Hub};
-use crate::{control, loader, log, privileges};
+use crate::{control, loader, log, manager, privileges, signals};
 
-/// Serves until a signal ends it. `config` is what [`Options::configure`] gave.
+/// How often the addresses of the interfaces are looked at.
+const FOLLOW: Duration = Duration::from_secs(1);
+
+/// All that a server has before it loads anything.
+struct Start {
+    options: Options,
+    config: Config,
+    program: Program,
+    sockets: Sockets,
+    threads: usize,
+    state: Option<Arc<StateDir>>,
+    heir: Option<Heir>,
+}
+
+/// Serves until a signal or a successor ends it. `config` is what [`Options::configure`] gave.
 pub fn run(options: Options, config: Config) -> anyhow::Result<()> {
-    let process = &config.process;
-    log::start(process.logs_json);
-    let threads = process.threads.unwrap_or_else(loader::usable_cores);
-    zonecut_net::limit_arenas(loader::usable_cores());
-    // The lock is the clearest sign of a second server, but root must not write in a user's folder.
-    let open_state = || process.state_dir.as_deref().map(StateDir::open).transpose();
-    let early = process.user.is_none().then(open_state).transpose()?;
-    // Binding comes before loading, so that a port in use does not show only after a long load.
-    let sockets = Sockets::bind(process, threads, config.resolver.is_some())?;
-    privileges::drop_to_user(process)?;
-    let state = early.map_or_else(open_state, Ok)?;
-    if process.landlock {
-        let is_confined = privileges::confine(process)
-            .context("cannot set Landlock up; `landlock = false` does without")?;
-        match is_confined {
-            true => info!("confined by Landlock"),
-            false => info!("this kernel has no Landlock"),
-        }
-    }
-
-    let runtime = runtime::Builder::new_multi_thread()
-        .worker_threads(threads)
-        .thread_name("tcp")
-        // Threads that are kept are there when the system allows no new ones.
-        .thread_keep_alive(Duration::from_secs(u32::MAX.into()))
-        .enable_all()
-        .build()?;
-    let result = runtime.block_on(async {
-        let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-        let mut stop = async || tokio::select! {
-            _ = terminate.recv() => info!("stopping on SIGTERM"),
-            _ = interrupt.recv() => info!("stopping on SIGINT"),
-        };
-        let hangup = signal(SignalKind::hangup())?;
-        // Passing the limit on file size is then an error like a full disk, and not the end.
-        let _file_size = signal(SignalKind::from_raw(zonecut_net::SIGXFSZ))?;
-        let server = tokio::select! {
-            server = Server::start(options, config, sockets, threads, state.as_ref()) => server?,
-            () = stop() => return Ok(()),
-        };
-        tokio::spawn(server.clone().reload_on(hangup));
-        _ = sd_notify::notify(&[NotifyState::Ready]);
-        stop().await;
-        _ = sd_notify::notify(&[NotifyState::Stopping]);
-        // A second signal ends the wait.
-        tokio::select! {
-            _ = tokio::time::timeout(server.process.drain_timeout, server.service.drain.finish()) => {}
-            () = stop() => {}
-        }
-        server.service.tap.iter().for_each(Tap::finish);
-        server.service.recursion.keep_cache();
-        anyhow::Ok(())
+    log::start(config.process.logs_json);
+    let result = Start::prepare(options, config).and_then(|start| {
+        log::serve()?;
+        let runtime = runtime::Builder::new_multi_thread()
+            .worker_threads(start.threads)
+            .thread_name("tcp")
+            // Threads that are kept are there when the system allows no new ones.
+            .thread_keep_alive(Duration::from_secs(u32::MAX.into()))
+            .enable_all()
+            .build()?;
+        let result = runtime.block_on(serve(start));
+        // A load that is under way is of no more use.
+        runtime.shutdown_background();
+        result
     });
-    state.inspect(control::unbind);
-    // A load that is under way is of no more use.
-    runtime.shutdown_background();
+    log::flush();
     result
 }
 
-impl Server {
-    async fn start(
-        options: Options,
-        config: Config,
-        sockets: Sockets,
-        threads: usize,
-        state: Option<&StateDir>,
-    ) -> anyhow::Result<Arc<Server>> {
-        let (process, identity) = (
-            config.process.clone(),
-            config.certificate.clone().map(Identity::new),
+async fn serve(start: Start) -> anyhow::Result<()> {
+    let (mut terminate, mut interrupt) = (
+        signal(SignalKind::terminate())?,
+        signal(SignalKind::interrupt())?,
+    );
+    let mut stop = async || {
+        tokio::select! {
+            _ = terminate.recv() => info!("stopping on SIGTERM"),
+            _ = interrupt.recv() => info!("stopping on SIGINT"),
+        }
+    };
+    let (hangup, has_hung_up) = (signal(SignalKind::hangup())?, signals::hand_over());
+    let server = tokio::select! {
+        server = spawn_blocking(|| start.finish()) => server??,
+        () = stop() => return Ok(()),
+    };
+    tokio::spawn(reload_on(server.clone(), hangup, has_hung_up));
+    tokio::spawn(follow(server.clone()));
+    tokio::select! {
+        () = stop() => manager::tell(&[NotifyState::Stopping]),
+        () = server.replaced.notified() => info!("stopping, since a new process has taken over"),
+    }
+    // A second signal ends the wait.
+    tokio::select! {
+        _ = tokio::time::timeout(server.process.drain_timeout, server.service.drain.finish()) => {}
+        () = stop() => {}
+    }
+    server.service.tap.iter().for_each(Tap::finish);
+    if !server.service.relay.is_closed() {
+        server.service.recursion.keep_cache(false);
+        server
+            .state
+            .as_deref()
+            .inspect(|state| control::unbind(state));
+    }
+    Ok(())
+}
+
+impl Start {
+    /// Takes the steps that need its rights, and gives those up. There is no second thread yet.
+    fn prepare(options: Options, config: Config) -> anyhow::Result<Start> {
+        let (process, mut pile) = (&config.process, Pile::default());
+        let threads = process.threads.unwrap_or_else(loader::usable_cores);
+        zonecut_net::limit_arenas(loader::usable_cores());
+        manager::take_sockets(&mut pile)?;
+        let folder = process.state_dir.as_deref();
+        ensure!(
+            !options.replaces || process.xdp.is_empty(),
+            "a server with `xdp` cannot take over from another; restart instead"
         );
-        let control = state
-            .map(control::bind)
-            .transpose()
-            .context("cannot make the control socket")?;
-        let tap = process
-            .tap
-            .as_ref()
-            .map(|tap| Tap::start(tap, &config.settings.identity))
-            .transpose()?;
-        let (folder, runtime, files) = (
-            state.map(|state| state.path().to_owned()),
-            Handle::current(),
-            sockets.files(),
-        );
-        let (counts, is_used) = (
-            process.metrics.is_some(),
-            state.is_some_and(|state| state.is_used),
-        );
-        let load = move || {
-            folder
-                .iter()
-                .for_each(|folder| zones::warn_if_new(folder, &config));
-            let hub = Hub::new(folder.as_deref(), is_used, runtime);
-            let recursion = Recursion::new(hub.clone(), folder, threads, files);
-            recursion.configure(config.resolver.as_ref())?;
-            hub.load(config);
-            recursion.restore_cache();
-            recursion.review().iter().for_each(|text| warn!("{text}"));
-            anyhow::Ok(Arc::new(Service {
-                hub,
-                recursion,
-                drain: Drain::default(),
-                counts,
-                tap,
-            }))
+        // A server with many addresses hands over many files.
+        zonecut_net::raise_file_limit(if options.replaces { 1 << 16 } else { 0 });
+        let met = folder
+            .filter(|_| options.replaces)
+            .map(|folder| Heir::meet(folder, &mut pile));
+        let (heir, shared) = met.transpose()?.flatten().unzip();
+        // The lock is the clearest sign of a second server, but root must not write in a user's folder.
+        let open_state = || folder.map(StateDir::open).transpose();
+        let early = match shared {
+            None => process.user.is_none().then(open_state).transpose()?,
+            shared => Some(shared),
         };
-        let service = spawn_blocking(load).await??;
-        let is_configured = options.config.is_some() || options.recursive;
+        // Binding comes before loading, so that a port in use does not show only after a long load.
+        let sockets = Sockets::bind(process, pile, threads, config.resolver.is_some())?;
+        let program = Program::own();
+        privileges::drop_to_user(process)?;
+        let state = early.map_or_else(open_state, Ok)?.map(Arc::new);
+        options
+            .closed_files()
+            .iter()
+            .for_each(|text| warn!("{text}"));
+        if process.landlock {
+            let is_confined = privileges::confine(process)
+                .context("cannot set Landlock up; `landlock = false` does without")?;
+            match is_confined {
+                true => info!("confined by Landlock"),
+                false => info!("this kernel has no Landlock"),
+            }
+        }
+        Ok(Start {
+            options,
+            config,
+            program,
+            sockets,
+            threads,
+            state,
+            heir,
+        })
+    }
+
+    /// Loads everything, and starts to answer.
+    fn finish(mut self) -> anyhow::Result<Arc<Server>> {
+        let process = self.config.process.clone();
+        let identity = self.config.certificate.clone().map(Identity::new);
+        let is_configured = self.options.config.is_some() || self.options.recursive;
+        // Commands wait in it until the zones are loaded. Those for a running server go to that.
+        let bind = |state: &Option<Arc<StateDir>>| {
+            (state.as_deref().map(control::bind).transpose())
+                .context("cannot make the control socket")
+        };
+        let early = self.heir.is_none().then(|| bind(&self.state)).transpose()?;
+        let service = self.load()?;
         ensure!(
             is_configured || !service.hub.snapshot().catalog.is_empty(),
             "there is no zone to serve"
         );
-        sockets.serve(&process, identity.as_ref(), &service)?;
+        let mut serving = self.sockets.prepare(&process, identity.clone(), &service)?;
+        match &mut self.heir {
+            Some(heir) => heir.stop()?,
+            None => serving.serve_quic()?,
+        }
+        serving.resume()?;
+        let control = early.map_or_else(|| bind(&self.state), Ok)?;
+        serving.announce();
 
         let server = Arc::new(Server {
-            options,
+            options: self.options,
             process,
+            program: self.program,
             identity,
             service,
+            serving: Arc::new(serving.into()),
+            state: self.state,
             reloading: Mutex::default(),
+            replacing: Mutex::default(),
+            replaced: Arc::default(),
+            reclaim: Default::default(),
         });
         if let Some(control) = control {
-            let (control, server) = (tokio::net::UnixListener::from_std(control)?, server.clone());
-            tokio::spawn(control::serve(control, server));
+            let control = tokio::net::UnixListener::from_std(control)?;
+            tokio::spawn(control::serve(control, server.clone()));
+        }
+        let own = self
+            .heir
+            .as_ref()
+            .map(|_| NotifyState::MainPid(std::process::id()));
+        manager::tell(&Vec::from_iter(own.into_iter().chain([NotifyState::Ready])));
+        if let Some(heir) = self.heir {
+            let server = server.clone();
+            spawn_blocking(move || heir.succeed(&server));
         }
         Ok(server)
     }
 
-    async fn reload_on(self: Arc<Self>, mut hangup: Signal) {
-        while hangup.recv().await.is_some() {
-            let server = self.clone();
-            _ = spawn_blocking(move || Reload.run(&server)).await;
+    fn load(&mut self) -> anyhow::Result<Arc<Service>> {
+        let config = std::mem::take(&mut self.config);
+        let (process, identity) = (config.process.clone(), config.settings.identity.clone());
+        let tap = || {
+            process
+                .tap
+                .as_ref()
+                .map(|tap| Tap::start(tap, &identity))
+                .transpose()
+        };
+        // The old server has its file for as long as it may have to go on.
+        let early = self.heir.is_none().then(tap).transpose()?;
+        // Files take longest, and can be read while the old server still takes updates.
+        let mut files = None;
+        if let Some(heir) = &mut self.heir {
+            files = Some(zones::read_ahead(&config));
+            heir.freeze()?;
         }
+        let folder = self.state.as_ref().map(|state| state.path().to_owned());
+        folder
+            .iter()
+            .for_each(|folder| zones::warn_if_new(folder, &config));
+        let is_used = self.state.as_ref().is_some_and(|state| state.is_used);
+        let hub = Hub::new(folder.as_deref(), is_used, Handle::current(), files);
+        let recursion = Recursion::new(hub.clone(), folder, self.threads, self.sockets.files());
+        recursion.configure(config.resolver.as_ref())?;
+        hub.load(config);
+        if let Some(heir) = &self.heir {
+            let unserved = hub
+                .keeper
+                .status()
+                .into_iter()
+                .filter(|zone| !zone.is_serving);
+            heir.may_lack(unserved.map(|zone| zone.id.to_string()))?;
+        }
+        recursion.restore_cache(self.heir.is_some());
+        recursion.review().iter().for_each(|text| warn!("{text}"));
+        Ok(Arc::new(Service {
+            hub,
+            recursion,
+            relay: Relay::default(),
+            drain: Drain::default(),
+            counts: process.metrics.is_some(),
+            tap: early.map_or_else(tap, Ok)?,
+        }))
+    }
+}
+
+async fn reload_on(server: Arc<Server>, mut hangup: Signal, mut is_due: bool) {
+    while std::mem::take(&mut is_due) || hangup.recv().await.is_some() {
+        let server = server.clone();
+        _ = spawn_blocking(move || Reload.run(&server)).await;
+    }
+}
+
+async fn follow(server: Arc<Server>) {
+    while !server.process.interfaces.is_empty() && !server.service.drain.has_begun() {
+        let serving = server.serving.clone();
+        _ = spawn_blocking(move || lock(&serving).follow()).await;
+        tokio::time::sleep(FOLLOW).await;
     }
 }

@@ -16,6 +16,7 @@ use crate::clock::{now, time};
 use crate::log::Throttle;
 use crate::metrics::counters;
 use crate::recursion::{Recursion, Running};
+use crate::succession::Relay;
 use crate::tap::Tap;
 use crate::watch::Watch;
 use crate::zones::Hub;
@@ -25,6 +26,7 @@ static TRANSFER_LOG: Throttle = Throttle::new(50);
 pub struct Service {
     pub hub: Arc<Hub>,
     pub recursion: Recursion,
+    pub relay: Relay,
     pub drain: Drain,
     /// Whether anybody can ask for the metrics.
     pub counts: bool,
@@ -118,9 +120,10 @@ impl Service {
             (Response::Task(task), _) if !self.drain.has_begun() => {
                 let (service, wire) = (self.clone(), wire.to_vec());
                 replies.defer(index, move |later| {
+                    let later = service.expect(peer, &wire, later);
                     service
-                        .hub
-                        .perform(*task, service.expect(peer, &wire, later))
+                        .relay
+                        .perform(&service.hub, *task, (&wire, client), later)
                 });
             }
             (Response::Recurse, Some(running)) if !self.drain.has_begun() => {
@@ -265,9 +268,12 @@ impl StreamService for Streams {
                     });
                 }
                 Response::Transfer(transfer) => return Ok(Some(transfer)),
-                Response::Task(task) => service
-                    .hub
-                    .perform(*task, service.expect(peer, request, replies.later())),
+                Response::Task(task) => {
+                    let later = service.expect(peer, request, replies.later());
+                    service
+                        .relay
+                        .perform(&service.hub, *task, (request, client), later)
+                }
             }
             if let (Some(cached), Some(running)) = (&cached, running) {
                 service.follow_up(cached, running, request, client);

@@ -2,6 +2,7 @@
 
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, chown};
 use std::path::{Path, PathBuf};
 
@@ -13,8 +14,9 @@ pub struct StateDir {
     path: PathBuf,
     /// Whether a server has had it before.
     pub is_used: bool,
-    /// The system lets go of the lock when the process ends, however it ends.
-    _lock: File,
+    /// The system lets go of the lock when the process ends, however it ends, and any
+    /// other that has been given it has ended too.
+    lock: File,
 }
 
 impl StateDir {
@@ -34,15 +36,28 @@ impl StateDir {
             Ok(()) => Ok(StateDir {
                 path: path.into(),
                 is_used,
-                _lock: lock,
+                lock,
             }),
             Err(TryLockError::WouldBlock) => {
                 bail!(
-                    "another server uses `{shown}`; stop it, or give this one its own `state-dir`"
+                    "another server uses `{shown}`; stop it, add `--replace`, or give this one its own `state-dir`"
                 )
             }
             Err(TryLockError::Error(error)) => Err(error).with_context(unusable),
         }
+    }
+
+    /// With the lock of the server that has it now.
+    pub fn with_lock(path: &Path, lock: File) -> StateDir {
+        StateDir {
+            path: path.into(),
+            is_used: true,
+            lock,
+        }
+    }
+
+    pub fn lock(&self) -> BorrowedFd<'_> {
+        self.lock.as_fd()
     }
 
     pub fn path(&self) -> &Path {

@@ -1,5 +1,7 @@
 //! The server's log, as text or as JSON.
 
+mod queue;
+
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -7,14 +9,14 @@ use tracing::{error, warn};
 use tracing_subscriber::prelude::*;
 use zonecut_zonefile::{Report, Severity};
 
+pub(crate) use self::queue::{dropped, flush, serve};
 use crate::clock::now;
-use crate::terminal;
 
 static IS_JSON: AtomicBool = AtomicBool::new(false);
 
 pub(crate) fn start(is_json: bool) {
     let builder = tracing_subscriber::fmt()
-        .with_writer(io::stderr)
+        .with_writer(|| queue::Lines)
         .with_target(false)
         .log_internal_errors(false);
     // The libraries below speak of single packets, which anybody can send.
@@ -32,12 +34,13 @@ pub fn fatal(error: &anyhow::Error) {
         true => error!("{error:#}"),
         false => _ = writeln!(io::stderr(), "error: {error:#}"),
     }
+    flush();
 }
 
 /// A JSON log gets each problem on a line of its own, and a text log what the terminal makes of them.
 pub(crate) fn report(report: &Report) {
     if !IS_JSON.load(Ordering::Relaxed) {
-        return terminal::report(report);
+        return queue::report(report);
     }
     for found in &report.diagnostics {
         let place = found.places.first().map(|(place, _)| place);

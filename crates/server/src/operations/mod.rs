@@ -6,6 +6,7 @@
 mod cache;
 mod dnssec;
 mod explain;
+mod process;
 mod reload;
 mod request;
 mod zone;
@@ -14,6 +15,7 @@ pub use zonecut_keeper::KeyOrder;
 
 pub use self::cache::{FlushCache, ShowCache};
 pub use self::dnssec::{ChangeKeys, Override, ShowKeys};
+pub use self::process::{Identified, Identify};
 pub use self::reload::Reload;
 pub use self::request::{Listing, Operation};
 pub use self::zone::{

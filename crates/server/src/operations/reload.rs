@@ -7,6 +7,7 @@ use zonecut_config::Config;
 
 use super::request::Operation;
 use crate::lock::lock;
+use crate::manager;
 use crate::results::Reloaded;
 use crate::server::Server;
 
@@ -20,9 +21,10 @@ impl Operation for Reload {
 
     fn run(self, server: &Server) -> anyhow::Result<Reloaded> {
         let _turn = lock(&server.reloading);
+        anyhow::ensure!(!server.service.relay.is_closed(), crate::control::REPLACED);
         info!("reloading");
         _ = NotifyState::monotonic_usec_now()
-            .map(|now| sd_notify::notify(&[NotifyState::Reloading, now]));
+            .map(|now| manager::tell(&[NotifyState::Reloading, now]));
         let result = match server.options.configure() {
             Ok(config) => take(server, config),
             Err(report) => {
@@ -35,14 +37,14 @@ impl Operation for Reload {
                 Ok(reloaded)
             }
         };
-        _ = sd_notify::notify(&[NotifyState::Ready]);
+        manager::tell(&[NotifyState::Ready]);
         result
     }
 }
 
 fn take(server: &Server, mut config: Config) -> anyhow::Result<Reloaded> {
     let needs_restart = config.process != server.process;
-    config.sources.listen.clone_from(server.process.listen());
+    config.sources.listen = server.process.listen();
     if let Err(error) = server.service.recursion.configure(config.resolver.as_ref()) {
         warn!("{error:#}; the last good configuration stays");
         return Err(error);
@@ -51,11 +53,17 @@ fn take(server: &Server, mut config: Config) -> anyhow::Result<Reloaded> {
         identity.renew(certificate);
     }
     let mut reloaded = server.service.hub.load(config);
-    for text in server.service.recursion.review() {
+    for text in server
+        .service
+        .recursion
+        .review()
+        .into_iter()
+        .chain(server.options.closed_files())
+    {
         reloaded.warn(&text);
     }
     if needs_restart {
-        let text = "changes to addresses, xdp, connections, threads, state-dir, user, landlock, logs and dnstap take effect at a restart";
+        let text = "changes to addresses, xdp, connections, threads, state-dir, user, landlock, logs and dnstap take effect at a restart, or with `zonecut serve --replace`";
         reloaded.warn(text);
     }
     Ok(reloaded)

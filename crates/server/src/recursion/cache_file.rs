@@ -30,7 +30,11 @@ pub fn take(folder: &Path, resolver: Option<&Resolver>) {
         Ok(count) => info!("cache entries taken from `{shown}`: {count}"),
         Err(cause) => warn!("`{shown}` is dropped, and the cache starts empty: {cause}"),
     }
-    _ = fs::remove_file(path);
+    remove(folder);
+}
+
+pub fn remove(folder: &Path) {
+    _ = fs::remove_file(folder.join(NAME));
 }
 
 /// It is not synced, since its checksums show what a crash has damaged.

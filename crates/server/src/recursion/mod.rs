@@ -129,17 +129,24 @@ impl Recursion {
     }
 
     /// Takes the cache that the last process has left. This must come before any question.
-    pub fn restore_cache(&self) {
+    pub fn restore_cache(&self, is_handed_over: bool) {
         if let Some(folder) = &self.state_dir {
-            cache_file::take(folder, self.keeper().as_deref());
+            cache_file::take(folder, self.keeper(is_handed_over).as_deref());
         }
     }
 
     /// Leaves the cache for the next process.
-    pub fn keep_cache(&self) {
-        if let Some((folder, resolver)) = self.state_dir.as_ref().zip(self.keeper()) {
+    pub fn keep_cache(&self, is_handed_over: bool) {
+        if let Some((folder, resolver)) = self.state_dir.as_ref().zip(self.keeper(is_handed_over)) {
             cache_file::save(folder, &resolver);
         }
+    }
+
+    /// The next process has not come.
+    pub fn drop_kept_cache(&self) {
+        self.state_dir
+            .iter()
+            .for_each(|folder| cache_file::remove(folder));
     }
 
     /// Resolves one request on an engine of its own, and waits for the result and the story.
@@ -188,9 +195,9 @@ impl Recursion {
     }
 
     /// The resolver, if its cache is to outlast the process.
-    fn keeper(&self) -> Option<Arc<Resolver>> {
+    fn keeper(&self, is_handed_over: bool) -> Option<Arc<Resolver>> {
         let running = self.running.load_full()?;
-        running.config.keeps_cache.then(|| running.resolver.clone())
+        (is_handed_over || running.config.keeps_cache).then(|| running.resolver.clone())
     }
 
     /// Takes over what it can from the one that is running.

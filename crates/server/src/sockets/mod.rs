@@ -1,28 +1,37 @@
 //! The server's sockets: bound while it has the right to, and served once the zones are loaded.
 
-use std::io;
-use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, TcpListener, UdpSocket};
+mod interfaces;
+mod pages;
+mod post;
+mod serving;
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, anyhow};
+use anyhow::ensure;
 use tokio::runtime::Handle;
-use tracing::{info, warn};
+use tracing::warn;
 use zonecut_config::Process;
-use zonecut_config::words;
-use zonecut_net::{
-    Backend, Door, Identity, Limits, Listener, Page, Protocol, bind_tcp, bind_udp, raise_file_limit,
-};
+use zonecut_net::{Backend, Binding, Door, Identity, Limits, Pool, Protocol, raise_file_limit};
 
-use crate::metrics::Scrape;
+use self::interfaces::Follower;
+use self::post::Post;
+pub use self::post::{Pile, Role};
+pub use self::serving::Serving;
 use crate::recursion::Recursion;
-use crate::services::{Service, Streams};
+use crate::services::Service;
 use crate::zones::Hub;
 
 const DEFAULT_PORT: u16 = 5300;
 
 /// File descriptors that clients must leave for zone files and the like.
 const SPARE_FILES: usize = 64 + Hub::FILES + METRICS.connections;
+
+/// How many addresses that interfaces get later have files set aside for them, and how many they
+/// may have at the start.
+const LATER_ADDRESSES: usize = 8;
+const MANY_ADDRESSES: usize = 1024;
 
 const METRICS: Limits = Limits {
     connections: 16,
@@ -31,11 +40,8 @@ const METRICS: Limits = Limits {
 };
 
 pub struct Sockets {
-    plain: Vec<Listener>,
-    tls: Vec<TcpListener>,
-    https: Vec<TcpListener>,
-    quic: Vec<UdpSocket>,
-    metrics: Option<TcpListener>,
+    posts: Vec<Post>,
+    follower: Follower,
     #[cfg(target_os = "linux")]
     xdp: Vec<zonecut_net::Xdp>,
     threads: usize,
@@ -46,13 +52,36 @@ pub struct Sockets {
 }
 
 impl Sockets {
-    pub fn bind(process: &Process, threads: usize, resolves: bool) -> anyhow::Result<Sockets> {
-        let [plain, tls, https, quic] = &process.doors;
-        let own_files = (threads + 1) * plain.listen.len().max(2)
-            + tls.listen.len()
-            + https.listen.len()
-            + quic.listen.len()
-            + SPARE_FILES;
+    pub fn bind(
+        process: &Process,
+        mut pile: Pile,
+        threads: usize,
+        resolves: bool,
+    ) -> anyhow::Result<Sockets> {
+        let [plain, tls, https, _] = &process.doors;
+        let mut follower = Follower::new(&process.interfaces, threads);
+        let count = process
+            .doors
+            .iter()
+            .map(|door| door.listen.len())
+            .sum::<usize>();
+        let count = count
+            + if follower.is_idle() {
+                2
+            } else {
+                MANY_ADDRESSES
+            };
+        raise_file_limit((count * (threads + 2) + SPARE_FILES) as u64);
+        let mut posts = bind_all(process, &mut pile, threads)?;
+        let followed = follower.look(posts.iter(), &mut pile).1;
+        posts.extend(followed);
+        let files = |post: &Post| 2 + post.udp.len();
+        let later = if follower.is_idle() {
+            0
+        } else {
+            LATER_ADDRESSES * (threads + 2)
+        };
+        let own_files = posts.iter().map(files).sum::<usize>() + later + SPARE_FILES;
         let encrypted = [tls, https]
             .into_iter()
             .filter(|door| !door.listen.is_empty());
@@ -69,25 +98,11 @@ impl Sockets {
         let spare = usize::try_from(limit)
             .unwrap_or(usize::MAX)
             .saturating_sub(own_files);
-        let listeners = bind_plain(&plain.listen, threads)?;
-        #[cfg(target_os = "linux")]
-        let attach = |name: &String| {
-            let xdp = zonecut_net::Xdp::attach(name, &listeners)
-                .with_context(|| format!("XDP on `{name}`"))?;
-            info!(
-                "XDP is attached to {name}, with {}",
-                words::count(xdp.queues(), "queue")
-            );
-            anyhow::Ok(xdp)
-        };
         Ok(Sockets {
             #[cfg(target_os = "linux")]
-            xdp: process.xdp.iter().map(attach).collect::<Result<_, _>>()?,
-            plain: listeners,
-            tls: bind_each(&tls.listen, bind_tcp)?,
-            https: bind_each(&https.listen, bind_tcp)?,
-            quic: bind_each(&quic.listen, bind_udp)?,
-            metrics: bind_each(process.metrics.as_slice(), bind_tcp)?.pop(),
+            xdp: attach(&process.xdp, &posts)?,
+            posts,
+            follower,
             threads,
             own_files,
             client_files,
@@ -100,12 +115,13 @@ impl Sockets {
         self.own_files + self.client_room
     }
 
-    pub fn serve(
+    /// Starts the workers, which have no socket until the result is resumed.
+    pub fn prepare(
         self,
         process: &Process,
-        identity: Option<&Arc<Identity>>,
+        identity: Option<Arc<Identity>>,
         service: &Arc<Service>,
-    ) -> anyhow::Result<()> {
+    ) -> anyhow::Result<Serving> {
         let room = self.client_room;
         if room < self.client_files {
             warn!(
@@ -128,44 +144,21 @@ impl Sockets {
                 &service.drain,
             )
         });
-        let ([tcp, tls, https, quic], streams) = (&doors, Arc::new(Streams(service.clone())));
-        let identity = || identity.context("there is no certificate");
-        for listener in self.tls {
-            info!("serving TLS on {}", listener.local_addr()?);
-            tls.serve_tls(listener, identity()?, streams.clone())?;
-        }
-        for listener in self.https {
-            info!("serving HTTPS on {}", listener.local_addr()?);
-            https.serve_https(listener, identity()?, streams.clone())?;
-        }
-        for socket in self.quic {
-            info!("serving QUIC on {}", socket.local_addr()?);
-            quic.serve_quic(socket, identity()?, streams.clone())?;
-        }
         let workers = self.threads * if process.xdp.is_empty() { 1 } else { 2 };
-        let (mut addresses, mut udp) = (Vec::new(), Vec::new());
-        for listener in self.plain {
-            tcp.serve_tcp(listener.tcp, streams.clone())?;
-            addresses.push(listener.address.to_string());
-            udp.push(listener.udp);
-        }
-        zonecut_net::serve_udp(
-            Backend::default(),
-            udp,
-            self.threads,
-            &Handle::current(),
-            || service.worker(workers),
-        )?;
+        let own = service.clone();
+        let worker = move || own.worker(workers);
         #[cfg(target_os = "linux")]
-        zonecut_net::Xdp::serve(self.xdp, self.threads, || service.worker(workers))?;
-        if let Some(listener) = self.metrics {
-            info!("serving metrics on {}", listener.local_addr()?);
-            let service = service.clone();
-            Door::new(METRICS, &service.drain)
-                .serve_pages(listener, move |path| page(path, &service, &doors))?;
-        }
-        info!("listening on {}", addresses.join(", "));
-        Ok(())
+        zonecut_net::Xdp::serve(self.xdp, self.threads, worker.clone())?;
+        Ok(Serving {
+            posts: self.posts.into_iter().map(|post| (post, None)).collect(),
+            follower: self.follower,
+            pool: Pool::new(Backend::default(), self.threads, &Handle::current(), worker)?,
+            doors,
+            metrics: Door::new(METRICS, &service.drain),
+            identity,
+            service: service.clone(),
+            is_paused: true,
+        })
     }
 }
 
@@ -175,73 +168,64 @@ fn clients_share(spare: usize, clients: usize, resolver: usize) -> usize {
     clients.min((spare / 3).max(spare.saturating_sub(resolver)))
 }
 
-fn page(path: &str, service: &Service, doors: &[Door; 4]) -> Option<Page> {
-    if path != "/metrics" {
-        return (path == "/healthz").then(|| Page {
-            kind: "text/plain",
-            text: "ok\n".into(),
-        });
+/// A socket of the service manager's has the role that its address is configured for, or else is
+/// for plain DNS.
+fn bind_all(process: &Process, pile: &mut Pile, threads: usize) -> anyhow::Result<Vec<Post>> {
+    let roles = [Role::Plain, Role::Tls, Role::Https, Role::Quic].into_iter();
+    let lists = roles.zip(process.doors.iter().map(|door| &door.listen[..]));
+    let mut posts = Vec::new();
+    for (role, addresses) in lists.chain([(Role::Metrics, process.metrics.as_slice())]) {
+        for &address in addresses {
+            posts.extend(pile.post(role, address, threads)?);
+        }
     }
-    let mut scrape = Scrape::default();
-    scrape
-        .family("build_info", "The version of the program.")
-        .sample(&[("version", env!("CARGO_PKG_VERSION"))], 1);
-    scrape.add_counters();
-    scrape.family("connections", "The connections that are open.");
-    for (door, protocol) in doors.iter().zip(&Protocol::ALL[1..]) {
-        scrape.sample(&[("transport", protocol.name())], door.connections());
+    for address in pile.given() {
+        posts.extend(pile.post(Role::Plain, address, threads)?);
     }
-    let size = service
-        .recursion
-        .running
-        .load()
-        .as_ref()
-        .map_or(0, |running| running.resolver.cache_size());
-    scrape
-        .family("cache_bytes", "The memory that cached records take.")
-        .sample(&[], size);
-    service.hub.add_gauges(&mut scrape);
-    Some(Page {
-        kind: "text/plain; version=0.0.4; charset=utf-8",
-        text: scrape.text,
-    })
-}
-
-fn bind_plain(addresses: &[SocketAddr], threads: usize) -> anyhow::Result<Vec<Listener>> {
-    let bind = |address| Listener::bind(address, threads, Backend::default());
-    if !addresses.is_empty() {
-        return bind_each(addresses, bind);
+    let has_plain = |posts: &[Post]| posts.iter().any(|post| post.role == Role::Plain);
+    if process.listen().is_empty() && !has_plain(&posts) {
+        let [v4, v6] = [
+            IpAddr::from(Ipv4Addr::LOCALHOST),
+            Ipv6Addr::LOCALHOST.into(),
+        ]
+        .map(|ip| SocketAddr::new(ip, DEFAULT_PORT));
+        posts.extend(pile.post(Role::Plain, v4, threads)?);
+        match pile.bind(Role::Plain, v6, threads, Binding::default()) {
+            Ok(post) => posts.push(post),
+            Err(error) if error.kind() == std::io::ErrorKind::AddrInUse => {
+                return Err(post::explain(v6, &error));
+            }
+            Err(error) => warn!("not listening on {v6}: {error}"),
+        }
     }
-    let (v4, v6) = (
-        (Ipv4Addr::LOCALHOST, DEFAULT_PORT).into(),
-        (Ipv6Addr::LOCALHOST, DEFAULT_PORT).into(),
+    ensure!(
+        has_plain(&posts) || !process.interfaces.is_empty(),
+        "this machine has the family of no address in `listen`; add one of the other"
     );
-    let mut listeners = bind_each(&[v4], bind)?;
-    match bind(v6) {
-        Ok(listener) => listeners.push(listener),
-        Err(error) if error.kind() == io::ErrorKind::AddrInUse => return Err(explain(v6, &error)),
-        Err(error) => warn!("not listening on {v6}: {error}"),
-    }
-    Ok(listeners)
+    Ok(posts)
 }
 
-fn bind_each<T>(
-    addresses: &[SocketAddr],
-    bind: impl Fn(SocketAddr) -> io::Result<T>,
-) -> anyhow::Result<Vec<T>> {
-    addresses
+#[cfg(target_os = "linux")]
+fn attach(interfaces: &[String], posts: &[Post]) -> anyhow::Result<Vec<zonecut_net::Xdp>> {
+    use anyhow::Context;
+    use zonecut_net::{Listener, Xdp};
+
+    let mut listeners = Vec::new();
+    for post in posts
         .iter()
-        .map(|&address| bind(address).map_err(|error| explain(address, &error)))
-        .collect()
-}
-
-fn explain(address: SocketAddr, error: &io::Error) -> anyhow::Error {
-    let mend = match error.kind() {
-        io::ErrorKind::AddrInUse => "stop the program that has the port, or choose another",
-        io::ErrorKind::PermissionDenied => "a port below 1024 needs root or CAP_NET_BIND_SERVICE",
-        _ => "choose an address that this machine has",
+        .filter(|post| post.role == Role::Plain && !interfaces.is_empty())
+    {
+        for (tcp, udp) in post.tcp.iter().zip(&post.udp) {
+            listeners.push(Listener::new(tcp.try_clone()?, vec![udp.try_clone()?])?);
+        }
+    }
+    let attach = |name: &String| {
+        let xdp = Xdp::attach(name, &listeners).with_context(|| format!("XDP on `{name}`"))?;
+        let queues = zonecut_config::words::count(xdp.queues(), "queue");
+        tracing::info!("XDP is attached to {name}, with {queues}");
+        Ok(xdp)
     };
-    anyhow!("cannot listen on {address}: {error}; {mend}")
+    interfaces.iter().map(attach).collect()
 }
 
 #[cfg(test)]

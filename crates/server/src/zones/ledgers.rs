@@ -38,6 +38,8 @@ struct Open {
     room: usize,
     /// The last failure. To try again means to read all of the file, so that has a pause.
     failure: Option<(Instant, String)>,
+    /// Whether another process has the file.
+    is_lent: bool,
 }
 
 impl Ledgers {
@@ -54,9 +56,19 @@ impl Ledgers {
         all.ok().flatten().into_iter().flatten().collect()
     }
 
+    pub fn set_lent(&self, is_lent: bool) {
+        *lock(&self.open) = Open {
+            is_lent,
+            ..Open::default()
+        };
+    }
+
     pub fn note(&self, id: &ZoneId, ledger: &Ledger) -> Attempt {
         let path = self.path.as_ref().ok_or("there is no state folder")?;
         let mut open = lock(&self.open);
+        if open.is_lent {
+            return Err(crate::control::REPLACED.into());
+        }
         if let Some((_, cause)) = open.failure.as_ref().filter(|(at, _)| at.elapsed() < PAUSE) {
             return Err(cause.clone());
         }

@@ -1,7 +1,7 @@
 //! The keeper's host on a real machine.
 
 use std::path::{Path, PathBuf};
-use std::sync::Weak;
+use std::sync::{Mutex, Weak};
 
 use arc_swap::ArcSwap;
 use tokio::runtime::Handle;
@@ -20,6 +20,7 @@ use super::mail::{self, Event, Mail};
 use super::peers::Peers;
 use super::storage::{Storage, StoredZone};
 use super::{Hub, errands};
+use crate::lock::lock;
 use crate::log::Throttle;
 use crate::{clock, key_files, loader, trail_files, zone_text};
 
@@ -44,6 +45,8 @@ pub struct Machine {
     pub lookups: Semaphore,
     pub alarms: Alarms,
     pub mail: Mail,
+    /// The files of the first load, if they have been read already.
+    pub read_ahead: Mutex<Option<Vec<Loaded>>>,
 }
 
 impl Machine {
@@ -67,6 +70,7 @@ impl Machine {
             lookups: Semaphore::new(LOOKUPS),
             alarms: Alarms::default(),
             mail: Mail::default(),
+            read_ahead: Mutex::default(),
         }
     }
 
@@ -122,7 +126,7 @@ impl Host for Machine {
 
     fn load(&self, files: &[(Option<&NameBuf>, &FileConfig)], is_first: bool) -> Vec<Loaded> {
         match is_first {
-            true => loader::load_first(files),
+            true => (lock(&self.read_ahead).take()).unwrap_or_else(|| loader::load_first(files)),
             false => loader::load_again(files),
         }
     }

@@ -49,6 +49,8 @@ struct Office {
     timed: VecDeque<ZoneId>,
     workers: usize,
     timer_workers: usize,
+    /// How many updates have been posted and have no reply yet.
+    updates: usize,
 }
 
 #[derive(Default)]
@@ -71,7 +73,10 @@ impl Mail {
                 let (_, receipt, later) = *update;
                 later.send(receipt.reply(Err(BUSY), now()));
             }
-            Event::Update(update) => inbox.updates.push(*update),
+            Event::Update(update) => {
+                inbox.updates.push(*update);
+                office.updates += 1;
+            }
             Event::Notified(sender) => inbox.notifier = Some(sender),
             Event::Heard(report) => inbox.reports.push(*report),
             Event::Wake => inbox.is_woken = true,
@@ -91,6 +96,10 @@ impl Mail {
         let wants_worker = office.workers < limit;
         office.workers += usize::from(wants_worker);
         wants_worker
+    }
+
+    pub fn has_updates(&self) -> bool {
+        lock(&self.0).updates > 0
     }
 
     /// Ends a thread's work on a zone, and gives it the next. With none, the thread is to end.
@@ -153,6 +162,7 @@ pub fn deliver(hub: &Hub) {
             {
                 later.send(receipt.reply(outcome, now()));
             }
+            lock(&keeper.host().mail.0).updates -= updates.len();
         }
         for (errand, report) in inbox.reports {
             let frees_much = matches!(report, Report::Tidied(..));

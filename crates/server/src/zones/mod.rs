@@ -14,13 +14,14 @@ mod storage;
 
 use std::path::Path;
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use arc_swap::Guard;
 use tokio::runtime::Handle;
 use tracing::warn;
 use zonecut_authority::{Task, Work};
 use zonecut_config::{Config, FileConfig, words};
-use zonecut_keeper::{Keeper, Snapshot, ZoneId};
+use zonecut_keeper::{Keeper, Loaded, Snapshot, ZoneId};
 use zonecut_net::Later;
 use zonecut_wire::NameBuf;
 
@@ -29,6 +30,8 @@ use self::gauges::Expiries;
 use self::machine::Machine;
 use self::mail::Event;
 use crate::clock::now;
+use crate::loader;
+use crate::lock::lock;
 use crate::results::Reloaded;
 
 pub struct Hub {
@@ -40,8 +43,14 @@ impl Hub {
     /// How many files and sockets it may have open.
     pub const FILES: usize = peers::SOCKETS;
 
-    /// `is_used` says that a server has had the state folder before.
-    pub fn new(state_dir: Option<&Path>, is_used: bool, runtime: Handle) -> Arc<Hub> {
+    /// `is_used` says that a server has had the state folder before. `files` is what
+    /// [`read_ahead`] gave for the first configuration.
+    pub fn new(
+        state_dir: Option<&Path>,
+        is_used: bool,
+        runtime: Handle,
+        files: Option<Vec<Loaded>>,
+    ) -> Arc<Hub> {
         let hub = Arc::new_cyclic(|own: &Weak<Hub>| Hub {
             keeper: Keeper::new(Machine::new(
                 own.clone(),
@@ -51,6 +60,7 @@ impl Hub {
             )),
             expiries: Expiries::default(),
         });
+        *lock(&hub.keeper.host().read_ahead) = files;
         runtime.spawn(alarms::ring(hub.clone()));
         hub
     }
@@ -73,6 +83,27 @@ impl Hub {
         }
         zonecut_net::release_free_memory();
         reloaded
+    }
+
+    /// Finishes the updates that have come, and then leaves the state folder to another process.
+    pub fn let_go(&self) {
+        let machine = self.keeper.host();
+        while machine.mail.has_updates() {
+            std::thread::sleep(Duration::from_micros(200));
+        }
+        self.keeper.let_go();
+        machine.ledgers.set_lent(true);
+        machine.storage.close();
+    }
+
+    /// The other process has ended, though it may not have closed the store yet.
+    pub fn take_back(&self) {
+        self.keeper.host().ledgers.set_lent(false);
+        let attempt = |left: u8| {
+            std::thread::sleep(Duration::from_millis(50));
+            self.keeper.take_back(left == 0).ok()
+        };
+        account::of((0..20).rev().find_map(attempt).unwrap_or_default());
     }
 
     /// Makes a zone just what its file has now.
@@ -118,6 +149,13 @@ impl Hub {
     pub fn file_of(&self, zone: &NameBuf) -> Option<FileConfig> {
         self.keeper.config(&zone.clone().into())?.file().cloned()
     }
+}
+
+/// Reads the files of all zones, without hindering a server that answers on this machine.
+pub fn read_ahead(config: &Config) -> Vec<Loaded> {
+    let files = (config.zones.iter()).filter_map(|zone| Some((zone.name.as_ref(), zone.file()?)));
+    let files = Vec::from_iter(files);
+    loader::lowered(|| loader::load_first(&files))
 }
 
 /// A renamed configuration, a new working folder or a missing mount would otherwise go unnoticed.

@@ -47,6 +47,13 @@ impl Storage {
         Ok(journals.into_iter().map(named).collect())
     }
 
+    /// Nothing can be written until it is opened again.
+    pub fn close(&self) {
+        if let Some(Err(error)) = self.store().map(|store| store.close()) {
+            tracing::error!("{}", self.explain(&error));
+        }
+    }
+
     pub fn store(&self) -> Option<Store> {
         lock(&self.store).clone()
     }

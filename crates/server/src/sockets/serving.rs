@@ -1,0 +1,173 @@
+//! The sockets while they are served. They can be paused, and shown to a successor.
+
+use std::io;
+use std::net::SocketAddr;
+use std::os::fd::{AsFd, OwnedFd};
+use std::sync::Arc;
+
+use anyhow::Context;
+use tokio::runtime::Handle;
+use tracing::{info, warn};
+use zonecut_net::{Door, Drain, Identity, Pool};
+
+use super::interfaces::Follower;
+use super::pages::page;
+use super::post::{Origin, Pile, Post, Role};
+use crate::services::{Service, Streams};
+
+/// Its calls block, and need to be within the runtime.
+pub struct Serving {
+    /// Each with what ends its accepting, while it is served.
+    pub(super) posts: Vec<(Post, Option<Drain>)>,
+    pub(super) follower: Follower,
+    pub(super) pool: Pool,
+    /// For TCP, TLS, HTTPS and QUIC.
+    pub(super) doors: [Door; 4],
+    pub(super) metrics: Door,
+    pub(super) identity: Option<Arc<Identity>>,
+    pub(super) service: Arc<Service>,
+    pub(super) is_paused: bool,
+}
+
+impl Serving {
+    /// Serves all but QUIC, whose socket two processes cannot share.
+    pub fn resume(&mut self) -> anyhow::Result<()> {
+        self.is_paused = false;
+        self.open(|role| role != Role::Quic)?;
+        Ok(self.serve_udp()?)
+    }
+
+    pub fn serve_quic(&mut self) -> anyhow::Result<()> {
+        self.open(|role| role == Role::Quic)
+    }
+
+    /// Takes no new connection or datagram. Those wait in the sockets, for whoever reads them next.
+    pub fn pause(&mut self) -> io::Result<()> {
+        self.is_paused = true;
+        for (_, closing) in self
+            .posts
+            .iter_mut()
+            .filter(|(post, _)| post.role != Role::Quic)
+        {
+            close(closing);
+        }
+        self.pool.serve(&[])
+    }
+
+    /// Ends the QUIC connections, and stops reading their sockets.
+    pub fn release_quic(&mut self) {
+        self.posts
+            .iter_mut()
+            .for_each(|(_, closing)| close(closing));
+    }
+
+    /// The last line is the sign that the server is up.
+    pub fn announce(&self) {
+        let named = [
+            (Role::Tls, "TLS"),
+            (Role::Https, "HTTPS"),
+            (Role::Quic, "QUIC"),
+            (Role::Metrics, "metrics"),
+        ];
+        for (role, name) in named {
+            (self.addresses(role).iter()).for_each(|address| info!("serving {name} on {address}"));
+        }
+        let plain = Vec::from_iter(self.addresses(Role::Plain).iter().map(ToString::to_string));
+        info!("listening on {}", plain.join(", "));
+    }
+
+    /// Catches up with the interfaces.
+    pub fn follow(&mut self) {
+        if self.is_paused {
+            return;
+        }
+        let posts = self.posts.iter().map(|(post, _)| post);
+        let (gone, new) = self.follower.look(posts, &mut Pile::default());
+        if gone.is_empty() && new.is_empty() {
+            return;
+        }
+        let is_gone =
+            |(post, _): &mut (Post, _)| post.role == Role::Plain && gone.contains(&post.address);
+        for (post, mut closing) in self.posts.extract_if(.., is_gone) {
+            close(&mut closing);
+            info!(
+                "no longer on {}, which has left its interface",
+                post.address
+            );
+        }
+        for post in new {
+            info!("now also on {}", post.address);
+            self.posts.push((post, None));
+        }
+        _ = self
+            .resume()
+            .inspect_err(|error| warn!("cannot serve a new address: {error:#}"));
+    }
+
+    pub fn addresses(&self, role: Role) -> Vec<SocketAddr> {
+        let posts = self.posts.iter().filter(|(post, _)| post.role == role);
+        posts.map(|(post, _)| post.address).collect()
+    }
+
+    /// A copy of each socket, with its role unless it is the service manager's.
+    pub fn copies(&self) -> io::Result<Vec<(OwnedFd, Option<Role>)>> {
+        let mut all = Vec::new();
+        for (post, _) in &self.posts {
+            let role = Some(post.role).filter(|_| post.origin != Origin::Given);
+            let udp = post.udp.iter().map(|socket| socket.as_fd());
+            for socket in post.tcp.iter().map(AsFd::as_fd).chain(udp) {
+                all.push((socket.try_clone_to_owned()?, role));
+            }
+        }
+        Ok(all)
+    }
+
+    fn open(&mut self, is_meant: impl Fn(Role) -> bool) -> anyhow::Result<()> {
+        let streams = Arc::new(Streams(self.service.clone()));
+        let identity = || self.identity.as_ref().context("there is no certificate");
+        for (post, closing) in (self.posts.iter_mut())
+            .filter(|(post, closing)| is_meant(post.role) && closing.is_none())
+        {
+            let (end, streams) = (Drain::default(), streams.clone());
+            let door = self
+                .doors
+                .get(post.role as usize)
+                .unwrap_or(&self.metrics)
+                .until(&end);
+            let tcp = || {
+                post.tcp
+                    .as_ref()
+                    .context("there is no socket")?
+                    .try_clone()
+                    .map_err(anyhow::Error::from)
+            };
+            match post.role {
+                Role::Plain => door.serve_tcp(tcp()?, streams)?,
+                Role::Tls => door.serve_tls(tcp()?, identity()?, streams)?,
+                Role::Https => door.serve_https(tcp()?, identity()?, streams)?,
+                Role::Quic => door.serve_quic(post.udp[0].try_clone()?, identity()?, streams)?,
+                Role::Metrics => {
+                    let (service, doors) = (self.service.clone(), self.doors.clone());
+                    door.serve_pages(tcp()?, move |path| page(path, &service, &doors))?
+                }
+            }
+            *closing = Some(end);
+        }
+        Ok(())
+    }
+
+    fn serve_udp(&mut self) -> io::Result<()> {
+        let plain = self
+            .posts
+            .iter()
+            .filter(|(post, _)| post.role == Role::Plain);
+        self.pool
+            .serve(&Vec::from_iter(plain.map(|(post, _)| &post.udp[..])))
+    }
+}
+
+fn close(closing: &mut Option<Drain>) {
+    if let Some(end) = closing.take() {
+        Handle::current().block_on(end.finish());
+    }
+}
