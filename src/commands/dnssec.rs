@@ -94,7 +94,7 @@ pub fn run(action: DnssecAction) -> anyhow::Result<ExitCode> {
     };
     print(|out| match () {
         () if json => write_json(out, &rows),
-        () if rows.is_empty() => writeln!(out, "no zone has `sign = true`"),
+        () if rows.is_empty() => writeln!(out, "no zone is signed here"),
         () => rows.iter().try_for_each(|row| write(out, row)),
     })?;
     Ok(ExitCode::SUCCESS)
@@ -109,7 +109,10 @@ fn import(Target { zone, remote }: &Target, files: &[PathBuf]) -> anyhow::Result
         ring.keys()
             .iter()
             .try_for_each(|k| writeln!(out, "{zone}: imported {:?}, {}", k.key, k.stage.name()))?;
-        writeln!(out, "{zone}: set `sign = true`, and reload")
+        writeln!(
+            out,
+            "{zone}: the keys are used from the next reload or start"
+        )
     })?;
     Ok(ExitCode::SUCCESS)
 }

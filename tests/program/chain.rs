@@ -314,6 +314,8 @@ fn signatures_that_have_expired_or_soon_will_are_reported() {
     ] {
         let [from, until] = [from, until].map(|day| now - 40 * DAY + day * DAY);
         let aged = line.replace(&words[8..10].join(" "), &format!("{until} {from}"));
+        // A file that is new to the server is not verified, so its dates can be made up.
+        _ = fs::remove_dir_all(folder.path("z.state"));
         let server = folder
             .write("signed", good.replace(line, &aged))
             .serve("-c z.toml");
@@ -487,4 +489,142 @@ fn a_signing_secondary_takes_no_earlier_version_after_a_restart() {
         });
         server.await_answer("www.a TXT", "\"v20\"");
     }
+}
+
+#[test]
+fn a_file_that_a_reload_would_refuse_is_reported_after_a_restart() {
+    let folder = presigned("", "");
+    let good = fs::read_to_string(folder.path("signed")).unwrap();
+    let others = folder.run("sign a.zone -o - --keys others").out;
+    let server = folder.serve("-c z.toml");
+    eventually(|| folder.path("z.state/trails/a.trail").exists());
+    drop(server);
+    let edited = good.replace("192.0.2.1", "192.0.2.2");
+    for (text, is_of_keys) in [
+        (&edited, false),
+        (&zone_text("a", 1, ""), true),
+        (&others, true),
+    ] {
+        let run = folder.write("signed", text).run("check -c z.toml");
+        assert_eq!(run.err.contains("error[breaks-chain]"), is_of_keys);
+        let server = folder.serve("-c z.toml");
+        server.await_log("a reload would not have taken it");
+        assert_eq!(
+            folder.write("signed", &good).run("reload -c z.toml").status,
+            0
+        );
+        eventually(|| !status(&folder).contains("bogus"));
+    }
+    let server = folder.write("signed", others).serve("-c z.toml");
+    server.await_log("a reload would not have taken it");
+    dnssec(&folder, "override");
+    eventually(|| !status(&folder).contains("bogus"));
+}
+
+#[test]
+fn a_child_hears_of_each_change_to_its_ds_and_then_takes_the_right_keys() {
+    let (theirs, other) = start("sign = true");
+    let (folder, server) = start("sign = true");
+    let parent = "[[zone]]\nname = \".\"\nfile = \"root\"\nallow-update = [\"127.0.0.1\"]";
+    let root = format!(
+        ". 60 SOA a. h. 1 1 1 1 1\n NS a.\na NS ns.net.\n DS {}",
+        server.ask("a CDS")
+    );
+    configure(
+        folder.write("root", root),
+        &format!("sign = true\n{parent}"),
+    );
+    folder.run("reload -c z.toml");
+    eventually(|| states(&folder)[0] == "KSK active");
+    let change = format!(
+        "- a DS {}; + a DS {}",
+        server.ask("a CDS"),
+        other.ask("a CDS")
+    );
+    assert_eq!(server.update(".", &change), Rcode::NOERROR);
+    server.await_log("the zone is bogus: the parent's DS");
+    folder
+        .write(KEYS, fs::read(theirs.path(KEYS)).unwrap())
+        .run("reload -c z.toml");
+    assert_eq!(server.ask("a DNSKEY"), other.ask("a DNSKEY"));
+    eventually(|| !status(&folder).contains("bogus"));
+}
+
+#[test]
+fn a_confirmed_ds_keeps_a_zone_signed_whose_keys_are_deleted() {
+    let (folder, server) = start("sign = true");
+    dnssec(&folder, "confirm");
+    configure(&folder, "");
+    fs::remove_file(folder.path(KEYS)).unwrap();
+    assert!(
+        folder
+            .run("reload -c z.toml")
+            .out
+            .contains("would not be signed")
+    );
+    export(&folder);
+    dnssec(&folder, "override");
+    assert_eq!(server.ask("a DNSKEY"), "NOERROR");
+}
+
+#[test]
+fn old_keys_come_back_neither_from_an_export_nor_as_signers_from_a_backup() {
+    let (folder, mut server) = start("sign = true\nother-signers = true");
+    let old = server.ask("a CDS");
+    folder
+        .write("a.zone", export(&folder))
+        .run("reload -c z.toml");
+    dnssec(&folder, "roll");
+    let early = fs::read_to_string(folder.path(KEYS)).unwrap();
+    dnssec(&folder, "roll --zsk");
+    server = pass_days(&folder, server, 3);
+    dnssec(&folder, "confirm");
+    for _ in 0..2 {
+        server = pass_days(&folder, server, 3);
+    }
+    let ds = server.ask("a CDS");
+    assert!(!ds.contains(&old) && server.ask("a DNSKEY").matches(", ").count() == 1);
+    drop(server);
+    let server = folder.write(KEYS, early).serve("-c z.toml");
+    assert_eq!(server.update("a", "+ x TXT t"), Rcode::NOERROR);
+    assert!(!dnssec(&folder, "status").contains(&old));
+}
+
+#[test]
+fn offline_keys_are_never_overwritten_and_can_be_imported() {
+    let folder = presigned("", "sign = true");
+    assert!(
+        folder
+            .run("sign a.zone -o a.zone.keys")
+            .err
+            .contains("is for private keys")
+    );
+    assert_eq!(
+        folder.run("dnssec import a a.zone.keys -c z.toml").status,
+        0
+    );
+    let server = folder.serve("-c z.toml");
+    assert!(
+        fs::read_to_string(folder.path("signed"))
+            .unwrap()
+            .contains(&server.ask("a CDS"))
+    );
+    assert_calm(&folder);
+}
+
+#[test]
+fn a_secondary_that_signs_with_its_primarys_keys_is_told_so() {
+    let (upstream, primary) = start("sign = true");
+    let (folder, table) = (
+        Folder::new(),
+        format!(
+            "name = \"a\"\nprimaries = [\"{}\"]\nsign = true",
+            primary.address
+        ),
+    );
+    folder.write(KEYS, fs::read(upstream.path(KEYS)).unwrap());
+    let server = folder
+        .write("z.toml", format!("{SERVER}[[zone]]\n{table}"))
+        .serve("-c z.toml");
+    server.await_log("remove `sign` here");
 }

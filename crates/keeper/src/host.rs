@@ -112,6 +112,8 @@ pub trait Host: Send + Sync + Sized {
     /// Where they are kept, for messages.
     fn keys_place(&self, id: &ZoneId) -> String;
 
+    /// Whether it had one when the process started. This is asked of every zone, and must be quick.
+    fn has_trail(&self, id: &ZoneId) -> bool;
     fn read_trail(&self, id: &ZoneId) -> Option<Trail>;
     /// It need outlive a power cut only if it [has a history](Trail::has_history).
     fn write_trail(&self, id: &ZoneId, trail: &Trail) -> Attempt;

@@ -8,7 +8,8 @@ use arc_swap::{ArcSwap, Guard};
 use indexmap::IndexMap;
 use zonecut_authority::{Catalog, Conflict, Member, Refusal, Settings, Update};
 use zonecut_config::ZoneConfig;
-use zonecut_wire::{FoldedName, Rcode, Rtype};
+use zonecut_wire::{FoldedName, Name, Rcode, Rtype};
+use zonecut_zone::{Delta, Zone};
 
 use crate::context::Cx;
 use crate::errand::{Errand, Job, Report};
@@ -265,7 +266,12 @@ impl<H: Host> Keeper<H> {
             face.served(&slot.id)
         });
         let (catalog, conflicts) = Catalog::new(served);
-        let children = children_of(changed, &slots, &catalog);
+        let some = changed.iter().filter(|_| changed.len() < slots.len());
+        let children = children_of(
+            &some.map(|slot| slot.id.name.name()).collect(),
+            &slots,
+            &catalog,
+        );
         self.slots.store(slots);
         self.snapshot
             .store(Arc::new(Snapshot { catalog, settings }));
@@ -317,19 +323,42 @@ impl<H: Host> Keeper<H> {
         }
         self.snapshot
             .store(Arc::new(Snapshot { catalog, settings }));
+        let before = old.catalog.get(FoldedName::new(slot.id.name.name()).name());
+        self.wake_children(slot, before.and_then(|it| Some(it.zone()?.soa().serial)));
+    }
+
+    /// Has the zones whose DS may have changed since that serial of their parent look at it.
+    fn wake_children(&self, parent: &Slot<H>, since: Option<u32>) {
+        let (slots, face) = (self.slots.load(), lock(&parent.face));
+        let is_new = |zone: &Zone| slots.len() > 1 && Some(zone.soa().serial) != since;
+        let (Some(zone), history) = (face.zone.clone().filter(is_new), face.history.clone()) else {
+            return;
+        };
+        drop(face);
+        let children = match since.and_then(|serial| history.since(serial)) {
+            Some(deltas) => {
+                let records = deltas.into_iter().flat_map(Delta::records);
+                let changed = records.filter(|record| record.rtype == Rtype::DS);
+                changed.map(|record| record.owner.to_buf().into()).collect()
+            }
+            None if !zone.is_signed() || !zone.nodes().any(|node| node.is_cut()) => return,
+            None => children_of(&[zone.origin()].into(), &slots, &self.snapshot().catalog),
+        };
+        let now = self.host.now().millis;
+        (children.iter().filter(|&id| slots.contains_key(id)))
+            .for_each(|id| self.host.wake(id, Some(now)));
     }
 }
 
 /// The zones with a chain of trust whose DS may have changed with these.
 fn children_of<H: Host>(
-    changed: &[Arc<Slot<H>>],
+    names: &HashSet<Name<'_>>,
     all: &Slots<H>,
     catalog: &Catalog,
 ) -> Vec<ZoneId> {
-    if changed.is_empty() || changed.len() >= all.len() {
+    if names.is_empty() {
         return Vec::new();
     }
-    let names = HashSet::<_>::from_iter(changed.iter().map(|slot| slot.id.name.name()));
     let is_child = |slot: &&Arc<Slot<H>>| {
         let parent = || catalog.choose(&FoldedName::new(slot.id.name.name()), Rtype::DS);
         lock(&slot.face).is_guarded && parent().is_some_and(|it| names.contains(&it.origin()))

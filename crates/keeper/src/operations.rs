@@ -35,6 +35,8 @@ pub struct Kept {
 pub struct SigningStatus {
     pub id: ZoneId,
     pub keys: Option<KeyRing>,
+    /// Whether those are in use.
+    pub are_used: bool,
     /// Whether it has gone insecure.
     pub has_ended: bool,
     pub has_others: bool,
@@ -147,6 +149,7 @@ impl<H: Host> Keeper<H> {
                 id: id.clone(),
                 keys: life.signing().and_then(|signing| signing.ring()).cloned(),
                 has_others: cx.config.sign.as_ref().is_some_and(|sign| sign.has_others),
+                are_used: life.signing().is_some_and(|it| it.held().is_some()),
                 has_ended: life.has_ended(),
                 remarks: life
                     .signing()

@@ -221,7 +221,11 @@ impl Primary {
         if live.is_signed() && signing.is_none() {
             return Err("the zone is presigned, and a new serial would break its signature".into());
         }
-        let undo = versions(gate, &live).undo(serial)?;
+        let mut undo = versions(gate, &live).undo(serial)?;
+        // Signing has ended here since that version, and its signatures do not come back.
+        if gate.is_made() && undo.added.iter().any(|it| it.rtype == Rtype::RRSIG) {
+            undo = live.plain(undo);
+        }
         let Some(step) = live.revise(plain(signing, &live, undo)).map_err(explain)? else {
             return Ok(());
         };

@@ -64,6 +64,10 @@ impl Problems {
             .map(|known| known.0)
     }
 
+    pub fn has_cause(&self, cause: Cause) -> bool {
+        self.causes().any(|known| known == cause)
+    }
+
     pub fn has_words(&self, text: &str) -> bool {
         self.0.iter().any(|known| known.1.contains(text))
     }

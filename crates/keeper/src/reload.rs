@@ -266,7 +266,13 @@ impl<H: Host> Task<H> {
                     .map(|zone| zone.soa().serial),
             },
         };
-        let report = self.loaded.map(|loaded| loaded.report);
+        let mut report = self.loaded.map(|loaded| loaded.report);
+        // The signer makes the digest anew.
+        for report in report.iter_mut().filter(|_| face.is_signed_here) {
+            report
+                .diagnostics
+                .retain(|found| found.code != "zonemd-mismatch");
+        }
         if self.is_stale {
             // A copy, since the original lies among what parsing has freed, and would keep all that.
             face.inputs = report

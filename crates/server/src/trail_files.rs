@@ -1,5 +1,8 @@
-//! The files with what validators may still hold of each zone that is signed here.
+//! The files with what validators may still hold of each signed zone.
 
+use std::collections::HashSet;
+use std::ffi::OsString;
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use zonecut_config::words;
@@ -22,6 +25,24 @@ pub fn read(state_dir: &Path, zone: Name<'_>) -> Result<Option<Trail>, String> {
     trail.map_err(|cause| format!("cannot read `{}`: {cause}", words::path(&path)))
 }
 
+/// Tells which zones have one, without asking the disk for each.
+#[derive(Default)]
+pub struct List(HashSet<OsString>);
+
+impl List {
+    pub fn new(state_dir: &Path) -> List {
+        let entries = fs::read_dir(state_dir.join(FOLDER))
+            .into_iter()
+            .flatten()
+            .flatten();
+        List(entries.map(|entry| entry.file_name()).collect())
+    }
+
+    pub fn has(&self, zone: Name<'_>) -> bool {
+        !self.0.is_empty() && self.0.contains(&OsString::from(name(zone)))
+    }
+}
+
 pub fn write(state_dir: &Path, zone: Name<'_>, trail: &Trail) -> anyhow::Result<()> {
     key_files::write(
         &path(state_dir, zone),
@@ -31,5 +52,9 @@ pub fn write(state_dir: &Path, zone: Name<'_>, trail: &Trail) -> anyhow::Result<
 }
 
 fn path(state_dir: &Path, zone: Name<'_>) -> PathBuf {
-    state_dir.join(FOLDER).join(key_files::stem(zone) + "trail")
+    state_dir.join(FOLDER).join(name(zone))
+}
+
+fn name(zone: Name<'_>) -> String {
+    key_files::stem(zone) + "trail"
 }

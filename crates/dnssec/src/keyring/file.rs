@@ -8,7 +8,7 @@ use zonecut_wire::Rtype;
 use super::Presence::{Absent, Coming, Going, Present};
 use super::handover::from_stages;
 use super::key::{Goal, Part};
-use super::{KeyPolicy, KeyRing, MAX_KEYS, MAX_OTHERS, MAX_TTL, Stage, ZoneKey};
+use super::{KeyPolicy, KeyRing, MAX_FORMER, MAX_KEYS, MAX_OTHERS, MAX_TTL, Stage, ZoneKey};
 use crate::SigningKey;
 
 const HEADER: &str = "zonecut keys, format ";
@@ -59,6 +59,10 @@ impl KeyRing {
                 BASE64.encode(data)
             );
         }
+        if !self.former.is_empty() {
+            let tags = Vec::from_iter(self.former.iter().map(u16::to_string));
+            _ = writeln!(text, "former {}", tags.join(","));
+        }
         text + "end\n"
     }
 
@@ -79,6 +83,7 @@ impl KeyRing {
             let result = match (format, number, &words[..]) {
                 (_, 2, ["ttls", own, foreign]) => ring.read_ttls(own, foreign),
                 ("2", 3, ["policy", kind, life, aim]) => ring.read_policy(kind, life, aim),
+                ("2", 4.., ["former", tags]) => ring.read_former(tags),
                 _ if !has_room => Err("it is one too many"),
                 ("1", 3.., ["key", rest @ ..]) => read_staged(rest).map(|key| staged.push(key)),
                 ("2", 4.., ["key", rest @ ..]) => read_key(rest).map(|key| ring.keys.push(key)),
@@ -94,6 +99,12 @@ impl KeyRing {
     fn read_ttls(&mut self, own: &str, foreign: &str) -> Parsed<()> {
         let ttl = |text: &str| text.parse().ok().filter(|&ttl| ttl <= MAX_TTL);
         (self.max_ttl, self.foreign_ttl) = ttl(own).zip(ttl(foreign)).ok_or(DAMAGED)?;
+        Ok(())
+    }
+
+    fn read_former(&mut self, tags: &str) -> Parsed<()> {
+        let tags = tags.split(',').take(MAX_FORMER).map(str::parse);
+        self.former = tags.collect::<Result<_, _>>().map_err(|_| DAMAGED)?;
         Ok(())
     }
 

@@ -66,7 +66,7 @@ impl KeyRing {
             k
         };
         let mut keys: Vec<_> = keys.into_iter().map(take).collect();
-        fill_in_signers(&mut keys);
+        fill_in_signers(&mut keys, |_| true);
         KeyRing::of(keys, UNKNOWN_TTL).checked()
     }
 
@@ -112,7 +112,7 @@ impl KeyRing {
                 self.keys.push(k);
             }
         }
-        fill_in_signers(&mut self.keys);
+        fill_in_signers(&mut self.keys, is_published);
         self.sum_up();
     }
 }
@@ -149,20 +149,22 @@ pub(super) fn from_stages(staged: Vec<(SigningKey, Stage, Option<u64>)>) -> Vec<
         }
         keys.push(k);
     }
-    fill_in_signers(&mut keys);
+    fill_in_signers(&mut keys, |_| true);
     keys
 }
 
 /// Every algorithm in the DNSKEY set must sign all data (RFC 4035 section 2.2). Where no key does,
 /// the KSK that caches are surest to have steps in.
-fn fill_in_signers(keys: &mut [ZoneKey]) {
+fn fill_in_signers(keys: &mut [ZoneKey], is_published: impl Fn(&ZoneKey) -> bool) {
     for algorithm in Vec::from_iter(keys.iter().map(|k| k.key.algorithm())) {
         let is_out = |k: &ZoneKey| k.key.algorithm() == algorithm && k.dnskey.is_out();
         if keys.iter().any(|k| is_out(k) && k.signatures.is_out()) {
             continue;
         }
         let ksks = (keys.iter_mut()).filter(|k| is_out(k) && k.key.is_ksk() && k.key.can_sign());
-        if let Some(k) = ksks.min_by_key(|k| (!k.dnskey.is(Present), !k.ds.is_out())) {
+        if let Some(k) =
+            ksks.min_by_key(|k| (!is_published(k), !k.dnskey.is(Present), !k.ds.is_out()))
+        {
             k.signatures = Coming.into();
         }
     }

@@ -32,6 +32,7 @@ const MAX_TTL: u32 = 28 * DAY;
 
 const MAX_KEYS: usize = 16;
 const MAX_OTHERS: usize = 32;
+const MAX_FORMER: usize = 64;
 
 /// All the keys of one zone, the oldest first.
 #[derive(Clone, Debug, PartialEq)]
@@ -46,6 +47,8 @@ pub struct KeyRing {
     is_ending: bool,
     /// The DNSKEY, CDS and CDNSKEY data of other signers (RFC 8901 section 2.1.2).
     others: Vec<(Rtype, Box<[u8]>)>,
+    /// The tags of the last keys that have left. An old export must not pass them off as others.
+    former: Vec<u16>,
 }
 
 /// Which keys a zone is to have.
@@ -186,6 +189,7 @@ impl KeyRing {
             policy: KeyPolicy::default(),
             is_ending: false,
             others: Vec::new(),
+            former: Vec::new(),
         }
     }
 

@@ -127,7 +127,14 @@ impl KeyRing {
             Rtype::CDS => record.data.get(2) == Some(&0),
             _ => record.data.get(3) == Some(&0),
         };
-        let others = records.iter().filter(|record| !self.owns(record));
+        let tag = |record: &RecordBuf| match record.rtype {
+            Rtype::CDS => Ds::parse(&record.data).map(Ds::tag),
+            _ => Dnskey::parse(&record.data).map(Dnskey::tag),
+        };
+        let is_former = |record| tag(record).is_some_and(|tag| self.former.contains(&tag));
+        let others = records
+            .iter()
+            .filter(|record| !self.owns(record) && !is_former(record));
         let mut others: Vec<_> = others.take(MAX_OTHERS + 1).collect();
         if others.len() > MAX_OTHERS {
             return Err("other signers have more than 32 DNSKEY, CDS and CDNSKEY records");

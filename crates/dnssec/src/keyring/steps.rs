@@ -2,7 +2,7 @@
 
 use super::Presence::{Absent, Coming, Going, Present};
 use super::key::{Goal, Part};
-use super::{KEY_TTL, KeyRing, MAX_KEYS, MAX_TTL, ZoneKey};
+use super::{KEY_TTL, KeyRing, MAX_FORMER, MAX_KEYS, MAX_TTL, ZoneKey};
 use crate::{Algorithm, SigningKey};
 
 /// The time that secondaries get to fetch a change.
@@ -144,7 +144,11 @@ impl KeyRing {
             }
             (k.dnskey, k.signatures, k.ds) = (dnskey, signatures, ds);
         }
-        (self.keys).retain(|k| k.stays() || k.parts() != [Part::default(); 3]);
+        let gone = (self.keys).extract_if(.., |k| !k.stays() && k.parts() == [Part::default(); 3]);
+        self.former
+            .extend(gone.filter(|k| k.key.can_sign()).map(|k| k.key.tag()));
+        self.former
+            .drain(..self.former.len().saturating_sub(MAX_FORMER));
         self.sum_up();
     }
 

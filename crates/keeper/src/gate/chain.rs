@@ -70,6 +70,10 @@ impl<H: Host> Gate<H> {
         deltas: Option<&[Arc<Delta>]>,
     ) -> Attempt<Pass> {
         let old = self.zone.clone();
+        let is_first_file = old.is_none() && !is_made && tie != Tie::Copy;
+        if is_first_file && (zone.is_signed() || cx.host.has_trail(cx.id)) {
+            self.sentry.get_or_insert_default().recall_file(cx);
+        }
         if !zone.is_signed() && self.sentry.is_none() && !old.as_ref().is_some_and(Zone::is_signed)
         {
             return Ok(None);
@@ -92,7 +96,14 @@ impl<H: Host> Gate<H> {
 
     pub(super) fn pass(&mut self, cx: &Cx<'_, H>, pass: Pass) {
         match (&mut self.sentry, pass) {
-            (Some(sentry), Some(pass)) => sentry.pass(cx, pass, self.is_made),
+            (Some(sentry), Some(pass)) => {
+                sentry.pass(cx, pass, self.is_made);
+                sentry.note_file(
+                    self.zone
+                        .as_ref()
+                        .filter(|_| !self.is_made && self.tie != Tie::Copy),
+                );
+            }
             (Some(sentry), None) => sentry.lose_sight(),
             (None, _) => {}
         }

@@ -122,7 +122,9 @@ impl<H: Host> Life<H> {
         let (Some(sighting), Some(zone)) = (sighting, self.gate.zone().cloned()) else {
             return;
         };
-        self.gate.sentry(cx).note_seen(cx, &zone, &sighting);
+        if self.gate.sentry(cx).note_seen(cx, &zone, &sighting) {
+            self.signing.iter_mut().for_each(|signing| signing.prod());
+        }
         let is_met = |ring: &KeyRing| {
             sighting.iter().all(|records| {
                 let data = Vec::from_iter(records.iter().map(|record| &*record.data));
@@ -150,7 +152,7 @@ impl<H: Host> Life<H> {
     fn confirm(&mut self, cx: &mut Cx<'_, H>, is_seen: bool) -> Attempt {
         let signing = self.signing.as_mut().ok_or(NOT_SIGNED)?;
         signing.prepare(cx, &mut self.gate, None)?;
-        let is_disputed = cx.problems.causes().any(|cause| cause == Cause::Ds);
+        let is_disputed = cx.problems.has_cause(Cause::Ds);
         let ring = signing
             .held()
             .filter(|ring| ring.awaits_parent() || is_disputed);

@@ -255,7 +255,9 @@ impl<H: Host> Life<H> {
         face.causes = cx.problems.causes().collect();
         face.problem = cx.problems.text();
         // Its keys may have been brought, or deleted to end its signing.
-        let minds_keys = |signing: &Signing| signing.held().is_none() || cx.config.sign.is_none();
+        let minds_keys = |signing: &Signing| {
+            signing.held().is_none() || cx.config.sign.is_none() || cx.problems.has(Topic::Chain)
+        };
         face.wants_reload =
             cx.problems.wants_reload() || self.signing().is_some_and(minds_keys) || self.is_apart();
     }

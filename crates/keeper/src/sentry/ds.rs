@@ -32,8 +32,8 @@ impl Sentry {
         self.watch.hear(cx, errand, report)
     }
 
-    /// Takes the DS records that the parent's servers have.
-    pub fn note_seen<H: Host>(&mut self, cx: &Cx<'_, H>, zone: &Zone, sighting: &Sighting) {
+    /// Takes the DS records that the parent's servers have. Returns whether they are news.
+    pub fn note_seen<H: Host>(&mut self, cx: &Cx<'_, H>, zone: &Zone, sighting: &Sighting) -> bool {
         let keys = keys_of(zone);
         let set = |records: &Vec<RecordBuf>| {
             let ttl = records.iter().map(|record| record.ttl.seconds()).max();
@@ -46,7 +46,7 @@ impl Sentry {
             let told = (self.trail.entries.iter_mut()).filter(|it| it.set.kind == Kind::Ds);
             told.for_each(|entry| entry.set.ttl = ttl);
         }
-        self.note_ds(cx, &sets, true);
+        self.note_ds(cx, &sets, true)
     }
 
     /// The parent has what these keys ask for, by a sighting or else by the operator's word.
@@ -86,7 +86,7 @@ impl Sentry {
         }
     }
 
-    fn note_ds<H: Host>(&mut self, cx: &Cx<'_, H>, sets: &[Set], is_seen: bool) {
+    fn note_ds<H: Host>(&mut self, cx: &Cx<'_, H>, sets: &[Set], is_seen: bool) -> bool {
         self.look(cx);
         let lag = if self.is_own { PROPAGATION } else { 0 };
         let is_kept = |set: &Set| match set.kind {
@@ -105,5 +105,6 @@ impl Sentry {
         if std::mem::replace(&mut self.trail.is_ds_seen, is_seen) != is_seen || is_new {
             self.stored = None;
         }
+        is_new
     }
 }

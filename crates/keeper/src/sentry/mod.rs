@@ -24,9 +24,9 @@ pub use self::rules::Maker;
 pub use self::shape::Shape;
 use self::shape::{Kind, Set, Span};
 pub use self::trail::Trail;
-use crate::Attempt;
 use crate::context::Cx;
 use crate::host::{Host, Level, Time};
+use crate::{Attempt, serial};
 
 /// The command that every refusal names.
 pub const OVERRIDE: &str = "zonecut dnssec override";
@@ -48,8 +48,14 @@ pub struct Sentry {
     scanned: Option<u64>,
     /// Whether it has changed since.
     is_rough: bool,
-    /// Whether the zone is signed here, so that the trail is stored.
+    /// Whether the zone is signed here.
     is_own: bool,
+    /// Whether it comes from a file that another tool signs. The trail of either kind is stored.
+    is_filed: bool,
+    /// Whether the current version has come with a start, after another, and has yet to be judged.
+    is_unjudged: bool,
+    /// Why it would not have passed. It is served for want of the other, and is not in the trail.
+    objection: Option<Breach>,
     /// The date in the stored trail, unless that lacks something.
     stored: Option<u64>,
     /// Until this time, nothing is refused.
@@ -77,6 +83,29 @@ impl Sentry {
         }
     }
 
+    /// For a file that comes with no version before it in this process.
+    pub fn recall_file<H: Host>(&mut self, cx: &Cx<'_, H>) {
+        self.is_filed = true;
+        let trail = cx
+            .host
+            .read_trail(cx.id)
+            .filter(|trail| trail.digest != 0 && !self.is_own);
+        if let Some(trail) = trail {
+            (self.stored, self.trail, self.is_unjudged) = (Some(trail.dates.noted), trail, true);
+        }
+    }
+
+    /// Notes a version that is a file which is not signed here, or with none, that it is no such.
+    pub fn note_file(&mut self, file: Option<&Zone>) {
+        self.is_filed |= file.is_some();
+        let digest = file
+            .filter(|file| file.is_signed())
+            .map_or(0, |file| serial::digest(file).max(1));
+        if std::mem::replace(&mut self.trail.digest, digest) != digest {
+            self.stored = None;
+        }
+    }
+
     pub fn trail(&self) -> &Trail {
         &self.trail
     }
@@ -96,8 +125,35 @@ impl Sentry {
         self.look(cx);
         if self.scanned.is_none() || self.is_rough && !is_lazy {
             let shape = Shape::of(zone, zone.nodes(), is_made, cx.unix());
+            if std::mem::take(&mut self.is_unjudged) && !is_made {
+                self.objection = self.object(cx, zone, &shape).err();
+            }
+            if self.objection.is_some() {
+                (self.span, self.scanned) = (shape.span, Some(cx.millis()));
+                return;
+            }
+            if self.is_filed && self.scanned.is_none() {
+                self.note_file(Some(zone).filter(|_| !is_made));
+            }
             self.note(cx, &shape, false, is_made);
         }
+    }
+
+    /// Only a file that has changed since the last process is verified.
+    fn object<H: Host>(&self, cx: &Cx<'_, H>, zone: &Zone, shape: &Shape) -> Result<(), Breach> {
+        if serial::digest(zone).max(1) == self.trail.digest || self.trail.is_insecure() {
+            return Ok(());
+        }
+        self.trail.judge(shape, Maker::Other, false)?;
+        let faults = zone
+            .is_signed()
+            .then(|| audit_change(zone, zone, cx.unix()));
+        let mut faults = faults.into_iter().flatten();
+        let fault =
+            faults.find(|fault| !matches!(fault.code, "signature-expiring" | "signature-time"));
+        fault.map_or(Ok(()), |fault| {
+            Err(Breach::new(Cause::Signatures, fault.cause))
+        })
     }
 
     /// Judges the version that follows `old`. The result is for [`Sentry::pass`].
@@ -158,18 +214,22 @@ impl Sentry {
                 .retain(|it| is_seen && it.set.kind == Kind::Ds && it.until.is_none());
             self.scanned = None;
         }
-        self.overridden = None;
+        (self.overridden, self.objection, self.is_unjudged) = (None, None, false);
         self.note(cx, &shape, is_part, is_made);
     }
 
     /// The current version has been replaced by one that was not judged.
     pub fn lose_sight(&mut self) {
-        self.scanned = None;
+        (self.scanned, self.objection) = (None, None);
     }
 
     /// Lets the next version pass, whatever it breaks.
     pub fn stand_aside(&mut self, now: Time) {
-        self.overridden = Some(now.millis + GRACE);
+        match self.objection.take() {
+            // That version is served already, and starts the trail anew.
+            Some(_) => (self.trail, self.scanned) = (Trail::default(), None),
+            None => self.overridden = Some(now.millis + GRACE),
+        }
     }
 
     pub fn is_overridden<H: Host>(&self, cx: &Cx<'_, H>) -> bool {
@@ -178,11 +238,8 @@ impl Sentry {
 
     pub fn store<H: Host>(&mut self, cx: &Cx<'_, H>) -> Attempt {
         let noted = self.trail.dates.noted;
-        if self.is_own
-            && self
-                .stored
-                .is_none_or(|date| date.abs_diff(noted) > DAY.into())
-        {
+        let is_old = |date: u64| self.is_own && date.abs_diff(noted) > DAY.into();
+        if (self.is_own || self.is_filed) && self.stored.is_none_or(is_old) {
             cx.host.write_trail(cx.id, &self.trail)?;
             self.stored = Some(noted);
         }

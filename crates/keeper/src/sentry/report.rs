@@ -4,7 +4,7 @@ use zonecut_config::words;
 use zonecut_zone::Zone;
 
 use super::shape::Span;
-use super::{Breach, Cause, DAY, Sentry};
+use super::{Breach, Cause, DAY, Sentry, refuse};
 use crate::context::Cx;
 use crate::host::Host;
 use crate::problems::Topic;
@@ -24,6 +24,14 @@ impl Sentry {
         let is_due = has_rested(ROUTINE) || is_news && self.fault(cx, is_made).is_some();
         self.scan(cx, zone, is_made, !is_due);
         match self.fault(cx, is_made) {
+            _ if let Some(breach) = &self.objection => {
+                let text = refuse(
+                    cx,
+                    "its file may have made the zone bogus at the start, and a reload would not have taken it",
+                    breach,
+                );
+                cx.complain(Topic::Chain, &text);
+            }
             Some(breach) => {
                 let harm = if breach.cause == Cause::Expiring {
                     "will be"
@@ -58,7 +66,9 @@ impl Sentry {
             Some(at) => self.is_rough.then_some(at + pause),
             None => Some(0),
         };
-        let is_unstored = self.is_own && self.stored.is_none() && !cx.problems.has(Topic::Trail);
+        let is_unstored = (self.is_own || self.is_filed)
+            && self.stored.is_none()
+            && !cx.problems.has(Topic::Trail);
         let all = [
             turn.map(|date| now.millis_at(date)),
             scan,
@@ -71,6 +81,7 @@ impl Sentry {
     /// Whether it has anything to watch over.
     pub fn is_needed<H: Host>(&self, cx: &Cx<'_, H>) -> bool {
         self.is_own
+            || self.objection.is_some()
             || self.trail.is_signed()
             || !cx.config.parents.is_empty()
             || cx.problems.has(Topic::Chain)

@@ -56,7 +56,7 @@ impl Trail {
             old.meets(entries) || self.current(Kind::Asked).any(|it| it.meets(entries));
         if is_unknown && !may_be_named && !(has_expired && maker == Maker::Other) {
             let detail = format!(
-                "the DNSKEY set has been signed by {old}, which the parent's DS may name, but would be by {entries}"
+                "the DNSKEY set has been signed by {old}, which the parent's DS may name (`parent-servers` would show that), but would be by {entries}"
             );
             return Err(Breach::new(Cause::Ds, detail));
         }
@@ -108,10 +108,8 @@ impl Trail {
 
     fn judge_unsigned(&self, old: &Set, maker: Maker) -> Verdict {
         let is_empty = |set: &Set| set.ids.is_empty();
-        // Whoever deletes the keys as well as `sign` says that the DS which they told of has gone.
-        let counts = self.is_ds_seen || maker != Maker::Here;
         let asked = self.all(Kind::Asked).filter(|_| maker == Maker::Step);
-        let is_lost = |anchor: &Set| counts && anchor.meets(old);
+        let is_lost = |anchor: &Set| anchor.meets(old);
         worst(
             self.all(Kind::Ds).chain(asked),
             is_lost,

@@ -6,8 +6,10 @@ use std::str::FromStr;
 
 use zonecut_dnssec::Presence::{Coming, Going, Present};
 use zonecut_dnssec::{KeyRing, ZoneKey};
+use zonecut_zone::Zone;
 
 use super::dates::Dates;
+use super::rules::Maker;
 use super::shape::{KeyId, Kind, Set, Shape};
 use crate::host::Time;
 
@@ -36,6 +38,8 @@ pub struct Trail {
     pub(super) entries: Vec<Entry>,
     /// Whether the DS was seen at the parent, and not only said to be there.
     pub(super) is_ds_seen: bool,
+    /// Of the last file that another tool has signed, or else 0.
+    pub(super) digest: u64,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -66,6 +70,23 @@ impl Trail {
     /// Whether the last version was signed.
     pub(crate) fn is_signed(&self) -> bool {
         self.current(Kind::Entries).next().is_some()
+    }
+
+    /// The longest TTL of the data that caches may have.
+    pub(crate) fn longest_ttl(&self) -> u32 {
+        self.all(Kind::Data).map(|it| it.set.ttl).max().unwrap_or(0)
+    }
+
+    /// Why a running server would not take this file, if it is not signed here.
+    pub fn objection(&self, file: &Zone, now: u64) -> Option<String> {
+        let mut trail = self.clone();
+        trail.look(Time {
+            millis: 0,
+            unix: now,
+        });
+        let shape = Shape::of(file, file.nodes(), false, now);
+        Some(trail.judge(&shape, Maker::Other, false).err()?.to_string())
+            .filter(|_| self.digest != 0)
     }
 
     /// Whether anything in it could not be found again in the current version.
@@ -199,7 +220,11 @@ impl fmt::Display for Trail {
             ..
         } = self.dates;
         let source = if self.is_ds_seen { "seen" } else { "told" };
-        writeln!(f, "{HEADER}\n{noted} {ahead} {behind} {believed} {source}")?;
+        writeln!(
+            f,
+            "{HEADER}\n{noted} {ahead} {behind} {believed} {source} {}",
+            self.digest
+        )?;
         for Entry { set, until } in &self.entries {
             let kind = KINDS[set.kind as usize].1;
             write!(f, "{kind} {} {}", set.ttl, until.unwrap_or(0))?;
@@ -228,7 +253,7 @@ impl FromStr for Trail {
             .lines()
             .skip(1)
             .map(|line| Vec::from_iter(line.split(' ')));
-        let [noted, ahead, behind, believed, source] = lines.next().ok_or(())?[..] else {
+        let [noted, ahead, behind, believed, source, digest] = lines.next().ok_or(())?[..] else {
             return Err(());
         };
         let id = |word: &&str| match Vec::from_iter(word.split(':'))[..] {
@@ -261,6 +286,7 @@ impl FromStr for Trail {
             },
             entries,
             is_ds_seen: source == "seen",
+            digest: number(digest)?,
         })
     }
 }
@@ -269,7 +295,7 @@ impl FromStr for Trail {
 mod tests {
     use super::*;
 
-    const FORMAT_1: &str = "zonecut trail, format 1\n1800000000 0 0 0 seen\n\
+    const FORMAT_1: &str = "zonecut trail, format 1\n1800000000 0 0 0 seen 7\n\
         keys 3600 0 13:1:7 13:2:8\nds 60 0\ndata 300 1800000300 13:3:0\nend\n";
 
     #[test]

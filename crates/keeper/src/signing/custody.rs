@@ -12,6 +12,7 @@ use crate::context::Cx;
 use crate::gate::Gate;
 use crate::host::{Host, Level};
 use crate::ledger::Tie;
+use crate::problems::Topic;
 use crate::sentry::{Breach, Maker, Shape, refuse};
 
 pub struct Custody {
@@ -143,6 +144,8 @@ impl Custody {
         match (self.held().cloned(), file) {
             (_, Ok(file)) if file == self.file && !self.is_unreadable() => {}
             (None, _) => *self = Custody::read(cx),
+            // Keys that do not fit the DS are nothing to defend.
+            (Some(_), Ok(Some(_))) if is_astray(cx) => *self = Custody::read(cx),
             // Without `sign`, its keys are deleted to end its signing.
             (Some(_), Ok(None)) if cx.config.sign.is_none() => {}
             (Some(_), Err(_)) => {}
@@ -214,4 +217,9 @@ fn reconcile<H: Host>(cx: &Cx<'_, H>, ring: &mut KeyRing, published: Rrset<'_>) 
 
 fn digest(text: &str) -> u64 {
     xxh3_64(text.as_bytes())
+}
+
+/// Whether the zone that is served does not fit its DS.
+pub fn is_astray<H: Host>(cx: &Cx<'_, H>) -> bool {
+    cx.problems.has(Topic::Chain) && cx.problems.has_cause(crate::Cause::Ds)
 }

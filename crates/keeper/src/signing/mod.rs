@@ -36,6 +36,8 @@ pub struct Signing {
     rest: (u64, u64),
     /// What has last been said of its source.
     pub remarks: Vec<Remark>,
+    /// Whether that source is signed with one of its own keys.
+    has_twin: bool,
 }
 
 impl Signing {
@@ -47,10 +49,14 @@ impl Signing {
         zone: Option<&Zone>,
     ) -> Option<Box<Signing>> {
         let is_wanted = cx.config.sign.is_some();
+        let has_twin = old.as_ref().is_some_and(|old| old.has_twin);
         let (custody, remarks) = old.map(|old| (old.custody, old.remarks)).unzip();
         let custody =
             custody.filter(|it| it.held().is_some() && (is_wanted || cx.host.has_keys(cx.id)));
-        let custody = custody.unwrap_or_else(|| Custody::read(cx));
+        let mut custody = custody.unwrap_or_else(|| Custody::read(cx));
+        if custody::is_astray(cx) {
+            _ = custody.mind_file(cx);
+        }
         // A folder that cannot be searched is no reason to stop the zones that need no keys.
         let needs_none = || !cx.host.has_keys(cx.id) && !zone.is_some_and(Zone::is_signed);
         let has_none = custody.is_absent() || custody.is_unreadable() && needs_none();
@@ -59,6 +65,7 @@ impl Signing {
                 custody,
                 rest: (0, 0),
                 remarks: remarks.unwrap_or_default(),
+                has_twin,
             })
         })
     }
@@ -91,6 +98,11 @@ impl Signing {
     /// Looks a source over. Returns whether there is something else to say of it than before.
     pub fn review<H: Host>(&mut self, cx: &Cx<'_, H>, source: &Zone) -> bool {
         let sign = cx.config.sign.as_deref().cloned().unwrap_or_default();
+        let is_own = |ring: &KeyRing| key_records(source).iter().any(|it| ring.owns(it));
+        let has_twin = source.is_signed() && !sign.has_others && self.held().is_some_and(is_own);
+        if std::mem::replace(&mut self.has_twin, has_twin) != has_twin {
+            self.prod();
+        }
         let all = |ring| Remark::all(source, ring, sign.chain, sign.validity / 2);
         let remarks = self.held().map(all).unwrap_or_default();
         std::mem::replace(&mut self.remarks, remarks) != self.remarks
@@ -140,6 +152,11 @@ impl Signing {
         change(&mut ring)?;
         self.rest = (0, 0);
         (self.custody.change(cx, gate, ring, Maker::Step)).map_err(|held| held.text(cx))
+    }
+
+    /// Has the keys and the signatures looked at soon.
+    pub fn prod(&mut self) {
+        self.rest = (0, 0);
     }
 
     /// A date before the last look shows that the clock has been set back.
@@ -246,7 +263,8 @@ impl Signing {
         };
         // The gate's waits must not start later than those of the keys.
         gate.scan(cx);
-        ring.start_waits(cx.unix(), survey.max_ttl, &survey.in_use);
+        let max_ttl = survey.max_ttl.max(gate.sentry(cx).trail().longest_ttl());
+        ring.start_waits(cx.unix(), max_ttl, &survey.in_use);
         (self.custody.change(cx, gate, ring, Maker::Here)).map_err(|held| held.text(cx))
     }
 
@@ -257,6 +275,10 @@ impl Signing {
             None => Some(format!(
                 "the zone has keys, and stays signed; set `sign = true`, or end that with `zonecut dnssec unsign {id}`"
             )),
+            Some(_) if self.has_twin && cx.config.upstream().is_some() => Some(
+                "its primary signs with the same keys, which will drift apart; remove `sign` here"
+                    .into(),
+            ),
             Some(sign) if sign.algorithm.is_some_and(|it| ring.algorithms() != [it]) => {
                 Some(format!(
                     "the zone is signed with {}, and not as `sign-algorithm` says; `zonecut dnssec roll {id}` changes that",

@@ -179,6 +179,10 @@ impl Host for Machine {
         format!("{id}keys")
     }
 
+    fn has_trail(&self, id: &ZoneId) -> bool {
+        self.disk().trails.now.contains_key(id)
+    }
+
     fn read_trail(&self, id: &ZoneId) -> Option<Trail> {
         Some(self.disk().trails.now.get(id)?.parse().unwrap())
     }

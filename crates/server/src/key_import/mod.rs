@@ -39,9 +39,17 @@ struct Found {
     since: u64,
 }
 
-/// `paths` are BIND's key files or folders, or Knot's database, or its listing and PEM folder.
+/// `paths` are BIND's key files or folders, or Knot's database, or its listing and PEM folder,
+/// or a key file of our own.
 pub fn read(paths: &[PathBuf], zone: Name<'_>, now: u64) -> anyhow::Result<Imported> {
     let mut notes = Vec::new();
+    if let [path] = paths
+        && path.extension().is_some_and(|ending| ending == "keys")
+        && path.is_file()
+        && let Some(ring) = crate::key_files::read(path)?
+    {
+        return Ok(Imported { ring, notes });
+    }
     let keys = match knot::Source::among(paths)? {
         Some(source) => knot::read(&source, zone, now, &mut notes)?,
         None => bind::read(paths, zone, now, &mut notes)?,

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use zonecut_check::{Subject, judge};
+use zonecut_check::{Keys, Subject, judge};
 use zonecut_zone::{HostNames, Zone};
 use zonecut_zonefile::{Report, Severity, Sieve};
 
@@ -73,6 +73,7 @@ fn judge_all(gathered: Gathered, config_file: Option<&Path>) -> Vec<(Option<Zone
         let rehearse =
             |folder| rehearsal::signing(&config, folder, Some(&mut file).zip(zone.as_ref()));
         let (keys, found) = state_dir.map(rehearse).unwrap_or_default();
+        let is_signed_here = !matches!(keys, Keys::InFile);
         zones.push(zone.clone());
         subjects.push(Subject {
             file,
@@ -80,10 +81,12 @@ fn judge_all(gathered: Gathered, config_file: Option<&Path>) -> Vec<(Option<Zone
             zone,
             keys,
         });
-        more.push(found);
+        more.push((found, is_signed_here));
     }
     let mut reports = judge(subjects, &unseen, now());
-    for (report, found) in reports.iter_mut().zip(more) {
+    for (report, (found, is_signed_here)) in reports.iter_mut().zip(more) {
+        // The signer makes the digest anew.
+        (report.diagnostics).retain(|it| !is_signed_here || it.code != "zonemd-mismatch");
         report.diagnostics.extend(found);
     }
     let mut judged = Vec::from_iter(zones.into_iter().zip(reports));

@@ -56,6 +56,9 @@ pub fn import(config: &Config, zone: &NameBuf, files: &[PathBuf]) -> anyhow::Res
                 .into(),
         );
     }
+    if sign.is_none() {
+        keys.notes.push("give its `[[zone]]` `sign = true`".into());
+    }
     key_files::write(&path, &keys.ring.save(), true)?;
     // Root may be doing this for the server's user.
     let owner = state_dir.metadata()?;

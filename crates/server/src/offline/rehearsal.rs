@@ -32,7 +32,7 @@ pub fn signing(
         .symlink_metadata()
         .and_then(|_| std::fs::File::open(&path))
     {
-        Err(_) if config.sign.is_none() => return (Keys::InFile, Vec::new()),
+        Err(_) if config.sign.is_none() => return (Keys::InFile, objection(state_dir, file)),
         // The server may run as another user.
         Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => {
             return (Keys::Unknown, Vec::new());
@@ -95,6 +95,28 @@ pub fn signing(
         .unwrap_or_default();
     let locate = |problem: Problem<Sought>| problem.locate(|one| places.get(&one).cloned());
     (keys, found.into_iter().map(locate).collect())
+}
+
+/// The error for a file that another tool signs, and that could not follow the last one.
+fn objection(state_dir: &Path, file: Option<(&mut ZoneFile, &Zone)>) -> Vec<Diagnostic> {
+    let error = |(file, zone): (&mut ZoneFile, &Zone)| {
+        let name = zone.origin();
+        let text = trail_files::read(state_dir, name)
+            .ok()??
+            .objection(zone, now())?;
+        let ((cause, mend), soa) = (text.rsplit_once("; ")?, Sought::set(name, Rtype::SOA));
+        let problem = Problem::new(
+            "breaks-chain",
+            format!("`{name}` would be bogus: {cause}"),
+            mend,
+        );
+        Some(
+            problem
+                .at(())
+                .locate(|()| file.find(name, [&soa]).remove(&soa)),
+        )
+    };
+    Vec::from_iter(file.and_then(error))
 }
 
 /// An error for each zone that cannot do without the store, and would have to.

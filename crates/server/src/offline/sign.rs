@@ -59,6 +59,17 @@ pub fn sign(
         .output
         .map(Path::to_owned)
         .map_or_else(|| beside(how.file, ".signed", "--output"), Ok)?;
+    let own = how
+        .keys
+        .map_or_else(|| beside(how.file, ".keys", "").ok(), |it| Some(it.into()));
+    let is_secret = own.as_ref() == Some(&output)
+        || output.extension().is_some_and(|ending| ending == "private")
+        || output.is_file() && key_files::read(&output).is_ok();
+    ensure!(
+        !is_secret,
+        "`{}` is for private keys; give another --output",
+        words::path(&output)
+    );
     let mut warnings = Vec::new();
     let mut keys = keys(how, zone, &output, &mut warnings, made_keys)?;
     let others = if how.has_others {
@@ -142,7 +153,7 @@ fn keys(
     }
     let was_signed = !how.has_others
         && (zone.is_signed() || zone.apex().rrset(Rtype::DNSKEY).is_some())
-        || output.metadata().is_ok_and(|old| old.len() > 0);
+        || output != how.file && output.metadata().is_ok_and(|old| old.len() > 0);
     ensure!(
         !was_signed,
         "the zone has been signed before, but `{shown}` is missing; restore it or give --key, or for new keys remove the old output and DNSSEC records"

@@ -60,6 +60,8 @@ impl SigningStatus {
                 k.key
             )
         });
+        // A DS of keys that are refused must not reach the registrar.
+        let entry = ring.filter(|_| status.are_used || status.has_others);
         let goal = match ring.is_some_and(KeyRing::is_ending) {
             _ if status.has_ended => "insecure",
             true => "going-insecure",
@@ -69,12 +71,12 @@ impl SigningStatus {
             zone: zone.to_string(),
             algorithm: ring.map(|ring| ring.algorithm().name().into()),
             keys: keys.collect(),
-            ds: ring
+            ds: entry
                 .into_iter()
                 .flat_map(|ring| ring.ds(zone))
                 .map(line)
                 .collect(),
-            awaits_parent: ring.is_some_and(KeyRing::awaits_parent),
+            awaits_parent: entry.is_some_and(KeyRing::awaits_parent),
             goal: goal.into(),
             shared: shared.map(line).collect(),
             warnings: weak

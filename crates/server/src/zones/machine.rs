@@ -39,6 +39,7 @@ pub struct Machine {
     pub storage: Storage,
     pub ledgers: Ledgers,
     has_lost_ledgers: bool,
+    trails: trail_files::List,
     pub sources: ArcSwap<Sources>,
     pub peers: Peers,
     pub tidyings: Semaphore,
@@ -64,6 +65,7 @@ impl Machine {
             ledgers: Ledgers::new(state_dir),
             has_lost_ledgers: is_used
                 && state_dir.is_some_and(|it| !it.join(ledgers::NAME).exists()),
+            trails: state_dir.map(trail_files::List::new).unwrap_or_default(),
             sources: ArcSwap::default(),
             peers: Peers::default(),
             tidyings: Semaphore::new(TIDYINGS),
@@ -195,6 +197,10 @@ impl Host for Machine {
         words::path(&self.key_path(id).unwrap_or_default())
     }
 
+    fn has_trail(&self, id: &ZoneId) -> bool {
+        self.trails.has(id.name.name())
+    }
+
     fn read_trail(&self, id: &ZoneId) -> Option<Trail> {
         let trail = trail_files::read(self.state_dir.as_ref()?, id.name.name());
         trail
@@ -203,7 +209,9 @@ impl Host for Machine {
     }
 
     fn write_trail(&self, id: &ZoneId, trail: &Trail) -> Attempt {
-        let folder = self.state_dir.as_ref().ok_or(NO_FOLDER)?;
+        let Some(folder) = &self.state_dir else {
+            return Ok(());
+        };
         trail_files::write(folder, id.name.name(), trail).map_err(|error| error.to_string())
     }
 }
