@@ -37,6 +37,9 @@ _zonecut() {
             zonecut,explain)
                 cmd="zonecut__subcmd__explain"
                 ;;
+            zonecut,health)
+                cmd="zonecut__subcmd__health"
+                ;;
             zonecut,import)
                 cmd="zonecut__subcmd__import"
                 ;;
@@ -119,7 +122,7 @@ _zonecut() {
 
     case "${cmd}" in
         zonecut)
-            opts="-h -V --help --version serve check explain diff query dump reload status zone backup dnssec sign cache import keygen"
+            opts="-h -V --help --version serve check explain diff query dump reload status health zone backup dnssec sign cache import keygen"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -478,6 +481,28 @@ _zonecut() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        zonecut__subcmd__health)
+            opts="-c -h --config --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         zonecut__subcmd__import)
             opts="-o -h --from --output --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
@@ -577,7 +602,7 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__reload)
-            opts="-c -h --config --help"
+            opts="-c -h --config --upgrade --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -599,7 +624,7 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__serve)
-            opts="-c -h --zone --listen --threads --recursive --config --help"
+            opts="-c -h --zone --listen --threads --recursive --config --replace --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0

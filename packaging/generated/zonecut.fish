@@ -34,6 +34,7 @@ complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "query" -d 'Ask a se
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "dump" -d 'Print a zone as it is loaded: one record a line, in canonical order'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "reload" -d 'Make the running server read its files again, and report each zone\'s result'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "status" -d 'Show each zone of the running server: its role, its serial and what is wrong'
+complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "health" -d 'Exit with 0 if a server answers, and with 1 if not'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "zone" -d 'Look at a zone of the running server, take it back, or have it transferred'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "backup" -d 'Copy what the running server has stored, with its keys, into a folder'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "dnssec" -d 'Look at the keys of signed zones, roll them over, or import them'
@@ -46,6 +47,7 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l listen -d 'Whe
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l threads -d 'How many UDP workers to run [default: the usable cores]' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -s c -l config -d 'The configuration file; the other options add to it or override it' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l recursive -d 'Resolve and validate for clients on this machine, as an empty [resolver] table does'
+complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l replace -d 'Take over from the server that has this configuration\'s state folder, if one does'
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand check" -l zone -d 'A zone and its file; may be repeated' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand check" -l origin -d 'The zone\'s name, for files that do not state it' -r
@@ -92,10 +94,13 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand dump" -l origin -d 'The 
 complete -c zonecut -n "__fish_zonecut_using_subcommand dump" -l generic -d 'Print every record in the form of RFC 3597'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dump" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand reload" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand reload" -l upgrade -d 'If the server is not this program, start `serve --replace` instead, and wait for that'
 complete -c zonecut -n "__fish_zonecut_using_subcommand reload" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand status" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand status" -l json -d 'Print one JSON array'
 complete -c zonecut -n "__fish_zonecut_using_subcommand status" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand health" -s c -l config -d 'Ask the server that was started with this configuration, at its first address' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand health" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "export" -d 'Print the zone as it is served, as a zone file'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "history" -d 'List the recent changes, the oldest first'
@@ -153,7 +158,7 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l origin -d 'The zone\'s name, if the file does not state it' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -s o -l output -d 'Where to write; `-` is standard output [default: FILE.signed]' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l keys -d 'The zone\'s keys, which are made the first time [default: FILE.keys]' -r -F
-complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l key -d 'Sign with this key file of BIND\'s instead; may be repeated' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l key -d 'Sign instead with BIND\'s or Knot\'s keys, as `dnssec import` takes them; may be repeated' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -s a -l algorithm -d 'For new keys: ecdsap256sha256, ed25519 or rsasha256 [default: the first]' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l days -d 'How long the signatures last' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l serial -d 'Raise the serial above the file\'s and the last output\'s: increment, date or unixtime' -r

@@ -4,6 +4,7 @@ import os
 import random
 import re
 import socket
+import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -78,3 +79,52 @@ def test_a_soak_gives_no_wrong_answer_and_flat_memory(lab: Lab) -> None:
     early, late = max(sizes[quarter : 2 * quarter]), min(sizes[-quarter:])
     print(f"queries, updates, reloads, bad packets: {turns}; KiB: {sizes[:: quarter // 3]}")
     assert late <= early * 1.25
+
+
+def test_fifty_replacements_lose_no_query_and_no_update(lab: Lab) -> None:
+    """Nothing is sent twice, so a single message that is lost fails it."""
+    added: list[int] = []
+
+    def texts(host: str, tcp: bool) -> list[str]:
+        query = dns.message.make_query(f"{host}.example", "TXT")
+        reply = (dns.query.tcp if tcp else dns.query.udp)(query, SERVER, timeout=20)
+        return [str(data).strip('"') for rrset in reply.answer for data in rrset]
+
+    def query(turn: int, tcp: bool) -> None:
+        assert texts(f"h{turn % 500}", tcp) == [str(turn % 500)]
+        time.sleep(0.001)
+
+    def update(turn: int, tcp: bool) -> None:
+        number, message = 2 * turn + tcp, dns.update.UpdateMessage("example")
+        # One that is carried out twice would fail the second time.
+        message.absent(f"{number}.u")
+        message.add(f"{number}.u", 60, "TXT", str(number))
+        assert (dns.query.tcp if tcp else dns.query.udp)(message, SERVER, timeout=20).rcode() == 0
+        added.append(number)
+        assert texts(f"{number}.u", not tcp) == [str(number)]
+        time.sleep(0.01)
+
+    def repeat(step: Callable[[int, bool], None], tcp: bool) -> int:
+        turns = 0
+        while not is_over.is_set():
+            turns += 1
+            step(turns, tcp)
+        return turns
+
+    lab.write("zone", f"{APEX}$GENERATE 0-499 h$ TXT $\n")
+    server, is_over = lab.zonecut(SERVER, CONFIG), threading.Event()
+    with ThreadPoolExecutor(4) as pool:
+        clients = [
+            pool.submit(repeat, step, tcp) for step in (query, update) for tcp in (False, True)
+        ]
+        try:
+            for _ in range(50):
+                old = server
+                server = lab.spawn("zonecut", [ZONECUT, "serve", "-c", "zonecut.toml", "--replace"])
+                assert old.wait(30) == 0
+        finally:
+            is_over.set()
+    turns = [client.result() for client in clients]
+    print(f"queries and updates, over UDP and TCP: {turns}")
+    assert min(turns) > 25
+    assert all(texts(f"{number}.u", False) == [str(number)] for number in added)

@@ -33,6 +33,13 @@ pub fn eventually(mut holds: impl FnMut() -> bool) {
     }
 }
 
+pub fn signal(process: &str, name: &str) {
+    let status = Command::new("sh")
+        .args(["-c", &format!("kill -{name} {process}")])
+        .status();
+    assert!(status.unwrap().success());
+}
+
 pub struct Folder(tempfile::TempDir);
 
 #[derive(Debug)]
@@ -101,6 +108,7 @@ impl Folder {
             child,
             log: log.clone(),
             address: ([127, 0, 0, 1], 0).into(),
+            client: Client(([127, 0, 0, 1], 0).into()),
         };
         thread::spawn(move || {
             lines
@@ -116,6 +124,7 @@ impl Folder {
             server.log().contains("listening on ")
         });
         server.address = server.address_of("listening");
+        server.client = Client(server.address);
         server
     }
 }
@@ -124,6 +133,7 @@ pub struct Server {
     child: Child,
     log: Arc<Mutex<String>>,
     pub address: SocketAddr,
+    client: Client,
 }
 
 impl Server {
@@ -147,32 +157,42 @@ impl Server {
         eventually(|| self.log().contains(text));
     }
 
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn signal(&self, name: &str) {
-        let script = format!("kill -{name} {}", self.child.id());
-        assert!(
-            Command::new("sh")
-                .args(["-c", &script])
-                .status()
-                .unwrap()
-                .success()
-        );
+        signal(&self.id().to_string(), name);
     }
 
     pub fn wait(mut self) -> Option<i32> {
         self.child.wait().unwrap().code()
     }
+}
 
+/// Asks whichever process has an address.
+pub struct Client(pub SocketAddr);
+
+impl std::ops::Deref for Server {
+    type Target = Client;
+
+    fn deref(&self) -> &Client {
+        &self.client
+    }
+}
+
+impl Client {
     pub fn over_udp(&self, request: &[u8]) -> Message {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
         socket.set_read_timeout(Some(PATIENCE)).unwrap();
-        socket.send_to(request, self.address).unwrap();
+        socket.send_to(request, self.0).unwrap();
         let mut reply = [0; 4096];
         let size = socket.recv(&mut reply).unwrap();
         Message::parse(&reply[..size]).unwrap()
     }
 
     pub fn connect(&self) -> Connection {
-        let stream = TcpStream::connect(self.address).unwrap();
+        let stream = TcpStream::connect(self.0).unwrap();
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
         Connection(stream)
     }
