@@ -18,6 +18,16 @@ pub const ECH: u16 = 5;
 pub const IPV6HINT: u16 = 6;
 /// The URI template of DNS over HTTPS (RFC 9461).
 pub const DOHPATH: u16 = 7;
+/// The service can be reached by Oblivious HTTP (RFC 9540).
+pub(crate) const OHTTP: u16 = 8;
+/// The key exchange groups of TLS, by preference.
+pub const TLS_SUPPORTED_GROUPS: u16 = 9;
+/// The path of DNS over CoAP (RFC 9953).
+pub const DOCPATH: u16 = 10;
+/// The host has information on its provisioning domain.
+pub(crate) const PVD: u16 = 11;
+/// The transports of a name server, each with the share of queries that it may get.
+pub const OOTS: u16 = 12;
 
 /// The keys and values in `data`, as far as it is well formed.
 pub fn params(mut data: &[u8]) -> impl Iterator<Item = (u16, &[u8])> {
@@ -65,7 +75,7 @@ fn validate_value(key: u16, value: &[u8]) -> Result<(), &'static str> {
             "mandatory must list other keys, each once",
         ),
         ALPN => (
-            is_protocol_list(value),
+            is_string_list(value),
             "alpn must list protocols, none of them empty",
         ),
         NO_DEFAULT_ALPN => (value.is_empty(), "no-default-alpn takes no value"),
@@ -85,7 +95,8 @@ fn key_list(value: &[u8]) -> impl Iterator<Item = u16> {
     value.as_chunks().0.iter().map(|&n| u16::from_be_bytes(n))
 }
 
-fn is_protocol_list(value: &[u8]) -> bool {
+/// One or more strings, none of them empty.
+pub(crate) fn is_string_list(value: &[u8]) -> bool {
     let mut rest = value;
     while let Some(size @ 2..) = Field::String.size(rest) {
         rest = &rest[size..];

@@ -80,8 +80,9 @@ table! { SERVICES:
     "postgresql" 5432, "x11" 6000,
 }
 
-// `ohttp` is read but not printed, so that older parsers take our output.
+// The names from `ohttp` on are read but not printed, so that BIND 9.18 takes our output.
 table! { SVC_KEYS:
     "mandatory" 0, "alpn" 1, "no-default-alpn" 2, "port" 3, "ipv4hint" 4, "ech" 5,
-    "echconfig" 5, "ipv6hint" 6, "dohpath" 7, "ohttp" 8,
+    "echconfig" 5, "ipv6hint" 6, "dohpath" 7, "ohttp" 8, "tls-supported-groups" 9,
+    "docpath" 10, "pvd" 11, "oots" 12,
 }

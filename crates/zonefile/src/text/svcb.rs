@@ -3,7 +3,10 @@
 use std::fmt::{self, Write};
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use zonecut_wire::svcb::{self, ALPN, DOHPATH, ECH, IPV4HINT, IPV6HINT, MANDATORY, PORT};
+use zonecut_wire::svcb::{
+    self, ALPN, DOCPATH, DOHPATH, ECH, IPV4HINT, IPV6HINT, MANDATORY, OOTS, PORT,
+    TLS_SUPPORTED_GROUPS,
+};
 use zonecut_wire::{Field, unescape, write_quoted};
 
 use super::addresses::{IPV4, IPV6, write_ip};
@@ -82,12 +85,23 @@ fn encode(key: u16, value: Vec<u8>) -> Parsed<Vec<u8>> {
             keys.sort();
             keys
         }
-        ALPN => list("a list of protocols, such as h2,h3", |id| {
-            Some([&[id.len().try_into().ok()?], id].concat())
-        })?,
-        PORT => list("a port from 0 to 65535", |n| {
-            Some(parse_number::<u16>(n)?.to_be_bytes().into())
-        })?,
+        ALPN => list("a list of protocols, such as h2,h3", counted)?,
+        PORT => list("a port from 0 to 65535", short)?,
+        TLS_SUPPORTED_GROUPS => list("a list of numbers of groups, such as 29,23", short)?,
+        // No segments are the root path.
+        DOCPATH if value.is_empty() => Vec::new(),
+        DOCPATH => list(
+            "a list of the segments of a path, such as dns,query",
+            |segment| counted(segment).filter(|_| !segment.is_empty()),
+        )?,
+        OOTS => list(
+            "a list of transports with weights up to 100, such as do53:100,dot:10",
+            |item| {
+                let (name, weight) = split_once(item, b':').filter(|(name, _)| !name.is_empty())?;
+                let weight = parse_number::<u8>(weight).filter(|&weight| weight <= 100)?;
+                Some([counted(name)?, vec![weight]].concat())
+            },
+        )?,
         IPV4HINT => list(IPV4, |text| {
             Some(from_text::<Ipv4Addr>(text)?.octets().into())
         })?,
@@ -101,6 +115,14 @@ fn encode(key: u16, value: Vec<u8>) -> Parsed<Vec<u8>> {
         _ => return Ok(value),
     };
     Ok(items.concat())
+}
+
+fn counted(octets: &[u8]) -> Option<Vec<u8>> {
+    Some([&[octets.len().try_into().ok()?], octets].concat())
+}
+
+fn short(text: &[u8]) -> Option<Vec<u8>> {
+    Some(parse_number::<u16>(text)?.to_be_bytes().into())
 }
 
 /// Splits at commas. A backslash makes the next octet plain.
