@@ -2,9 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use zonecut_wire::rdata::{self, Soa, serial_after};
+use zonecut_wire::rdata::{self, RdataError, Soa, serial_after};
 use zonecut_wire::{
-    Class, FoldedName, Message, MessageRecord, Name, NameBuf, Rcode, RecordBuf, Rtype,
+    Class, ExtendedError, FoldedName, Message, MessageRecord, Name, NameBuf, Rcode, RecordBuf,
+    Rtype,
 };
 use zonecut_zone::{ChangeSet, Node, Zone};
 
@@ -171,18 +172,45 @@ fn prescan(zone: &Zone, operation: &MessageRecord) -> Result<(), Refusal> {
     if !owner.name().is_within(zone.origin()) {
         return Err(Refusal::bare(Rcode::NOTZONE));
     }
-    let is_record = rtype.is_data() && rdata::validate(rtype, data).is_ok();
+    let validity = rdata::validate(rtype, data);
+    let is_record = rtype.is_data() && validity.is_ok();
     match class {
         Class::IN if is_record && DERIVED.contains(&rtype) => Err(Refusal::prohibited(
             "signatures and their chains cannot be added by an update",
         )),
-        Class::IN if is_record => Ok(()),
+        Class::IN if is_record => check_readable(operation),
+        Class::IN if rtype.is_data() => validity.map_err(malformed),
         Class::NONE if is_record && ttl == 0 => Ok(()),
         Class::ANY if (rtype.is_data() || rtype == Rtype::ANY) && ttl == 0 && data.is_empty() => {
             Ok(())
         }
         _ => Err(Refusal::MALFORMED),
     }
+}
+
+/// One record that a secondary refuses keeps the whole zone from it. Deletions are not checked, so
+/// that such a record can be taken out again.
+fn check_readable(new: &MessageRecord) -> Result<(), Refusal> {
+    let refuse = |rcode, text| Err(Refusal::new(rcode, ExtendedError::OTHER, text));
+    match rdata::flaw(new.rtype, &new.data) {
+        Some(flaw) => refuse(Rcode::FORMERR, flaw.rule),
+        // RFC 4592 section 4.2.
+        None if new.rtype == Rtype::NS && new.owner.name().is_wildcard() => refuse(
+            Rcode::REFUSED,
+            "BIND does not load a zone that has NS records at a wildcard",
+        ),
+        None => Ok(()),
+    }
+}
+
+fn malformed(error: RdataError) -> Refusal {
+    let text = match error {
+        RdataError::Rule(rule) => rule,
+        RdataError::Trailing => "its data goes on after the last field of its type",
+        RdataError::DigestSize { .. } => "its digest has the wrong size for its kind",
+        _ => "a field of its data is missing or malformed",
+    };
+    Refusal::new(Rcode::FORMERR, ExtendedError::OTHER, text)
 }
 
 /// Section 3.4.2, on the records of one name.

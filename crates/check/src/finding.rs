@@ -41,6 +41,7 @@ pub const WARNINGS: &[&str] = &[
     "target-is-alias",
     "ttl-outlasts-signatures",
     "ttl-too-large",
+    "unreadable-data",
     "unsigned-data",
     "wildcard-dname",
     "wildcard-ns",

@@ -13,6 +13,7 @@ mod context;
 mod edits;
 mod errand;
 mod face;
+mod flaws;
 mod gate;
 mod host;
 mod id;

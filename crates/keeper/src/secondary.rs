@@ -258,6 +258,7 @@ impl Secondary {
             Transferred::Nothing(_) => return Ok(()),
         };
         let cause = format!("transfer from {}", peer.ip());
+        crate::flaws::report(cx, &format!("the {cause}"), &theirs, changes.as_deref());
         let signing = signing.filter(|_| cx.config.sign.is_some() || !theirs.is_signed());
         // After signing has ended here, their serial has yet to catch up with ours.
         let is_ahead = |live: &Zone| !serial_after(theirs.soa().serial, live.soa().serial);

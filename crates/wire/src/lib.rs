@@ -8,6 +8,7 @@ mod codes;
 mod edns;
 mod escape;
 mod field;
+mod flaw;
 mod folded;
 mod header;
 mod message;

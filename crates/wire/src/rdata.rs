@@ -4,6 +4,7 @@
 use std::borrow::Cow;
 use std::cmp::Ordering;
 
+pub use crate::flaw::{Flaw, flaw};
 use crate::{Field, Fields, Name, NameRule, Rtype, Ttl, svcb};
 
 /// Why some octets are not data of their type.

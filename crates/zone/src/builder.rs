@@ -11,13 +11,14 @@ use crate::order::top;
 use crate::pile::Pile;
 use crate::rules::{self, Shadow};
 use crate::store::{ALIGN, CAPACITY, Store, index_size};
-use crate::{TooLarge, Zone};
+use crate::{TooLarge, Zone, flaws};
 
 /// Collects the records of one zone.
 #[derive(Debug)]
 pub struct Builder {
     origin: NameBuf,
     pile: Pile,
+    has_flaws: bool,
 }
 
 impl Builder {
@@ -26,6 +27,7 @@ impl Builder {
         Builder {
             origin: origin.to_buf(),
             pile: Pile::new(origin),
+            has_flaws: false,
         }
     }
 
@@ -82,6 +84,7 @@ impl Builder {
         Ok(Some(Zone::new(
             Store::new(tree.nodes, tree.count),
             tree.records,
+            self.has_flaws,
         )))
     }
 
@@ -91,6 +94,10 @@ impl Builder {
         let (owner, origin) = (record.owner, self.origin.name());
         let top = top(owner, origin.size());
         if top.and_then(Name::parent).unwrap_or(owner) == origin {
+            if let Some(flaw) = rdata::flaw(record.rtype, record.data) {
+                self.has_flaws = true;
+                flaws::warn(record, flaw, at, problems);
+            }
             return self.pile.push(record, top, at);
         }
         problems.warn("out-of-zone", |code| {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use zonecut_wire::{FoldedName, Name, RecordBuf};
+use zonecut_wire::{FoldedName, Name, RecordBuf, rdata};
 use zonecut_zonefile::{Problem, Problems, Severity};
 
 use crate::builder::check_record;
@@ -84,6 +84,8 @@ impl Zone {
                 .push(Item::from_record(record));
         }
         let mut next = self.clone();
+        let has_flaw = |new: &RecordBuf| rdata::flaw(new.rtype, &new.data).is_some();
+        next.may_have_flaws |= changes.added.iter().any(has_flaw);
         for (owner, change) in by_owner {
             next.change_node(owner, change)?;
             if is_full(&next) {

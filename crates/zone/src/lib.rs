@@ -24,6 +24,7 @@ mod denial;
 mod difference;
 mod digest;
 mod encode;
+mod flaws;
 mod history;
 mod hostnames;
 mod load;

@@ -21,6 +21,8 @@ pub struct Zone {
     pub(crate) overlay: Option<Arc<Overlay>>,
     pub(crate) denial: Option<Arc<Denial>>,
     pub(crate) records: usize,
+    /// Whether a record with a flaw has been added since the store was made, or is in it.
+    pub(crate) may_have_flaws: bool,
     negative_ttl: Ttl,
     depth: u8,
     signed: bool,
@@ -128,13 +130,14 @@ impl Zone {
         self.nodes().flat_map(Node::records)
     }
 
-    pub(crate) fn new(store: Store, records: usize) -> Zone {
+    pub(crate) fn new(store: Store, records: usize, may_have_flaws: bool) -> Zone {
         let depth = store.node(0).name().labels().count() as u8;
         let mut zone = Zone {
             store,
             overlay: None,
             denial: None,
             records,
+            may_have_flaws,
             negative_ttl: Ttl::ZERO,
             depth,
             signed: false,

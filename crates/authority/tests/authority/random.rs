@@ -171,7 +171,9 @@ proptest! {
                 let kept = if *sign == "+" || *words > 2 { usize::MAX } else { *words };
                 format!("{sign} {}", line.split(' ').take(kept).collect::<Vec<_>>().join(" "))
             };
-            assert_eq!(server.update(&update.iter().map(line).collect::<Vec<_>>().join(";")), Rcode::NOERROR);
+            let lines: Vec<_> = update.iter().map(line).collect();
+            let is_refused = lines.iter().any(|line| line.starts_with("+ *") && line.contains(" NS "));
+            assert_eq!(server.update(&lines.join(";")), if is_refused { Rcode::REFUSED } else { Rcode::NOERROR });
         }
         let all: Vec<_> = server.zone().records().map(|record| record.to_buf()).collect();
         let afresh = Server::of([Served::new(compile("@", &all))]);

@@ -252,3 +252,27 @@ fn rfc8976_an_update_keeps_the_digest_true() {
     server.update("+ a TXT x");
     assert_eq!(server.zone().verify_digest(), Some(true));
 }
+
+#[test]
+fn what_others_cannot_read_is_refused_with_the_reason_and_can_be_deleted() {
+    const NAPTR: &str = "x NAPTR 1 1 u sip !^.*$!sip:a@b.c .";
+    for (record, rcode, reason) in [
+        (NAPTR, Rcode::FORMERR, "three delimiters"),
+        (
+            r"x LOC \# 16 00121613ffffffff8000000000989680",
+            Rcode::FORMERR,
+            "latitude",
+        ),
+        ("x A", Rcode::FORMERR, "missing or malformed"),
+        ("* NS ns.net.", Rcode::REFUSED, "wildcard"),
+    ] {
+        let request = update_message(&format!("+ a TXT x; + {record}"));
+        let reply = server("").send(&request, UDP).unwrap().message;
+        let (_, text) = reply.extended_errors().next().unwrap();
+        assert_eq!(reply.rcode(), rcode, "{record}");
+        assert!(String::from_utf8_lossy(text).contains(reason), "{record}");
+    }
+    for deletion in [NAPTR, "x NAPTR", "x"] {
+        assert_eq!(after(NAPTR, &format!("- {deletion}")), "");
+    }
+}

@@ -29,6 +29,7 @@ impl<H: Host> Gate<H> {
             source,
             history,
         } = stored;
+        crate::flaws::report(cx, "the stored zone", &live, None);
         // A crash can part a tie from the file that it was noted for.
         let is_untied = |source| {
             matches!(self.tie, Tie::File | Tie::Copy) && !serial::has_same_data(&live, source)
