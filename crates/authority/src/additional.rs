@@ -28,8 +28,10 @@ impl<'z, O: Observer> Answer<'z, '_, '_, O> {
     /// Step 6, for an answer. All of it is optional.
     #[inline]
     pub fn add_addresses(&mut self, served: &'z Served, zone: &'z Zone, set: Rrset<'z>) {
-        if !matches!(set.rtype(), Rtype::NS | Rtype::MX | Rtype::SRV) {
-            return;
+        match set.rtype() {
+            Rtype::NS | Rtype::MX | Rtype::SRV => {}
+            Rtype::SVCB | Rtype::HTTPS => return self.add_services(served, set),
+            _ => return,
         }
         for entry in entries(zone, set).filter(|entry| !entry.target.is_repeat()) {
             let host = self.best(served, entry);

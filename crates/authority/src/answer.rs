@@ -128,6 +128,13 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
         }
     }
 
+    /// Whether the answer's chain has this name.
+    pub fn has_visited(&self, name: Name<'_>) -> bool {
+        self.visited
+            .iter()
+            .any(|&spot| self.reply.spells(spot, name))
+    }
+
     /// Step 3.
     #[inline]
     fn match_in(&mut self, served: &'z Served, zone: &'z Zone) -> Result<Next, Halt> {

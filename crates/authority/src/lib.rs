@@ -21,6 +21,7 @@ mod recursion;
 mod refusal;
 mod reply;
 mod respond;
+mod service;
 mod settings;
 mod transfer;
 mod triage;

@@ -130,4 +130,6 @@ pub enum AddressKind {
     SiblingGlue,
     /// Any other, which saves the client a query (RFC 2181 section 10.3).
     Optional,
+    /// What the target of an SVCB or HTTPS record has, of any type (RFC 9460 section 4.1).
+    Service,
 }

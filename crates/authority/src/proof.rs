@@ -10,7 +10,7 @@ use crate::{Observer, Proves, Step};
 /// An NSEC or NSEC3 record that waits for the authority section.
 pub struct Proof<'z> {
     zone: &'z Zone,
-    node: Node<'z>,
+    pub node: Node<'z>,
     owner: Spelling<'z>,
 }
 

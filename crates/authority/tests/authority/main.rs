@@ -9,6 +9,7 @@ mod protocol;
 mod random;
 mod rfc2181;
 mod rfc6672;
+mod rfc9460;
 mod rfc9471;
 mod signer;
 mod transfers;

@@ -383,6 +383,11 @@ impl<'c> Narrator<'c> {
             AddressKind::InDomainGlue => ("in-domain glue", "RFC 9471 section 3.1", true),
             AddressKind::CyclicGlue => ("cyclic sibling glue", "RFC 9471 section 2.3", true),
             AddressKind::SiblingGlue => ("sibling glue", "RFC 9471 section 3.2", false),
+            AddressKind::Service => (
+                "a record for the service's target",
+                "RFC 9460 section 4.1",
+                false,
+            ),
             _ => (
                 "an address that saves the client a query",
                 "RFC 2181 section 10.3",
