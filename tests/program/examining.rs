@@ -299,7 +299,7 @@ fn query_reads_its_words_as_dig_does() {
             .out
             .contains("extended error 20, the server has no zone for this name")
     );
-    assert_eq!((ask("www.a +short").status, ask("a..b").status), (2, 2));
+    assert_eq!((ask("www.a +shirt").status, ask("a..b").status), (2, 2));
     let address = server.address;
     drop(server);
     assert_eq!(

@@ -70,7 +70,7 @@ impl Shown {
         let lines = |records: &[MessageRecord]| {
             records
                 .iter()
-                .filter(|record| record.rtype != Rtype::OPT)
+                .filter(|record| !matches!(record.rtype, Rtype::OPT | Rtype::TSIG))
                 .map(line)
                 .collect()
         };
