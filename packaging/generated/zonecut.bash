@@ -531,13 +531,37 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__query)
-            opts="-x -p -h --port --tcp --tls --https --quic --tls-name --tls-ca --path --dnssec --cd --no-recurse --bufsize --timeout --short --json --help"
+            opts="-x -q -t -c -4 -6 -y -k -p -h --hints --port --tcp --tls --https --quic --tls-name --tls-ca --path --dnssec --cd --no-recurse --bufsize --timeout --short --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
                 -x)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -q)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -t)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -y)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -k)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --hints)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

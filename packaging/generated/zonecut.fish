@@ -72,12 +72,20 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand diff" -l exit-code -d 'E
 complete -c zonecut -n "__fish_zonecut_using_subcommand diff" -l json -d 'Print all effects as one JSON array'
 complete -c zonecut -n "__fish_zonecut_using_subcommand diff" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s x -d 'Ask for the name of this address' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s q -d 'The name, if it could be taken for another word' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s t -d 'The type, or IXFR=SERIAL' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s c -d 'The class: IN, CH, HS or CLASS123' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s y -d 'Sign with this TSIG key, and verify the reply; other users can see it, so prefer -k' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s k -d 'Sign with the TSIG key in this file, from `zonecut keygen` or BIND, and verify the reply' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand query" -l hints -d 'The root\'s servers for +trace [default: built in]' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s p -l port -d 'The server\'s port' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -l tls-name -d 'The name that the server\'s certificate must have [default: SERVER]' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -l tls-ca -d 'Trust the certificates in this PEM file, and not the system\'s' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -l path -d 'The path for HTTPS [default: /dns-query]' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -l bufsize -d 'The UDP size to offer; 0 asks without EDNS' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -l timeout -d 'How many seconds to wait for a reply' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s 4 -d 'Use only IPv4'
+complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s 6 -d 'Use only IPv6'
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -l tcp -d 'Ask over TCP from the start'
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -l tls -d 'Ask over TLS, on port 853'
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -l https -d 'Ask over HTTPS, on port 443'
@@ -153,7 +161,7 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l origin -d 'The zone\'s name, if the file does not state it' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -s o -l output -d 'Where to write; `-` is standard output [default: FILE.signed]' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l keys -d 'The zone\'s keys, which are made the first time [default: FILE.keys]' -r -F
-complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l key -d 'Sign with this key file of BIND\'s instead; may be repeated' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l key -d 'Sign instead with BIND\'s or Knot\'s keys, as `dnssec import` takes them; may be repeated' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -s a -l algorithm -d 'For new keys: ecdsap256sha256, ed25519 or rsasha256 [default: the first]' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l days -d 'How long the signatures last' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l serial -d 'Raise the serial above the file\'s and the last output\'s: increment, date or unixtime' -r
