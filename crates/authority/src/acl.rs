@@ -39,6 +39,8 @@ pub struct Grant {
     pub key: Option<NameBuf>,
     /// Whether it must come over an encrypted transport.
     pub encrypted: bool,
+    /// A DNS name that its certificate must have. Only transfers can meet this.
+    pub certificate: Option<NameBuf>,
     /// The names that it may update.
     pub names: Option<Vec<Names>>,
     /// The types that it may update.
@@ -77,13 +79,17 @@ impl Acl {
 
     /// Whether it admits the sender, for some names and types at least.
     pub fn admits(&self, sender: &Sender) -> bool {
-        self.0.iter().any(|grant| grant.admits(sender))
+        self.admits_certified(sender, &[])
+    }
+
+    pub(crate) fn admits_certified(&self, sender: &Sender, certified: &[NameBuf]) -> bool {
+        self.0.iter().any(|grant| grant.admits(sender, certified))
     }
 
     /// Whether the sender may update this RRset.
     pub fn permits(&self, sender: &Sender, name: Name<'_>, rtype: Rtype) -> bool {
         self.0.iter().any(|grant| {
-            grant.admits(sender)
+            grant.admits(sender, &[])
                 && grant
                     .names
                     .as_ref()
@@ -111,11 +117,15 @@ impl Grant {
         }
     }
 
-    fn admits(&self, sender: &Sender) -> bool {
+    fn admits(&self, sender: &Sender, certified: &[NameBuf]) -> bool {
         self.network
             .is_none_or(|network| network.contains(&sender.address.to_canonical()))
             && (self.key.is_none() || self.key == sender.key)
             && (sender.is_encrypted || !self.encrypted)
+            && self
+                .certificate
+                .as_ref()
+                .is_none_or(|name| certified.contains(name))
     }
 }
 

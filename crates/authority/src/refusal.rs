@@ -6,6 +6,8 @@ use zonecut_wire::{
     Rtype,
 };
 
+use crate::channel::padded;
+
 /// Why a request is not carried out: a response code, and perhaps an extended error.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -80,6 +82,7 @@ impl Receipt {
         let opt = opt.map(|asked| {
             let mut opt = Opt::new(asked.udp_size, asked.dnssec_ok);
             opt.cookie = asked.cookie;
+            (opt.keepalive, opt.padding) = (asked.keepalive, asked.padding);
             opt
         });
         Receipt {
@@ -103,8 +106,9 @@ impl Receipt {
             class: Class::IN,
         };
         self.opt.iter_mut().for_each(|opt| opt.error = error);
-        let mut message =
-            MessageBuilder::new(self.id, flags, Some(question), 0).finish(self.opt.as_ref());
+        let message = MessageBuilder::new(self.id, flags, Some(question), 0);
+        let size = message.size() + self.tsig.as_ref().map_or(0, Tsig::size);
+        let mut message = message.finish(self.opt.map(|opt| padded(opt, size)).as_ref());
         self.tsig
             .iter_mut()
             .for_each(|tsig| tsig.sign(&mut message, now));

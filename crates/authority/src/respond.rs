@@ -8,6 +8,7 @@ use zonecut_wire::{
 };
 
 use crate::answer::{Answer, Halt};
+use crate::channel::{Channel, PADDING_BLOCK};
 use crate::cookie::{self, Cookie};
 use crate::reply::{Reply, Spelling};
 use crate::triage::{Wish, is_plain};
@@ -15,9 +16,6 @@ use crate::{
     Catalog, Client, Limited, Observer, Receipt, Records, Recursor, Refusal, Request, Role, Served,
     Settings, Step, Task, Transfer, Transport,
 };
-
-/// Encrypted replies are padded to a multiple of this (RFC 8467 section 4.1).
-const PADDING_BLOCK: usize = 468;
 
 /// What to send back.
 #[derive(Debug)]
@@ -39,13 +37,24 @@ pub enum Response<'a> {
 pub struct Authority<'a> {
     pub(crate) catalog: &'a Catalog,
     pub(crate) settings: &'a Settings,
+    pub(crate) channel: Channel<'a>,
 }
 
 impl<'a> Authority<'a> {
     /// Cheap enough to call for every query.
     #[inline]
     pub fn new(catalog: &'a Catalog, settings: &'a Settings) -> Self {
-        Authority { catalog, settings }
+        Authority {
+            catalog,
+            settings,
+            channel: Channel::default(),
+        }
+    }
+
+    /// For [`Authority::respond`] and [`Authority::respond_with`] on a connection.
+    #[must_use]
+    pub fn over(self, channel: Channel<'a>) -> Self {
+        Authority { channel, ..self }
     }
 
     /// Writes the reply to `request` into `out`. With less than 512 octets there, there is none.
@@ -74,17 +83,17 @@ impl<'a> Authority<'a> {
         let name =
             &mut FoldedName::new(query.question.map_or(Name::ROOT, |question| question.name));
         let recursor = recursor.map(|recursor| recursor as _);
-        self.respond_to(
-            Request {
-                query,
-                name,
-                likely: None,
-                recursor,
-            },
-            client,
-            out,
-            observer,
-        )
+        let request = Request {
+            query,
+            name,
+            likely: None,
+            recursor,
+        };
+        // The option means nothing in a datagram, so batches are spared this test.
+        match query.edns.is_some_and(|edns| edns.keepalive) {
+            true => self.frame::<false>(request, client, out, observer),
+            false => self.respond_to(request, client, out, observer),
+        }
     }
 
     /// As [`Authority::respond`], for a request that a [`Batcher`](crate::Batcher) has read.
@@ -147,6 +156,11 @@ impl<'a> Authority<'a> {
             } else {
                 None
             };
+            if !PLAIN && edns.keepalive && client.transport != Transport::Datagram {
+                opt.keepalive = self.channel.keepalive_tenths();
+            }
+            // Whatever makes the message gives the padding its size.
+            opt.padding = (!PLAIN && edns.padding && client.transport.is_encrypted()).then_some(0);
             opt
         });
 
@@ -262,10 +276,8 @@ impl<'a> Authority<'a> {
         }
 
         let (mut end, mut records) = reply.finish();
-        if !PLAIN && client.transport.is_encrypted() && query.edns.is_some_and(|edns| edns.padding)
-        {
-            opt.iter_mut()
-                .for_each(|opt| opt.pad(end + signature, PADDING_BLOCK, limit + signature));
+        if let Some(opt) = opt.as_mut().filter(|opt| !PLAIN && opt.padding.is_some()) {
+            opt.pad(end + signature, PADDING_BLOCK, limit + signature);
         }
         if let Some(size) = opt.and_then(|opt| opt.write(rcode, &mut out[end..limit])) {
             (end, records[2]) = (end + size, records[2] + 1);

@@ -9,6 +9,8 @@ use zonecut_wire::{
 };
 use zonecut_zone::{Delta, Zone};
 
+use crate::channel::padded;
+
 type Records<'a> = Box<dyn Iterator<Item = Record<'a>> + Send + 'a>;
 
 /// The messages of a zone transfer, made one at a time from one version of the zone.
@@ -38,9 +40,8 @@ impl<'a> Transfer<'a> {
     /// The next message. `now` is in seconds since 1970.
     pub fn next_message(&mut self, now: u64) -> Option<Vec<u8>> {
         self.records.peek()?;
-        let limit = MAX_MESSAGE
-            - self.opt.map_or(0, |opt| opt.size())
-            - self.tsig.as_ref().map_or(0, Tsig::size);
+        let signature = self.tsig.as_ref().map_or(0, Tsig::size);
+        let limit = MAX_MESSAGE - self.opt.map_or(0, |opt| opt.size()) - signature;
         let mut message = MessageBuilder::new(self.id, self.flags, self.question.take(), limit);
         let empty = message.size();
         // Names beyond the reach of a pointer would compress badly.
@@ -55,7 +56,8 @@ impl<'a> Transfer<'a> {
             self.records = (Box::new(std::iter::empty()) as Records<'a>).peekable();
             message = MessageBuilder::new(self.id, self.flags.response(Rcode::SERVFAIL), None, 0);
         }
-        let mut message = message.finish(self.opt.as_ref());
+        let opt = self.opt.map(|opt| padded(opt, message.size() + signature));
+        let mut message = message.finish(opt.as_ref());
         self.tsig
             .iter_mut()
             .for_each(|tsig| tsig.sign(&mut message, now));

@@ -125,7 +125,11 @@ impl<'a> Authority<'a> {
             return Err(Refusal::UNSUPPORTED);
         }
         let served = self.named(question)?;
-        if !served.access.transfer.admits(&sender) {
+        if !served
+            .access
+            .transfer
+            .admits_certified(&sender, self.channel.certified)
+        {
             return Err(Refusal::PROHIBITED);
         }
         let zone = served.zone().ok_or(Refusal::UNAVAILABLE)?;

@@ -70,8 +70,13 @@ impl Edns {
     #[inline]
     pub(crate) fn read_options<'a>(&mut self, mut data: &'a [u8]) -> Option<Option<&'a [u8]>> {
         let mut cookie = None;
-        // Another version may lay its data out differently, and gets BADVERS anyway.
-        while self.version == 0 && !data.is_empty() {
+        // Another version may lay its data out differently, and gets BADVERS anyway. That is padded
+        // if the query seems to be.
+        if self.version != 0 {
+            self.padding = crate::svcb::params(data).any(|(code, _)| code == PADDING);
+            return Some(None);
+        }
+        while !data.is_empty() {
             let (code, value);
             (code, value, data) = split_option(data)?;
             match code {
@@ -127,6 +132,8 @@ pub struct Opt<'a> {
     pub cookie: Option<[u8; 24]>,
     /// The octets in a padding option.
     pub padding: Option<u16>,
+    /// The timeout in an edns-tcp-keepalive option, in tenths of a second (RFC 7828).
+    pub keepalive: Option<u16>,
 }
 
 impl Opt<'_> {
@@ -144,6 +151,7 @@ impl Opt<'_> {
             error: None,
             cookie: None,
             padding: None,
+            keepalive: None,
         }
     }
 
@@ -170,6 +178,7 @@ impl Opt<'_> {
     pub fn size(&self) -> usize {
         self.least_size()
             + self.padding.map_or(0, |gap| 4 + usize::from(gap))
+            + self.keepalive.map_or(0, |_| 6)
             + self.nsid.map_or(0, |id| 4 + id.len())
             + self.expire.map_or(0, |seconds| seconds.map_or(4, |_| 8))
             + self.error.map_or(0, |error| 6 + error.text.len())
@@ -203,6 +212,9 @@ impl Opt<'_> {
         }
         if let Some(id) = self.nsid {
             used += write_option(&mut room[used..], NSID, &[], id);
+        }
+        if let Some(tenths) = self.keepalive {
+            used += write_option(&mut room[used..], KEEPALIVE, &[], &tenths.to_be_bytes());
         }
         if let Some(gap) = self.padding {
             used += write_option(&mut room[used..], PADDING, &[], &vec![0; gap.into()]);
