@@ -29,7 +29,8 @@ pub struct Connections {
 struct Table {
     next_id: u64,
     clients: HashMap<IpAddr, HashMap<u64, Open>>,
-    count: usize,
+    /// Whose share each one is in.
+    owners: HashMap<u64, IpAddr>,
 }
 
 #[derive(Debug)]
@@ -42,9 +43,9 @@ struct Open {
 #[derive(Debug)]
 pub struct Ticket {
     connections: Arc<Connections>,
-    client: IpAddr,
     id: u64,
     progress: Arc<AtomicU64>,
+    reading: AtomicU64,
 }
 
 impl Connections {
@@ -63,10 +64,13 @@ impl Connections {
     {
         let (client, progress) = (client_of(address), Arc::<AtomicU64>::default());
         let mut table = self.lock();
-        let evicted = (table.count >= self.limit).then(|| table.evict()).flatten();
+        let evicted = (table.owners.len() >= self.limit)
+            .then(|| table.evict())
+            .flatten();
         let id = table.next_id;
-        (table.next_id, table.count) = (id + 1, table.count + 1);
-        table.clients.entry(client).or_default().insert(
+        table.next_id += 1;
+        table.insert(
+            client,
             id,
             Open {
                 progress: progress.clone(),
@@ -79,18 +83,13 @@ impl Connections {
 
         let ticket = Ticket {
             connections: self.clone(),
-            client,
             id,
             progress,
+            reading: AtomicU64::new(0),
         };
         ticket.note_progress();
         let task = tokio::spawn(task(ticket)).abort_handle();
-        match self
-            .lock()
-            .clients
-            .get_mut(&client)
-            .and_then(|open| open.get_mut(&id))
-        {
+        match self.lock().get_mut(id) {
             Some(open) => open.task = Some(task),
             None => task.abort(),
         }
@@ -98,7 +97,7 @@ impl Connections {
 
     /// How many are open.
     pub fn count(&self) -> usize {
-        self.lock().count
+        self.lock().owners.len()
     }
 
     /// Notes that each of these connections has a file descriptor.
@@ -130,21 +129,30 @@ impl Connections {
 
 impl Table {
     fn evict(&mut self) -> Option<AbortHandle> {
-        let candidates = self.clients.iter().flat_map(|(client, all)| {
+        let candidates = self.clients.values().flat_map(|all| {
             let rank = |open: &Open| (Reverse(all.len()), open.progress.load(Ordering::Relaxed));
-            all.iter().map(move |(id, open)| (rank(open), *id, *client))
+            all.iter().map(move |(id, open)| (rank(open), *id))
         });
-        let (_, id, client) = candidates.min()?;
-        self.remove(client, id)?.task
+        let (_, id) = candidates.min()?;
+        self.remove(id)?.task
     }
 
-    fn remove(&mut self, client: IpAddr, id: u64) -> Option<Open> {
+    fn insert(&mut self, client: IpAddr, id: u64, open: Open) {
+        self.owners.insert(id, client);
+        self.clients.entry(client).or_default().insert(id, open);
+    }
+
+    fn get_mut(&mut self, id: u64) -> Option<&mut Open> {
+        self.clients.get_mut(self.owners.get(&id)?)?.get_mut(&id)
+    }
+
+    fn remove(&mut self, id: u64) -> Option<Open> {
+        let client = self.owners.remove(&id)?;
         let all = self.clients.get_mut(&client)?;
         let open = all.remove(&id)?;
         if all.is_empty() {
             self.clients.remove(&client);
         }
-        self.count -= 1;
         Some(open)
     }
 }
@@ -154,6 +162,21 @@ impl Ticket {
     pub fn note_progress(&self) {
         let now = self.connections.epoch.elapsed().as_micros() as u64;
         self.progress.store(now, Ordering::Relaxed);
+    }
+
+    /// It is progress if the connection's [`Gauge`](crate::progress::Gauge) has moved.
+    pub fn note_reading(&self, reading: u64) {
+        if self.reading.swap(reading, Ordering::Relaxed) != reading {
+            self.note_progress();
+        }
+    }
+
+    /// Moves the connection into the share of the client that a proxy has named.
+    pub fn reassign(&self, address: IpAddr) {
+        let mut table = self.connections.lock();
+        if let Some(open) = table.remove(self.id) {
+            table.insert(client_of(address), self.id, open);
+        }
     }
 
     /// Ends a little after the connection's last request has let go of its ticket.
@@ -179,7 +202,7 @@ impl Ticket {
 
 impl Drop for Ticket {
     fn drop(&mut self) {
-        self.connections.lock().remove(self.client, self.id);
+        self.connections.lock().remove(self.id);
     }
 }
 

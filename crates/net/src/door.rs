@@ -5,11 +5,14 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::io::AsyncRead;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 use tokio::time::sleep;
 
 use crate::connections::{Connections, Ticket};
+use crate::proxy::{self, Ends, Proxies};
+use crate::quic::UNPROVEN;
 
 /// How long to wait when the process is out of file descriptors or memory.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(5);
@@ -104,6 +107,9 @@ impl Drain {
 pub struct Door {
     pub(crate) limits: Limits,
     pub(crate) drain: Drain,
+    pub(crate) proxies: Proxies,
+    /// The QUIC handshakes with addresses that may be forged, over all sockets.
+    pub(crate) unproven: Arc<Semaphore>,
     connections: Arc<Connections>,
 }
 
@@ -113,8 +119,17 @@ impl Door {
         Door {
             limits,
             drain: drain.clone(),
+            proxies: Proxies::default(),
+            unproven: Semaphore::new(UNPROVEN).into(),
             connections: Connections::new(limits.connections),
         }
+    }
+
+    /// Has these senders name their clients: in a PROXY header over TCP and TLS, and in a field of
+    /// each request over HTTPS. QUIC has no way to, and refuses them.
+    #[must_use]
+    pub fn behind(self, proxies: Proxies) -> Door {
+        Door { proxies, ..self }
     }
 
     /// How many connections are open.
@@ -170,6 +185,21 @@ impl Door {
             }
         });
         Ok(())
+    }
+
+    /// The ends of a connection, as the header says that a proxy must begin with.
+    pub(crate) async fn identify(
+        &self,
+        ticket: &Ticket,
+        stream: &mut (impl AsyncRead + Unpin),
+        own: Ends,
+    ) -> io::Result<Ends> {
+        if !self.proxies.has(own.client.ip()) {
+            return Ok(own);
+        }
+        let ends = self.patiently(proxy::read(stream)).await?.unwrap_or(own);
+        ticket.reassign(ends.client.ip());
+        Ok(ends)
     }
 
     /// Gives up on a handshake or a request that takes too long.

@@ -2,7 +2,7 @@
 
 use std::convert::Infallible;
 use std::io;
-use std::net::TcpListener;
+use std::net::{SocketAddr, TcpListener};
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -23,7 +23,8 @@ use zonecut_wire::{Flags, MAX_MESSAGE, Message, MessageRecord, Query, Rtype};
 
 use crate::client::split_message;
 use crate::connections::Ticket;
-use crate::{Door, Identity, Peer, Protocol, Replies, StreamService};
+use crate::stream::Line;
+use crate::{Door, Identity, Peer, Protocol, Replies, StreamService, forwarded};
 
 pub const PATH: &str = "/dns-query";
 pub const MEDIA_TYPE: &str = "application/dns-message";
@@ -52,24 +53,29 @@ impl Door {
         identity: &Arc<Identity>,
         service: Arc<impl StreamService>,
     ) -> io::Result<()> {
-        let acceptor = TlsAcceptor::from(identity.config(&[b"h2", b"http/1.1"])?);
+        let acceptor = TlsAcceptor::from(identity.config(&[b"h2", b"http/1.1"], false)?);
         self.accept(listener, move |door, ticket, stream, address| {
-            let (handshake, service) = (acceptor.accept(stream), service.clone());
-            let peer = Peer {
-                address,
-                protocol: Protocol::Https,
-                carries_transfers: false,
+            let line = Line {
+                server: stream.local_addr().ok(),
+                ..Line::default()
             };
+            let (handshake, service) = (acceptor.accept(stream), service.clone());
             async move {
                 let stream = door.patiently(handshake).await?;
-                let handle = |request| {
+                let is_proxy = door.proxies.has(address.ip());
+                let handle = |request: Request<Incoming>| {
+                    let client = match is_proxy {
+                        true => forwarded::client(request.headers())
+                            .inspect(|client| ticket.reassign(client.ip())),
+                        false => Some(address),
+                    };
                     let (replies, door, service) = (
-                        Replies::new(&door, ticket.clone(), None),
+                        Replies::new(&door, ticket.clone(), None, line.clone()),
                         door.clone(),
                         service.clone(),
                     );
                     async move {
-                        exchange(&door, request, replies, peer, &*service)
+                        exchange(&door, request, replies, client, &*service)
                             .await
                             .unwrap_or_else(refusal)
                     }
@@ -145,7 +151,7 @@ async fn exchange(
     door: &Door,
     request: Request<Incoming>,
     mut replies: Replies,
-    peer: Peer,
+    client: Option<SocketAddr>,
     service: &impl StreamService,
 ) -> Result<Response, StatusCode> {
     // Some clients lose a response that comes before they have sent their body.
@@ -162,6 +168,11 @@ async fn exchange(
         }
         Ok(Err(_)) => return Err(StatusCode::BAD_REQUEST),
         Err(_) => return Err(StatusCode::REQUEST_TIMEOUT),
+    };
+    let peer = Peer {
+        address: client.ok_or(StatusCode::BAD_REQUEST)?,
+        protocol: Protocol::Https,
+        carries_transfers: false,
     };
     let kind = head
         .headers

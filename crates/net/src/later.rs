@@ -1,16 +1,26 @@
 //! Replies that are not ready when their request is read.
 
+use std::time::Duration;
+
 /// The way back to one client. Dropping it sends nothing.
-pub struct Later(Option<Box<Deliver>>);
+pub struct Later {
+    send: Option<Box<Deliver>>,
+    keepalive: Option<Duration>,
+}
 
 type Deliver = dyn FnOnce(Option<Vec<u8>>) + Send;
 
 impl Later {
     /// Sends the reply, without waiting.
     pub fn send(mut self, message: Vec<u8>) {
-        if let Some(send) = self.0.take() {
+        if let Some(send) = self.send.take() {
             send(Some(message));
         }
+    }
+
+    /// As [`Replies::keepalive`](crate::Replies::keepalive).
+    pub fn keepalive(&self) -> Option<Duration> {
+        self.keepalive
     }
 
     /// Has `see` called with the reply, or with none, just before it is passed on. What that
@@ -20,23 +30,32 @@ impl Later {
         mut self,
         see: impl FnOnce(Option<&[u8]>) -> Held + Send + 'static,
     ) -> Later {
-        let send = self.0.take();
+        let send = self.send.take();
         Later::new(move |reply| {
             let _held = see(reply.as_deref());
             send.into_iter()
                 .zip([reply])
                 .for_each(|(send, reply)| send(reply));
         })
+        .with_keepalive(self.keepalive)
     }
 
     pub(crate) fn new(send: impl FnOnce(Option<Vec<u8>>) + Send + 'static) -> Later {
-        Later(Some(Box::new(send)))
+        Later {
+            send: Some(Box::new(send)),
+            keepalive: None,
+        }
+    }
+
+    pub(crate) fn with_keepalive(mut self, keepalive: Option<Duration>) -> Later {
+        self.keepalive = keepalive;
+        self
     }
 }
 
 impl Drop for Later {
     fn drop(&mut self) {
-        if let Some(send) = self.0.take() {
+        if let Some(send) = self.send.take() {
             send(None);
         }
     }

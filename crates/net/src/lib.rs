@@ -1,16 +1,21 @@
 //! The transports of DNS: thin loops around a service that does no I/O.
 //!
-//! The `unsafe` code is in `memory`, `os`, `udp::mmsg`, `udp::xdp::bpf` and `udp::xdp::socket`.
+//! The `unsafe` code is in `memory`, `os`, `progress`, `udp::mmsg`, `udp::xdp::bpf` and `udp::xdp::socket`.
 
+mod backlog;
 pub mod client;
+mod client_certificate;
 mod connections;
 mod door;
+mod forwarded;
 mod http;
 mod later;
 mod listener;
 #[cfg(target_os = "linux")]
 mod memory;
 mod os;
+mod progress;
+mod proxy;
 mod quic;
 mod session;
 mod stream;
@@ -27,9 +32,10 @@ pub use os::{
     SIGXFSZ, host_name, limit_arenas, lower_priority, raise_file_limit, release_free_memory,
     report_unreachable,
 };
+pub use proxy::Proxies;
 pub use session::{Dialer, Fault, Session, Transport};
 pub use stream::{Replies, StreamService};
 pub use tls::{Certificate, Identity, Trust};
-#[cfg(target_os = "linux")]
-pub use udp::Xdp;
 pub use udp::{Backend, Batch, DatagramService, MAX_DATAGRAM, Outbox, Requests, serve_udp};
+#[cfg(target_os = "linux")]
+pub use udp::{Xdp, XdpWorkers};

@@ -1,22 +1,28 @@
 //! DNS over QUIC (RFC 9250): one stream for each request.
 
 use std::io;
-use std::net::UdpSocket;
+use std::net::{SocketAddr, UdpSocket};
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
 use quinn::crypto::rustls::QuicServerConfig;
 use quinn::{
-    Connection, Endpoint, EndpointConfig, Incoming, RecvStream, SendStream, ServerConfig,
-    TokioRuntime, TransportConfig, VarInt,
+    Connection, Endpoint, EndpointConfig, Incoming, ReadExactError, RecvStream, SendStream,
+    ServerConfig, TokioRuntime, TransportConfig, VarInt,
 };
-use tokio::sync::Semaphore;
+use rustls::pki_types::CertificateDer;
+use tokio::io::AsyncWrite;
+use tokio::sync::{Semaphore, SemaphorePermit};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
-use zonecut_wire::{MAX_MESSAGE, Query};
+use zonecut_wire::Query;
 
-use crate::client::split_message;
+use crate::backlog::Backlog;
 use crate::connections::Ticket;
 use crate::http::GRACE;
+use crate::progress::Gauge;
+use crate::stream::Line;
 use crate::{Door, Identity, Peer, Protocol, Replies, StreamService};
 
 pub const ALPN: &[u8] = b"doq";
@@ -24,9 +30,13 @@ pub const ALPN: &[u8] = b"doq";
 const NO_ERROR: VarInt = VarInt::from_u32(0);
 const INTERNAL_ERROR: VarInt = VarInt::from_u32(1);
 pub const PROTOCOL_ERROR: VarInt = VarInt::from_u32(2);
+const EXCESSIVE_LOAD: VarInt = VarInt::from_u32(4);
 
 /// How many handshakes with addresses that may be forged are under way. Others must retry.
-const UNPROVEN: usize = 32;
+pub const UNPROVEN: usize = 32;
+
+/// How many connections of a socket may be closing, which takes three of their client's round trips.
+const CLOSING: usize = 1024;
 
 /// How many first packets may wait to be looked at.
 const BACKLOG: usize = 1024;
@@ -52,25 +62,34 @@ impl Door {
             .send_window(WINDOW.into())
             // RFC 9250 section 5.4.
             .pad_to_mtu(true);
-        let crypto =
-            QuicServerConfig::try_from(identity.config(&[ALPN])?).map_err(io::Error::other)?;
+        let crypto = QuicServerConfig::try_from(identity.config(&[ALPN], true)?)
+            .map_err(io::Error::other)?;
         let mut config = ServerConfig::with_crypto(Arc::new(crypto));
         // Access is granted to an address, so a connection keeps the one that it has proved.
         config
             .transport_config(transport.into())
             .migration(false)
             .max_incoming(BACKLOG)
-            .incoming_buffer_size(16 << 10);
+            .incoming_buffer_size(16 << 10)
+            .incoming_buffer_size_total(1 << 20);
+        let own = socket.local_addr()?;
         let endpoint = Endpoint::new(
             EndpointConfig::default(),
             Some(config),
             socket,
             Arc::new(TokioRuntime),
         )?;
-        let (door, unproven) = (self.clone(), Arc::new(Semaphore::new(UNPROVEN)));
+        let (door, identity) = (self.clone(), identity.clone());
         tokio::spawn(async move {
             while let Some(incoming) = endpoint.accept().await {
-                door.greet(incoming, &unproven, service.clone());
+                let is_full = endpoint.open_connections()
+                    >= door.limits.connections.saturating_add(UNPROVEN + CLOSING);
+                if is_full || door.proxies.has(incoming.remote_address().ip()) {
+                    incoming.refuse();
+                    continue;
+                }
+                let server = SocketAddr::new(incoming.local_ip().unwrap_or(own.ip()), own.port());
+                door.greet(incoming, server, identity.clone(), service.clone());
             }
         });
         Ok(())
@@ -80,24 +99,29 @@ impl Door {
     fn greet(
         &self,
         incoming: Incoming,
-        unproven: &Arc<Semaphore>,
+        server: SocketAddr,
+        identity: Arc<Identity>,
         service: Arc<impl StreamService>,
     ) {
         let address = incoming.remote_address();
+        let begin = move |door, ticket, connection| {
+            converse(
+                Shared::new(door, ticket, connection, server, &identity),
+                service,
+            )
+        };
         if self.drain.has_begun() {
             incoming.refuse();
         } else if incoming.remote_address_validated() {
             self.admit(address, |door, ticket| async move {
                 let connection = door.patiently(incoming).await?;
-                converse(door, ticket, connection, service).await
+                begin(door, ticket, connection).await
             });
-        } else if let Ok(permit) = unproven.clone().try_acquire_owned() {
+        } else if let Ok(permit) = self.unproven.clone().try_acquire_owned() {
             let door = self.clone();
             tokio::spawn(async move {
                 if let Ok(connection) = door.patiently(incoming).await {
-                    door.admit(address, |door, ticket| {
-                        converse(door, ticket, connection, service)
-                    });
+                    door.admit(address, |door, ticket| begin(door, ticket, connection));
                 }
                 drop(permit);
             });
@@ -107,22 +131,87 @@ impl Door {
     }
 }
 
-async fn converse(
+/// What the streams of a connection have in common.
+struct Shared {
     door: Door,
     ticket: Arc<Ticket>,
     connection: Connection,
-    service: Arc<impl StreamService>,
-) -> io::Result<()> {
+    line: Line,
+    /// The octets that are left for requests. The window is no bound, since reading opens it again.
+    requests: Semaphore,
+    replies: Backlog,
+}
+
+impl Shared {
+    fn new(
+        door: Door,
+        ticket: Arc<Ticket>,
+        connection: Connection,
+        server: SocketAddr,
+        identity: &Identity,
+    ) -> Arc<Shared> {
+        let chain = connection
+            .peer_identity()
+            .and_then(|any| any.downcast::<Vec<CertificateDer<'static>>>().ok());
+        let line = Line {
+            server: Some(server),
+            // Section 5.5.2.
+            keepalive: None,
+            certified: chain.and_then(|chain| identity.certified(&chain)),
+            gauge: Gauge::Quic(connection.clone()),
+        };
+        Arc::new(Shared {
+            door,
+            ticket,
+            connection,
+            line,
+            requests: Semaphore::new(WINDOW as usize),
+            replies: Backlog::new(),
+        })
+    }
+
+    /// The one message of a stream, or the code that it is refused with.
+    async fn read(&self, input: &mut RecvStream) -> Result<(Vec<u8>, SemaphorePermit<'_>), VarInt> {
+        let code = |error| match error {
+            ReadExactError::FinishedEarly(_) => PROTOCOL_ERROR,
+            ReadExactError::ReadError(_) => INTERNAL_ERROR,
+        };
+        let mut size = [0; 2];
+        input.read_exact(&mut size).await.map_err(code)?;
+        let size = u16::from_be_bytes(size);
+        // To wait for room would fill the window, and starve the requests that have some.
+        let room = self
+            .requests
+            .try_acquire_many(size.into())
+            .map_err(|_| EXCESSIVE_LOAD)?;
+        let mut request = vec![0; size.into()];
+        input.read_exact(&mut request).await.map_err(code)?;
+        match input.read(&mut [0]).await {
+            Ok(None) => Ok((request, room)),
+            Ok(Some(_)) => Err(PROTOCOL_ERROR),
+            Err(_) => Err(INTERNAL_ERROR),
+        }
+    }
+}
+
+async fn converse(shared: Arc<Shared>, service: Arc<impl StreamService>) -> io::Result<()> {
+    let Shared {
+        door,
+        ticket,
+        connection,
+        line,
+        ..
+    } = &*shared;
     let mut streams = JoinSet::new();
     loop {
         tokio::select! {
             biased;
             Some(_) = streams.join_next() => {}
             () = door.drain.begun() => break,
-            () = ticket.idle(door.limits.idle_timeout) => break,
+            () = line.gauge.idle(ticket, door.limits.idle_timeout) => break,
             // A stream that the client resets is no longer counted by QUIC, but may still be worked on.
             stream = connection.accept_bi(), if streams.len() < door.limits.streams as usize => {
-                streams.spawn(exchange(door.clone(), ticket.clone(), connection.clone(), stream?, service.clone()));
+                streams.spawn(exchange(shared.clone(), stream?, service.clone()));
             }
         }
     }
@@ -132,22 +221,28 @@ async fn converse(
 }
 
 async fn exchange(
-    door: Door,
-    ticket: Arc<Ticket>,
-    connection: Connection,
+    shared: Arc<Shared>,
     (output, mut input): (SendStream, RecvStream),
     service: Arc<impl StreamService>,
 ) {
-    let request = match timeout(door.limits.idle_timeout, input.read_to_end(2 + MAX_MESSAGE)).await
-    {
-        Ok(Err(quinn::ReadToEndError::Read(_))) => return drop(Output(output)),
-        Ok(request) => request.unwrap_or_default(),
-        Err(_) => Vec::new(),
-    };
+    let Shared {
+        door,
+        ticket,
+        connection,
+        line,
+        ..
+    } = &*shared;
+    let (mut output, patience) = (Output::new(output), door.limits.idle_timeout);
     // Section 4.3.3.
-    let query = split_message(&request)
-        .filter(|(_, rest)| rest.is_empty())
-        .and_then(|(wire, _)| Query::parse(wire));
+    let (request, _room) = match timeout(patience, shared.read(&mut input)).await {
+        Ok(Ok(request)) => request,
+        Ok(Err(code)) if code != PROTOCOL_ERROR => {
+            _ = (input.stop(code), output.stream.reset(code));
+            return;
+        }
+        _ => return connection.close(PROTOCOL_ERROR, &[]),
+    };
+    let query = Query::parse(&request);
     let Some(query) = query
         .filter(|query| query.header.id == 0 && !query.edns.is_some_and(|edns| edns.keepalive))
     else {
@@ -158,25 +253,68 @@ async fn exchange(
         protocol: Protocol::Quic,
         carries_transfers: true,
     };
-    let (mut output, mut pipe) = (Output(output), tokio::io::duplex(MAX_MESSAGE));
-    let mut replies = Replies::new(&door, ticket, Some(Box::new(pipe.1)));
-    let serve = async {
-        service.serve(query.wire, peer, &mut replies).await?;
-        replies.finish().await
-    };
-    if let Ok(((), 1..)) = tokio::try_join!(serve, tokio::io::copy(&mut pipe.0, &mut output.0))
-        && output.0.finish().is_ok()
-    {
-        // Closing the connection would discard what the client has not acknowledged.
-        _ = timeout(door.limits.idle_timeout, output.0.stopped()).await;
+    let mut replies = Replies::new(door, ticket.clone(), Some(Box::new(output)), line.clone());
+    replies.backlog = Some(shared.replies.share());
+    shared.replies.room().await;
+    if service.serve(query.wire, peer, &mut replies).await.is_ok() {
+        _ = replies.finish().await;
     }
 }
 
-/// A stream that is dropped must not look finished (section 4.3.2).
-struct Output(SendStream);
+type Acknowledged = Pin<Box<dyn Future<Output = ()> + Send>>;
+
+/// The sending half of a stream. It is reset if it is dropped unfinished or empty (section 4.3.2).
+struct Output {
+    stream: SendStream,
+    is_empty: bool,
+    acknowledged: Option<Acknowledged>,
+}
+
+impl Output {
+    fn new(stream: SendStream) -> Output {
+        Output {
+            stream,
+            is_empty: true,
+            acknowledged: None,
+        }
+    }
+}
+
+impl AsyncWrite for Output {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        octets: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        self.is_empty = false;
+        AsyncWrite::poll_write(Pin::new(&mut self.stream), context, octets)
+    }
+
+    fn poll_flush(self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Poll::Ready(Ok(()))
+    }
+
+    /// Waits for the client, since closing the connection would discard what it has not acknowledged.
+    fn poll_shutdown(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let Output {
+            stream,
+            is_empty,
+            acknowledged,
+        } = self.get_mut();
+        if *is_empty {
+            return Poll::Ready(Ok(()));
+        }
+        let acknowledged = acknowledged.get_or_insert_with(|| {
+            _ = stream.finish();
+            let stopped = stream.stopped();
+            Box::pin(async { _ = stopped.await })
+        });
+        acknowledged.as_mut().poll(context).map(Ok)
+    }
+}
 
 impl Drop for Output {
     fn drop(&mut self) {
-        _ = self.0.reset(INTERNAL_ERROR);
+        _ = self.stream.reset(INTERNAL_ERROR);
     }
 }

@@ -1,7 +1,8 @@
 //! DNS over TCP (RFC 7766) and TLS (RFC 7858): messages with their lengths, pipelined.
 
 use std::io;
-use std::net::TcpListener;
+use std::net::{SocketAddr, TcpListener};
+use std::os::fd::AsRawFd;
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -9,18 +10,23 @@ use std::time::Duration;
 use rustls::ProtocolVersion;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use tokio::sync::mpsc;
-use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
-use zonecut_wire::Header;
+use zonecut_wire::{Header, NameBuf};
 
+use crate::backlog::Backlog;
 use crate::client::split_message;
 use crate::connections::Ticket;
+use crate::progress::Gauge;
+use crate::proxy::Ends;
 use crate::{Door, Identity, Later, Peer, Protocol};
 
 /// Replies are gathered up to about this size before they are written.
 const FLUSH_SIZE: usize = 32 << 10;
 
 const READ_SIZE: usize = 4096;
+
+/// The first octet of a TLS handshake.
+const HANDSHAKE: u8 = 22;
 
 /// Answers the requests of all connections.
 pub trait StreamService: Send + Sync + 'static {
@@ -33,23 +39,57 @@ pub trait StreamService: Send + Sync + 'static {
     ) -> impl Future<Output = io::Result<()>> + Send;
 }
 
+/// What a transport knows of a connection, beside its [`Peer`].
+#[derive(Clone, Default)]
+pub struct Line {
+    pub server: Option<SocketAddr>,
+    pub keepalive: Option<Duration>,
+    pub certified: Option<Arc<[NameBuf]>>,
+    pub gauge: Gauge,
+}
+
+/// What a [`Later`] gives, and its share of the backlog until it is queued.
+type Delivery = (Option<Vec<u8>>, Option<Backlog>);
+
 /// The sending side of a connection.
 pub struct Replies {
     /// Without one, the replies stay in `pending`.
     stream: Option<Box<dyn AsyncWrite + Send + Unpin>>,
     pub(crate) pending: Vec<u8>,
+    /// Counts `pending`, where one connection has many of these.
+    pub(crate) backlog: Option<Backlog>,
+    line: Line,
     patience: Duration,
     ticket: Arc<Ticket>,
     /// How many [`Later`]s are out, and where they deliver.
     awaited: usize,
-    deliver: mpsc::UnboundedSender<Option<Vec<u8>>>,
-    delivered: mpsc::UnboundedReceiver<Option<Vec<u8>>>,
+    deliver: mpsc::UnboundedSender<Delivery>,
+    delivered: mpsc::UnboundedReceiver<Delivery>,
 }
 
 impl Replies {
+    /// The address that the client has asked.
+    pub fn destination(&self) -> Option<SocketAddr> {
+        self.line.server
+    }
+
+    /// The idle timeout, on the transports that may tell it: TCP and TLS (RFC 7828).
+    pub fn keepalive(&self) -> Option<Duration> {
+        self.line.keepalive
+    }
+
+    /// The DNS names in the client's certificate, if it has shown one that is trusted.
+    pub fn certified(&self) -> Option<Arc<[NameBuf]>> {
+        self.line.certified.clone()
+    }
+
     /// Queues a message. It goes out with its length in one piece (RFC 7766 section 8).
     pub fn push(&mut self, message: &[u8]) -> io::Result<()> {
         let len = u16::try_from(message.len()).map_err(io::Error::other)?;
+        if let Some(backlog) = &mut self.backlog {
+            self.pending.reserve_exact(2 + message.len());
+            backlog.hold(self.pending.capacity());
+        }
         self.pending.extend_from_slice(&len.to_be_bytes());
         self.pending.extend_from_slice(message);
         Ok(())
@@ -60,26 +100,42 @@ impl Replies {
     pub fn later(&mut self) -> Later {
         self.awaited += 1;
         let deliver = self.deliver.clone();
-        Later::new(move |reply| _ = deliver.send(reply))
+        let mut share = self.backlog.as_ref().map(Backlog::share);
+        Later::new(move |reply| {
+            let reply =
+                reply.filter(|reply| share.as_mut().is_none_or(|share| share.admits(reply.len())));
+            let share = share.filter(|_| reply.is_some());
+            _ = deliver.send((reply, share));
+        })
+        .with_keepalive(self.line.keepalive)
     }
 
     /// Waits while too much is queued. Call it between the messages of a long reply.
     pub async fn make_room(&mut self) -> io::Result<()> {
-        if self.pending.len() >= FLUSH_SIZE {
+        if self.pending.len() >= FLUSH_SIZE || self.backlog.is_some() {
             self.flush().await
         } else {
             Ok(())
         }
     }
 
-    /// Writes all that is queued.
+    /// Writes all that is queued. It fails if the client takes nothing for the idle timeout.
     pub async fn flush(&mut self) -> io::Result<()> {
         if let Some(stream) = self.stream.as_mut().filter(|_| !self.pending.is_empty()) {
             let write = async {
-                stream.write_all(&self.pending).await?;
+                let mut rest = &self.pending[..];
+                while !rest.is_empty() {
+                    if stream.write_buf(&mut rest).await? == 0 {
+                        return Err(io::ErrorKind::WriteZero.into());
+                    }
+                    self.ticket.note_progress();
+                }
                 stream.flush().await
             };
-            timeout(self.patience, write).await??;
+            self.line
+                .gauge
+                .watch(&self.ticket, self.patience, write)
+                .await?;
             self.pending.clear();
         }
         self.ticket.note_progress();
@@ -90,12 +146,15 @@ impl Replies {
         door: &Door,
         ticket: Arc<Ticket>,
         stream: Option<Box<dyn AsyncWrite + Send + Unpin>>,
+        line: Line,
     ) -> Replies {
         let ((deliver, delivered), patience) =
             (mpsc::unbounded_channel(), door.limits.idle_timeout);
         Replies {
             stream,
             pending: Vec::new(),
+            backlog: None,
+            line,
             patience,
             ticket,
             awaited: 0,
@@ -107,7 +166,7 @@ impl Replies {
     /// Waits for a reply that was not ready, and takes any others that have come.
     async fn collect(&mut self) -> io::Result<()> {
         let mut next = self.delivered.recv().await;
-        while let Some(reply) = next {
+        while let Some((reply, _share)) = next {
             self.awaited -= 1;
             reply.map_or(Ok(()), |reply| self.push(&reply))?;
             next = self.delivered.try_recv().ok();
@@ -123,7 +182,12 @@ impl Replies {
             self.flush().await?;
         }
         match &mut self.stream {
-            Some(stream) => timeout(self.patience, stream.shutdown()).await?,
+            Some(stream) => {
+                self.line
+                    .gauge
+                    .watch(&self.ticket, self.patience, stream.shutdown())
+                    .await
+            }
             None => Ok(()),
         }
     }
@@ -136,15 +200,23 @@ impl Door {
         listener: TcpListener,
         service: Arc<impl StreamService>,
     ) -> io::Result<()> {
-        self.accept(listener, move |door, ticket, stream, address| {
-            let (input, output) = stream.into_split();
-            let replies = Replies::new(&door, ticket, Some(Box::new(output)));
-            let peer = Peer {
-                address,
-                protocol: Protocol::Tcp,
-                carries_transfers: true,
-            };
-            converse(door, input, replies, peer, service.clone())
+        self.accept(listener, move |door, ticket, mut stream, client| {
+            let service = service.clone();
+            async move {
+                let (server, socket) = (stream.local_addr()?, stream.as_raw_fd());
+                let ends = door
+                    .identify(&ticket, &mut stream, Ends { client, server })
+                    .await?;
+                let (input, output) = stream.into_split();
+                let line = door.line(ends, Gauge::Tcp(socket));
+                let replies = Replies::new(&door, ticket, Some(Box::new(output)), line);
+                let peer = Peer {
+                    address: ends.client,
+                    protocol: Protocol::Tcp,
+                    carries_transfers: true,
+                };
+                converse(door, input, replies, peer, service).await
+            }
         })
     }
 
@@ -155,31 +227,53 @@ impl Door {
         identity: &Arc<Identity>,
         service: Arc<impl StreamService>,
     ) -> io::Result<()> {
-        let acceptor = TlsAcceptor::from(identity.config(&[b"dot"])?);
-        self.accept(listener, move |door, ticket, stream, address| {
-            let (handshake, service) = (acceptor.accept(stream), service.clone());
+        let acceptor = TlsAcceptor::from(identity.config(&[b"dot"], true)?);
+        let identity = identity.clone();
+        self.accept(listener, move |door, ticket, mut stream, client| {
+            let (acceptor, identity, service) =
+                (acceptor.clone(), identity.clone(), service.clone());
             async move {
-                let stream = door.patiently(handshake).await?;
+                let (server, socket) = (stream.local_addr()?, stream.as_raw_fd());
+                let (mut ends, mut first) = (Ends { client, server }, [0]);
+                // A proxy that passes TLS on has its header before it, and one that speaks TLS within.
+                if door.proxies.has(client.ip()) {
+                    door.patiently(stream.peek(&mut first)).await?;
+                }
+                let is_proxys_own = first == [HANDSHAKE];
+                if !is_proxys_own {
+                    ends = door.identify(&ticket, &mut stream, ends).await?;
+                }
+                let mut stream = door.patiently(acceptor.accept(stream)).await?;
+                if is_proxys_own {
+                    ends = door.identify(&ticket, &mut stream, ends).await?;
+                }
                 ticket.note_progress();
-                // RFC 9103 section 7.2.
-                let carries_transfers =
-                    stream.get_ref().1.protocol_version() != Some(ProtocolVersion::TLSv1_2);
+                let (session, mut line) = (stream.get_ref().1, door.line(ends, Gauge::Tcp(socket)));
+                // A proxy's certificate says nothing of its clients.
+                let chain = session
+                    .peer_certificates()
+                    .filter(|_| !is_proxys_own || ends.client == client);
+                line.certified = chain.and_then(|chain| identity.certified(chain));
+                let peer = Peer {
+                    address: ends.client,
+                    protocol: Protocol::Tls,
+                    // RFC 9103 section 7.2.
+                    carries_transfers: session.protocol_version() != Some(ProtocolVersion::TLSv1_2),
+                };
                 let (input, output) = tokio::io::split(stream);
-                let replies = Replies::new(&door, ticket, Some(Box::new(output)));
-                converse(
-                    door,
-                    input,
-                    replies,
-                    Peer {
-                        address,
-                        protocol: Protocol::Tls,
-                        carries_transfers,
-                    },
-                    service,
-                )
-                .await
+                let replies = Replies::new(&door, ticket, Some(Box::new(output)), line);
+                converse(door, input, replies, peer, service).await
             }
         })
+    }
+
+    fn line(&self, ends: Ends, gauge: Gauge) -> Line {
+        Line {
+            server: Some(ends.server),
+            keepalive: Some(self.limits.idle_timeout),
+            certified: None,
+            gauge,
+        }
     }
 }
 
@@ -196,9 +290,10 @@ async fn converse(
         door.limits.streams as usize,
         replies.ticket.clone(),
     );
+    let gauge = replies.line.gauge.clone();
     // Part of a message does not count as a sign of life (RFC 7766 section 6.2.3).
     let (mut idle, mut end) = (
-        pin!(ticket.idle(replies.patience)),
+        pin!(gauge.idle(&ticket, replies.patience)),
         pin!(door.drain.begun()),
     );
     while is_open || replies.awaited > 0 {

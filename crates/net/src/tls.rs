@@ -9,19 +9,25 @@ use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, Server
 use rustls::crypto::{CryptoProvider, aws_lc_rs};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
-use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
-use rustls::sign::CertifiedKey;
+use rustls::server::{ClientHello, ParsedCertificate, ProducesTickets, ResolvesServerCert};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, ServerConfig,
     SignatureScheme,
 };
+use zonecut_wire::NameBuf;
 
-static PROVIDER: LazyLock<Arc<CryptoProvider>> =
+use crate::client_certificate::{Authorities, Invitation};
+
+pub static PROVIDER: LazyLock<Arc<CryptoProvider>> =
     LazyLock::new(|| aws_lc_rs::default_provider().into());
 
 /// A chain of certificates, with the private key of the first.
 #[derive(Clone, Debug)]
-pub struct Certificate(Arc<CertifiedKey>);
+pub struct Certificate {
+    pair: Arc<CertifiedKey>,
+    clients: Option<Arc<Authorities>>,
+}
 
 impl Certificate {
     /// From the text of two PEM files. An error says which is at fault, and has nothing of the key.
@@ -29,7 +35,10 @@ impl Certificate {
         let key = PrivateKeyDer::from_pem_slice(key)
             .map_err(|_| "there is no unencrypted private key in PEM form")?;
         match CertifiedKey::from_der(certificates(chain)?, key, &PROVIDER) {
-            Ok(pair) => Ok(Certificate(pair.into())),
+            Ok(pair) => Ok(Certificate {
+                pair: pair.into(),
+                clients: None,
+            }),
             Err(rustls::Error::InconsistentKeys(_)) => {
                 Err("the private key is not that of the first certificate")
             }
@@ -39,30 +48,61 @@ impl Certificate {
             Err(_) => Err("the private key is not RSA from 2048 bits, ECDSA or Ed25519"),
         }
     }
+
+    /// Has a server that shows this ask its clients over TLS and QUIC for theirs. `authorities` is
+    /// the text of a PEM file with those who may vouch for them.
+    pub fn trusting_clients_of(self, authorities: &[u8]) -> Result<Certificate, &'static str> {
+        let clients = Authorities::new(certificates(authorities)?);
+        let clients = Some(clients.ok_or("the certificates are damaged")?.into());
+        Ok(Certificate { clients, ..self })
+    }
 }
 
 /// The certificate that a server shows. Connections that are open keep the one they began with.
 #[derive(Debug)]
-pub struct Identity(ArcSwap<CertifiedKey>);
+pub struct Identity {
+    certificate: ArcSwap<Certificate>,
+    /// Seals session tickets, with a new key every six hours (RFC 7858 section 3.4).
+    tickets: Result<Arc<dyn ProducesTickets>, rustls::Error>,
+}
 
 impl Identity {
     /// Starts with this one.
     pub fn new(certificate: Certificate) -> Arc<Identity> {
-        Arc::new(Identity(certificate.0.into()))
+        Arc::new(Identity {
+            certificate: ArcSwap::from_pointee(certificate),
+            tickets: aws_lc_rs::Ticketer::new(),
+        })
     }
 
     /// Shows this one from now on.
     pub fn renew(&self, certificate: Certificate) {
-        self.0.store(certificate.0);
+        self.certificate.store(certificate.into());
     }
 
-    pub(crate) fn config(self: &Arc<Self>, protocols: &[&[u8]]) -> io::Result<Arc<ServerConfig>> {
+    pub(crate) fn knows_clients(&self) -> bool {
+        self.certificate.load().clients.is_some()
+    }
+
+    /// The names that a client has proved with this chain.
+    pub(crate) fn certified(&self, chain: &[CertificateDer<'_>]) -> Option<Arc<[NameBuf]>> {
+        self.certificate.load().clients.as_ref()?.names(chain)
+    }
+
+    pub(crate) fn config(
+        self: &Arc<Self>,
+        protocols: &[&[u8]],
+        carries_transfers: bool,
+    ) -> io::Result<Arc<ServerConfig>> {
         let builder = ServerConfig::builder_with_provider(PROVIDER.clone())
             .with_safe_default_protocol_versions();
-        let mut config = builder
-            .map_err(io::Error::other)?
-            .with_no_client_auth()
-            .with_cert_resolver(self.clone());
+        let builder = builder.map_err(io::Error::other)?;
+        let builder = match carries_transfers {
+            true => builder.with_client_cert_verifier(Arc::new(Invitation(self.clone()))),
+            false => builder.with_no_client_auth(),
+        };
+        let mut config = builder.with_cert_resolver(self.clone());
+        config.ticketer = self.tickets.clone().map_err(io::Error::other)?;
         config.alpn_protocols = protocols.iter().map(|&name| name.into()).collect();
         Ok(config.into())
     }
@@ -70,7 +110,7 @@ impl Identity {
 
 impl ResolvesServerCert for Identity {
     fn resolve(&self, _: ClientHello<'_>) -> Option<Arc<CertifiedKey>> {
-        Some(self.0.load_full())
+        Some(self.certificate.load().pair.clone())
     }
 }
 
@@ -79,6 +119,7 @@ impl ResolvesServerCert for Identity {
 pub struct Trust {
     pub(crate) name: ServerName<'static>,
     verifier: Arc<Verifier>,
+    own: Option<Arc<CertifiedKey>>,
 }
 
 #[derive(Debug)]
@@ -108,7 +149,17 @@ impl Trust {
         Ok(Trust {
             name,
             verifier: Verifier { named, usual }.into(),
+            own: None,
         })
+    }
+
+    /// Shows this certificate to a server that asks for one.
+    #[must_use]
+    pub fn presenting(self, certificate: Certificate) -> Trust {
+        Trust {
+            own: Some(certificate.pair),
+            ..self
+        }
     }
 
     /// TLS 1.2 is offered only if `is_lenient`.
@@ -128,7 +179,10 @@ impl Trust {
             .map_err(io::Error::other)?
             .dangerous()
             .with_custom_certificate_verifier(self.verifier.clone());
-        let mut config = builder.with_no_client_auth();
+        let mut config = match self.own.clone() {
+            Some(own) => builder.with_client_cert_resolver(Arc::new(SingleCertAndKey::from(own))),
+            None => builder.with_no_client_auth(),
+        };
         config.alpn_protocols = vec![protocol.into()];
         Ok(config.into())
     }
@@ -136,7 +190,9 @@ impl Trust {
 
 impl PartialEq for Trust {
     fn eq(&self, other: &Trust) -> bool {
-        self.name == other.name && self.verifier.named == other.verifier.named
+        self.name == other.name
+            && self.verifier.named == other.verifier.named
+            && self.own.as_ref().map(|own| &own.cert) == other.own.as_ref().map(|own| &own.cert)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Safe wrappers for `recvmmsg`, `sendmmsg` and `poll`.
 #![allow(unsafe_code)]
 
+use std::collections::HashMap;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, SocketAddrV6, UdpSocket};
 use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
@@ -84,6 +85,8 @@ pub struct Messages {
     envelopes: Box<[Envelope; BATCH]>,
     incoming: Box<[mmsghdr; BATCH]>,
     outgoing: Box<[mmsghdr; BATCH]>,
+    /// The address of each socket that has been read.
+    bound: HashMap<RawFd, Option<SocketAddr>>,
 }
 
 impl Messages {
@@ -94,6 +97,7 @@ impl Messages {
             envelopes: Box::new(envelopes),
             incoming: Box::new(headers),
             outgoing: Box::new(headers),
+            bound: HashMap::new(),
         }
     }
 
@@ -138,7 +142,20 @@ impl Messages {
                 .requests
                 .push(self.envelopes[index].peer(), index * STRIDE, size);
         }
+        batch
+            .requests
+            .note_destinations(|index| self.destination(socket, index));
         count > 0
+    }
+
+    #[inline(never)]
+    fn destination(&mut self, socket: &UdpSocket, index: usize) -> Option<SocketAddr> {
+        let bound = self.bound.entry(socket.as_raw_fd());
+        let mut address = (*bound.or_insert_with(|| socket.local_addr().ok()))?;
+        if self.incoming[index].msg_hdr.msg_controllen > 0 {
+            address.set_ip(self.envelopes[index].control.destination());
+        }
+        Some(address)
     }
 
     /// The way back to the sender of a request in the last batch.
@@ -173,14 +190,17 @@ impl Messages {
                 unsafe { mem::zeroed() },
             );
             envelope.attach(&mut header, msg_namelen as _, msg_controllen as _);
-            // SAFETY: the header points at `envelope` and `reply`, with sizes that they have.
-            unsafe {
-                libc::sendmsg(
-                    socket.as_raw_fd(),
-                    &raw const header.msg_hdr,
-                    libc::MSG_DONTWAIT,
-                )
-            };
+            send_one(&socket, || {
+                // SAFETY: the header points at `envelope` and `reply`, with sizes that they have.
+                let sent = unsafe {
+                    libc::sendmsg(
+                        socket.as_raw_fd(),
+                        &raw const header.msg_hdr,
+                        libc::MSG_DONTWAIT,
+                    )
+                };
+                usize::try_from(sent).map_err(|_| io::Error::last_os_error())
+            });
         })
     }
 
@@ -248,6 +268,15 @@ impl Envelope {
 }
 
 impl Control {
+    fn destination(&self) -> IpAddr {
+        // SAFETY: all of the union is initialised, and any bits are valid for either field.
+        let (v4, v6) = unsafe { (self.info.v4, self.info.v6) };
+        match self.header.cmsg_level {
+            libc::IPPROTO_IP => v4.ipi_addr.s_addr.to_ne_bytes().into(),
+            _ => v6.ipi6_addr.s6_addr.into(),
+        }
+    }
+
     /// Keeps the source address but not the interface, since the way back may be another one.
     /// A link-local client names its interface in its own address.
     #[inline]
@@ -299,7 +328,13 @@ pub fn send_from(socket: &UdpSocket, source: IpAddr, peer: SocketAddr, reply: &[
         .with_addr(&peer)
         .with_buffers(&data)
         .with_control(control);
-    let send = || socket2::SockRef::from(socket).sendmsg(&message, libc::MSG_DONTWAIT);
+    send_one(socket, || {
+        socket2::SockRef::from(socket).sendmsg(&message, libc::MSG_DONTWAIT)
+    });
+}
+
+/// Sends a reply that is not part of a batch, in fragments if it must be.
+fn send_one(socket: &UdpSocket, send: impl Fn() -> io::Result<usize>) {
     if send().is_err_and(|error| error.raw_os_error() == Some(libc::EMSGSIZE)) {
         allow_fragments(socket);
         _ = send();

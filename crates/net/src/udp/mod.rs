@@ -17,8 +17,8 @@ use tokio::runtime::Handle;
 #[cfg(target_os = "linux")]
 pub(crate) use self::mmsg::set_option;
 #[cfg(target_os = "linux")]
-pub use self::xdp::Xdp;
-use crate::Later;
+pub use self::xdp::{Xdp, XdpWorkers};
+use crate::{Later, Proxies, proxy};
 
 /// The largest request that is read whole, and the largest reply.
 pub const MAX_DATAGRAM: usize = 4096;
@@ -84,6 +84,8 @@ pub struct Batch {
 pub struct Requests {
     octets: Box<[u8]>,
     entries: Vec<(SocketAddr, Range<usize>)>,
+    /// The address that each one went to, unless the service has no use for that.
+    destinations: Option<Vec<SocketAddr>>,
 }
 
 type Deferred = Box<dyn FnOnce(Later) + Send>;
@@ -102,6 +104,7 @@ impl Batch {
             requests: Requests {
                 octets: vec![0; BATCH * STRIDE].into(),
                 entries: Vec::with_capacity(BATCH),
+                destinations: Some(Vec::new()),
             },
             replies: Outbox {
                 octets: vec![0; BATCH * MAX_DATAGRAM].into(),
@@ -158,6 +161,46 @@ impl Requests {
     #[inline]
     pub fn peer(&self, index: usize) -> SocketAddr {
         self.entries[index].0
+    }
+
+    /// The address that the request with this index went to.
+    pub fn destination(&self, index: usize) -> Option<SocketAddr> {
+        self.destinations.as_ref()?.get(index).copied()
+    }
+
+    /// Spares this worker the work for [`Requests::destination`], from now on.
+    pub fn forgo_destinations(&mut self) {
+        self.destinations = None;
+    }
+
+    /// Takes the header off each request from a proxy, and gives it the addresses in there. One
+    /// without a sound header becomes empty. Replies still go to the proxy.
+    pub fn see_through(&mut self, proxies: &Proxies) {
+        let entries = self.entries.iter_mut().enumerate();
+        for (index, (peer, range)) in entries.filter(|(_, (peer, _))| proxies.has(peer.ip())) {
+            let (size, ends) =
+                proxy::parse(&self.octets[range.clone()]).unwrap_or((range.len(), None));
+            range.start += size;
+            if let Some(ends) = ends {
+                *peer = ends.client;
+                if let Some(destination) = self
+                    .destinations
+                    .as_mut()
+                    .and_then(|all| all.get_mut(index))
+                {
+                    *destination = ends.server;
+                }
+            }
+        }
+    }
+
+    /// For a batch that is complete.
+    #[inline]
+    fn note_destinations(&mut self, of: impl FnMut(usize) -> Option<SocketAddr>) {
+        if let Some(all) = &mut self.destinations {
+            all.clear();
+            all.extend((0..self.entries.len()).map_while(of));
+        }
     }
 
     #[inline]

@@ -15,6 +15,9 @@ const ATTACH_XDP: u32 = 37;
 /// Asks for the slow mode, which every driver has.
 const GENERIC_MODE: u32 = 2;
 
+/// Ties a program to one interface, whose driver it may then ask about a frame.
+const DEVICE_BOUND: u32 = 1 << 6;
+
 pub const HASH_MAP: u32 = 1;
 pub const SOCKET_MAP: u32 = 17;
 
@@ -45,11 +48,24 @@ impl<const KEY: usize> Map<KEY> {
 }
 
 /// The program is attached until the result is dropped, or the process ends in any way.
-pub fn attach(instructions: &[[u8; 8]], interface: u32) -> io::Result<OwnedFd> {
+pub fn attach(instructions: &[[u8; 8]], interface: u32, asks_driver: bool) -> io::Result<OwnedFd> {
+    // The kernel lets only a program that may be used under the GPL call its functions.
+    let (licence, flags, device) = match asks_driver {
+        true => (c"Dual MIT/GPL", DEVICE_BOUND, interface),
+        false => (c"MIT", 0, 0),
+    };
     let attributes = [
         pair(PROGRAM_XDP, instructions.len() as u32),
         address(instructions),
-        address(c"MIT"),
+        address(licence),
+        // No log.
+        0,
+        0,
+        pair(0, flags),
+        // No name.
+        0,
+        0,
+        pair(device, 0),
     ];
     // SAFETY: the two addresses are of that many instructions and of a C string, which are only
     // read. The result is a new descriptor.

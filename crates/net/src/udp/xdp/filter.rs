@@ -5,6 +5,16 @@ use std::net::{IpAddr, SocketAddr};
 use std::os::fd::{AsRawFd, OwnedFd};
 
 use super::packet::{ETHERNET, IPV4, IPV6, UDP};
+use super::socket::Interface;
+
+/// The values of addresses. A frame for another interface's is taken only if it surely had no
+/// VLAN tag, since that interface may be the VLAN's.
+pub const GONE: u32 = 0;
+pub const HERE: u32 = 1;
+pub const ELSEWHERE: u32 = 2;
+
+/// The kernel's function that tells of a tag which the interface has taken off.
+pub const TAG_FUNCTION: &str = "bpf_xdp_metadata_rx_vlan_tag";
 
 /// The longest frame that is taken.
 const MAX_FRAME: i32 = 1514;
@@ -38,6 +48,8 @@ const DATA: u8 = 2;
 const END: u8 = 3;
 const VALUE: u8 = 5;
 const CONTEXT: u8 = 6;
+/// The highest value of an address that is taken.
+const REACH: u8 = 7;
 const STACK: u8 = 10;
 
 const MAP_LOOKUP: i32 = 1;
@@ -46,6 +58,7 @@ const XDP_PASS: i32 = 2;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Label {
+    Frame,
     Six,
     Look,
     Pass,
@@ -68,17 +81,36 @@ pub fn key(address: SocketAddr) -> [u8; KEY_SIZE] {
     key
 }
 
-/// Sends a query to the socket of its queue if it is for one of `addresses`, and passes all else.
-pub fn assemble(addresses: &OwnedFd, sockets: &OwnedFd) -> Vec<[u8; 8]> {
+/// Sends a query to the socket of its queue if it is for our link address and one of `addresses`,
+/// and passes all else. `tag_function` is the number of [`TAG_FUNCTION`].
+pub fn assemble(
+    interface: &Interface,
+    tag_function: Option<i32>,
+    addresses: &OwnedFd,
+    sockets: &OwnedFd,
+) -> Vec<[u8; 8]> {
     const IP: i16 = ETHERNET as i16;
     let (mut p, on_wire) = (Program::default(), |number: u16| i32::from(number.to_be()));
     p.put(COPY, CONTEXT, 1, 0, 0);
+    let reach = if interface.hides_tags {
+        HERE
+    } else {
+        ELSEWHERE
+    };
+    p.put(SET, REACH, 0, 0, reach as i32);
+    if let Some(function) = tag_function {
+        p.needs_no_tag(function);
+    }
+    p.label(Label::Frame);
     p.put(LOAD | WORD, DATA, CONTEXT, 0, 0);
     p.put(LOAD | WORD, END, CONTEXT, 4, 0);
     p.put(COPY, VALUE, DATA, 0, 0);
     p.put(ADD, VALUE, 0, 0, MAX_FRAME);
     p.jump(IF_ABOVE_REGISTER, END, VALUE, 0, Label::Pass);
     p.needs_room(IP + 20);
+    for (at, &pair) in (0..).step_by(2).zip(interface.link_address.as_chunks().0) {
+        p.needs(HALF, at, -1, u16::from_ne_bytes(pair).into());
+    }
     for at in [0, 8, 16] {
         p.put(STORE_NUMBER | DOUBLE, STACK, 0, KEY + at, 0);
     }
@@ -110,6 +142,9 @@ pub fn assemble(addresses: &OwnedFd, sockets: &OwnedFd) -> Vec<[u8; 8]> {
     p.put(ADD, 2, 0, 0, KEY.into());
     p.put(CALL, 0, 0, 0, MAP_LOOKUP);
     p.jump(IF_EQUAL, 0, 0, 0, Label::Pass);
+    p.put(LOAD | WORD, VALUE, 0, 0, 0);
+    p.jump(IF_EQUAL, VALUE, 0, GONE as i32, Label::Pass);
+    p.jump(IF_ABOVE_REGISTER, VALUE, REACH, 0, Label::Pass);
     p.map(sockets);
     p.put(LOAD | WORD, 2, CONTEXT, 16, 0);
     p.put(SET, 3, 0, 0, XDP_PASS);
@@ -158,6 +193,21 @@ impl Program {
         self.put(LOAD | size, VALUE, DATA, at, 0);
         self.put(AND, VALUE, 0, 0, mask);
         self.jump(UNLESS_EQUAL, VALUE, 0, expected, Label::Pass);
+    }
+
+    /// Asks the driver, which says that there was a tag, that there was none, or that it cannot tell.
+    fn needs_no_tag(&mut self, function: i32) {
+        self.put(STORE_NUMBER | DOUBLE, STACK, 0, KEY, 0);
+        for (argument, at) in [(2, KEY), (3, KEY + 4)] {
+            self.put(COPY, argument, STACK, 0, 0);
+            self.put(ADD, argument, 0, 0, at.into());
+        }
+        // Source 2 says that the number is that of a function of the kernel.
+        self.put(CALL, 0, 2, 0, function);
+        self.put(AND, 0, 0, 0, 0xffff);
+        self.jump(IF_EQUAL, 0, 0, 0, Label::Pass);
+        self.jump(UNLESS_EQUAL, 0, 0, -libc::ENODATA & 0xffff, Label::Frame);
+        self.put(SET, REACH, 0, 0, ELSEWHERE as i32);
     }
 
     fn copy_to_key(&mut self, size: u8, from: i16, to: i16) {

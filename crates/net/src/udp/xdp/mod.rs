@@ -4,19 +4,24 @@
 //! once, or is too large, leaves through the ordinary socket.
 
 mod bpf;
+mod btf;
+mod claim;
 mod filter;
 mod packet;
 mod socket;
+mod workers;
 
 use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr, UdpSocket};
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, RawFd};
 use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
+use self::claim::Claim;
 use self::packet::{Datagram, ETHERNET};
 use self::socket::{Frame, Interface, XdpSocket};
+pub use self::workers::XdpWorkers;
 use super::mmsg::{Poller, send_from};
 use super::{BATCH, Batch, DatagramService};
 use crate::{Later, Listener};
@@ -28,8 +33,8 @@ const BIND_PAUSE: Duration = Duration::from_millis(50);
 /// How long to wait for new frames while old ones are still leaving, in milliseconds.
 const BUSY_WAIT: i32 = 1;
 
-/// The queues of one interface, with the filter attached until the process ends.
-pub struct Xdp(Vec<Queue>);
+/// The queues of one interface, with the filter attached until they are dropped or stopped.
+pub struct Xdp(Vec<Queue>, Arc<Claim>);
 
 struct Queue {
     socket: XdpSocket,
@@ -43,7 +48,6 @@ struct Link {
     sockets: HashMap<SocketAddr, Arc<UdpSocket>>,
     /// A packet that claims to come from one of these is forged.
     own: Vec<IpAddr>,
-    _attachment: OwnedFd,
 }
 
 impl Xdp {
@@ -61,6 +65,7 @@ impl Xdp {
             .map(if_addrs::Interface::ip)
             .collect();
         own.sort();
+        let places = claim::places(name)?;
         let mut sockets = HashMap::new();
         for Listener { address, udp, .. } in listeners {
             let socket = Arc::new(udp[0].try_clone()?);
@@ -68,7 +73,7 @@ impl Xdp {
                 **ip == address.ip()
                     || address.ip().is_unspecified() && ip.is_ipv4() == address.is_ipv4()
             };
-            let meant = own.iter().filter(is_meant).filter(|ip| !ip.is_loopback());
+            let meant = places.keys().filter(is_meant);
             sockets.extend(meant.map(|&ip| (SocketAddr::new(ip, address.port()), socket.clone())));
         }
         if sockets.is_empty() {
@@ -84,17 +89,30 @@ impl Xdp {
             ))
         };
         let (addresses, queues) = make_maps().map_err(explain("make its maps"))?;
-        sockets
-            .keys()
-            .try_for_each(|&address| addresses.insert(filter::key(address), 1))?;
-        let attachment = bpf::attach(&filter::assemble(&addresses.0, &queues.0), interface.index)
+        let attach = |tag_function: Option<i32>| {
+            let program = filter::assemble(&interface, tag_function, &addresses.0, &queues.0);
+            bpf::attach(&program, interface.index, tag_function.is_some())
+        };
+        // Only a driver with XDP of its own can be asked for tags, from Linux 6.8.
+        let asking =
+            btf::function(filter::TAG_FUNCTION).and_then(|number| attach(Some(number)).ok());
+        let attachment = asking
+            .map_or_else(|| attach(None), Ok)
             .map_err(explain("attach its program"))?;
+        let claim = Arc::new(Claim {
+            name: name.into(),
+            link_address: interface.link_address,
+            addresses: sockets.keys().copied().collect(),
+            map: addresses,
+            places: Default::default(),
+            attachment: Some(attachment).into(),
+        });
+        claim.renew().map_err(explain("fill its maps"))?;
         let link = Arc::new(Link {
             index: interface.index,
             max_frame: ETHERNET + interface.mtu,
             sockets,
             own,
-            _attachment: attachment,
         });
         let open = |queue: u32| {
             let socket = bind(interface.index, queue).map_err(explain("open its socket"))?;
@@ -107,7 +125,7 @@ impl Xdp {
         (0..interface.queues)
             .map(open)
             .collect::<io::Result<_>>()
-            .map(Xdp)
+            .map(|queues| Xdp(queues, claim))
     }
 
     /// The number of its queues.
@@ -119,8 +137,18 @@ impl Xdp {
     pub fn serve<S: DatagramService>(
         all: Vec<Xdp>,
         workers: usize,
-        mut service: impl FnMut() -> S,
+        service: impl FnMut() -> S,
     ) -> io::Result<()> {
+        Xdp::start(all, workers, service).map(drop)
+    }
+
+    /// As [`Xdp::serve`], with a way to stop.
+    pub fn start<S: DatagramService>(
+        all: Vec<Xdp>,
+        workers: usize,
+        mut service: impl FnMut() -> S,
+    ) -> io::Result<XdpWorkers> {
+        let mut running = XdpWorkers::new(all.iter().map(|xdp| xdp.1.clone()).collect())?;
         let mut shares = Vec::<Vec<Queue>>::new();
         for (at, queue) in all.into_iter().flat_map(|xdp| xdp.0).enumerate() {
             match shares.get_mut(at % workers.max(1)) {
@@ -130,11 +158,11 @@ impl Xdp {
         }
         for (worker, share) in shares.into_iter().enumerate() {
             let service = service();
-            thread::Builder::new()
-                .name(format!("xdp-{worker}"))
-                .spawn(move || work(share, service))?;
+            running.spawn(format!("xdp-{worker}"), move |end| {
+                work(share, service, end)
+            })?;
         }
-        Ok(())
+        Ok(running)
     }
 }
 
@@ -162,8 +190,14 @@ fn explain(step: &'static str) -> impl Fn(io::Error) -> io::Error {
     }
 }
 
-fn work(mut queues: Vec<Queue>, mut service: impl DatagramService) -> ! {
-    let mut poller = Poller::new(queues.iter().map(|queue| queue.socket.as_raw_fd()));
+fn work(mut queues: Vec<Queue>, mut service: impl DatagramService, end: RawFd) {
+    let mut poller = Poller::new(
+        queues
+            .iter()
+            .map(|queue| queue.socket.as_raw_fd())
+            .chain([end]),
+    );
+    let mut is_ending = false;
     let (mut batch, mut frames, mut requests) = (Batch::new(), Vec::new(), Vec::new());
     loop {
         let (mut has_work, mut is_sending) = (false, false);
@@ -178,7 +212,12 @@ fn work(mut queues: Vec<Queue>, mut service: impl DatagramService) -> ! {
             is_sending |= queue.socket.flush();
         }
         if !has_work {
-            _ = poller.wait(if is_sending { BUSY_WAIT } else { -1 });
+            // The rings have been emptied once more since the filter went.
+            if is_ending {
+                return;
+            }
+            let mut ready = poller.wait(if is_sending { BUSY_WAIT } else { -1 });
+            is_ending = ready.any(|index| index == queues.len());
         }
     }
 }
@@ -214,6 +253,9 @@ impl Queue {
             start += size;
             requests.push((frame, request));
         }
+        batch
+            .requests
+            .note_destinations(|index| Some(requests[index].1.own));
     }
 
     #[inline]

@@ -24,6 +24,9 @@ pub struct Interface {
     pub mtu: usize,
     pub queues: u32,
     pub is_ethernet: bool,
+    pub link_address: [u8; 6],
+    /// Whether it may take VLAN tags off before the filter sees a frame.
+    pub hides_tags: bool,
 }
 
 pub struct XdpSocket {
@@ -53,6 +56,8 @@ struct Ring<T> {
 impl Interface {
     pub fn named(name: &str) -> io::Result<Interface> {
         const GET_CHANNELS: u32 = 0x3c;
+        const GET_FLAGS: u32 = 0x25;
+        const STRIPS_TAGS: u32 = 1 << 8;
         let (socket, name) = (
             Socket::new(Domain::IPV4, Type::DGRAM, None)?,
             CString::new(name)?,
@@ -69,9 +74,10 @@ impl Interface {
             .for_each(|(to, &from)| *to = from as _);
         // The command, four maxima, and the numbers of receiving, sending, other and combined queues.
         let mut channels = [GET_CHANNELS, 0, 0, 0, 0, 0, 0, 0, 0];
-        request.ifr_ifru.ifru_data = channels.as_mut_ptr().cast();
+        let mut flags = [GET_FLAGS, STRIPS_TAGS];
         // SAFETY: each of these commands takes an `ifreq`, and fills the field that is then read.
-        // The first fills `channels` instead, which has the size of `ethtool_channels`.
+        // The first two fill `channels` and `flags` instead, which have the sizes of
+        // `ethtool_channels` and `ethtool_value`.
         unsafe {
             let ask = |command: libc::c_ulong| {
                 let mut request = request;
@@ -82,11 +88,18 @@ impl Interface {
                 ))
                 .map(|()| request.ifr_ifru)
             };
-            _ = ask(libc::SIOCETHTOOL);
+            for data in [channels.as_mut_ptr(), flags.as_mut_ptr()] {
+                let mut request = request;
+                request.ifr_ifru.ifru_data = data.cast();
+                libc::ioctl(socket.as_raw_fd(), libc::SIOCETHTOOL as _, &raw mut request);
+            }
+            let link = ask(libc::SIOCGIFHWADDR)?.ifru_hwaddr;
             Ok(Interface {
                 index: ask(libc::SIOCGIFINDEX)?.ifru_ifindex as u32,
                 mtu: ask(libc::SIOCGIFMTU)?.ifru_mtu as usize,
-                is_ethernet: ask(libc::SIOCGIFHWADDR)?.ifru_hwaddr.sa_family == libc::ARPHRD_ETHER,
+                is_ethernet: link.sa_family == libc::ARPHRD_ETHER,
+                link_address: std::array::from_fn(|at| link.sa_data[at] as _),
+                hides_tags: flags[1] & STRIPS_TAGS != 0,
                 queues: (channels[5] + channels[8]).max(1),
             })
         }
