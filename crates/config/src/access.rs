@@ -15,12 +15,22 @@ const KEY: &str = "the name of a `[[key]]` table";
 const GRANT: &str =
     "an address, a network such as \"2001:db8::/32\", or \"key:\" and the name of a `[[key]]`";
 
-/// A key that has a mistake of its own is known, and has no value.
-pub type Keys = HashMap<NameBuf, Option<TsigKey>>;
+const TRANSFER_GRANT: &str = "an address, a network such as \"2001:db8::/32\", \"key:\" and the name of a `[[key]]`, or \"cert:\" and a host name";
+const HOST: &str = "a DNS name in the client's certificate, without a wildcard";
+
+/// What a client may prove itself with.
+#[derive(Default)]
+pub struct Keys {
+    /// A key that has a mistake of its own is known, and has no value.
+    pub tsig: HashMap<NameBuf, Option<TsigKey>>,
+    pub has_client_ca: bool,
+}
 
 pub fn key(table: &mut Table<'_>, word: &'static str, keys: &Keys) -> Option<TsigKey> {
     table
-        .string(word, KEY, |text| keys.get(&domain_name(text)?).cloned())
+        .string(word, KEY, |text| {
+            keys.tsig.get(&domain_name(text)?).cloned()
+        })
         .flatten()
 }
 
@@ -33,11 +43,45 @@ pub fn grants(table: &mut Table<'_>, word: &'static str, keys: &Keys) -> Vec<Gra
     )
 }
 
+/// As [`grants`], and by certificates too.
+pub fn transfer_grants(table: &mut Table<'_>, keys: &Keys) -> Acl {
+    let host = |text: &str| domain_name(text).filter(|_| !text.contains('*'));
+    let plain = |text: &str| match text.strip_prefix("cert:") {
+        Some(name) => {
+            let mut grant = Grant::default();
+            grant.certificate = Some(host(name)?);
+            Some(grant)
+        }
+        None => grant(text, keys),
+    };
+    let certified = |table: &mut Table<'_>| {
+        let mut grant = match table.has("cert") {
+            true => optional_conditions(table, keys),
+            false => conditions(table, keys),
+        };
+        grant.certificate = table.string("cert", HOST, host);
+        grant
+    };
+    let grants = table.mixed_list("allow-transfer", TRANSFER_GRANT, plain, certified);
+    if !keys.has_client_ca && grants.iter().any(|grant| grant.certificate.is_some()) {
+        table.refuse(
+            "allow-transfer",
+            "no client is asked for a certificate",
+            "set `tls-client-ca` in `[server]` to a PEM file with the authority of the clients' certificates",
+        );
+    }
+    grants.into_iter().collect()
+}
+
 /// A grant whose conditions must all hold.
 fn conditions(table: &mut Table<'_>, keys: &Keys) -> Grant {
     if !table.has("from") {
         table.require("key", "key = \"NAME\"`, or `from = \"ADDRESS\"");
     }
+    optional_conditions(table, keys)
+}
+
+fn optional_conditions(table: &mut Table<'_>, keys: &Keys) -> Grant {
     let mut grant = Grant::default();
     grant.key = table.string("key", KEY, |text| key_name(text, keys));
     grant.network = table.string("from", "an address or a network", network);
@@ -82,7 +126,7 @@ fn names(text: &str, zone: Name<'_>) -> Option<Names> {
 }
 
 fn key_name(text: &str, keys: &Keys) -> Option<NameBuf> {
-    domain_name(text).filter(|name| keys.contains_key(name))
+    domain_name(text).filter(|name| keys.tsig.contains_key(name))
 }
 
 pub fn network(text: &str) -> Option<IpNet> {

@@ -5,6 +5,7 @@
 #![allow(missing_docs)]
 
 mod access;
+mod client_certificate;
 mod forward;
 mod keys;
 mod peers;
@@ -66,7 +67,9 @@ impl Config {
             let mut config = Config::bare();
             config.process.state_dir = Some(path.with_extension("state"));
             let (resolves, mut rotate) = (root.has("resolver"), None);
+            let mut keys = access::Keys::default();
             root.table("server", |table| {
+                keys.has_client_ca = table.has("tls-client-ca");
                 config.read_server(table);
                 rotate = server::rotate(table, resolves);
             });
@@ -74,9 +77,9 @@ impl Config {
                 let resolver = config.resolver.insert(ResolverConfig::read(table));
                 set(&mut resolver.options.rotate, rotate);
             });
-            let (mut keys, mut seen) = (HashMap::new(), HashMap::new());
+            let mut seen = HashMap::new();
             root.tables("key", |table| {
-                keys.extend(keys::read(table));
+                keys.tsig.extend(keys::read(table));
                 table.unique("name", &mut seen, domain_name);
             });
             let producers = root.names_where("zone", "catalog", "producer", domain_name);
@@ -91,6 +94,7 @@ impl Config {
                 table.unique("name", &mut seen, domain_name);
             });
             config.settings.keys = keys
+                .tsig
                 .into_iter()
                 .filter_map(|(name, key)| Some((name, key?)))
                 .collect();

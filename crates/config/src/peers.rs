@@ -8,7 +8,7 @@ use zonecut_net::Trust;
 
 use super::access::{Keys, key};
 use super::table::Table;
-use super::{address_with, tls};
+use super::{address_with, client_certificate, tls};
 
 const TRANSFER_SIZE: u64 = 2 << 30;
 const TRANSFER_SECONDS: u64 = 3600;
@@ -65,9 +65,10 @@ impl Upstream {
             );
         }
         let seconds = table.number("max-transfer-time", 1..=86_400);
+        let trust = tls::trust(table);
         Upstream {
             primaries,
-            trust: tls::trust(table),
+            trust: client_certificate::presented(table, trust),
             max_size: table.size("max-transfer-size").unwrap_or(TRANSFER_SIZE),
             max_time: Duration::from_secs(seconds.unwrap_or(TRANSFER_SECONDS)),
             checks_digest: table.flag("check-zonemd").unwrap_or(true),

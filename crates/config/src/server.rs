@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use data_encoding::HEXLOWER_PERMISSIVE;
 use zonecut_authority::{RateLimit, Settings};
-use zonecut_net::{Limits, MAX_DATAGRAM, Protocol};
+use zonecut_net::{Limits, MAX_DATAGRAM, Protocol, Proxies};
 use zonecut_wire::MIN_UDP_SIZE;
 
 use super::access::network;
@@ -59,6 +59,7 @@ pub struct Process {
     pub metrics: Option<SocketAddr>,
     /// Interfaces on which queries are also taken through AF_XDP.
     pub xdp: Vec<String>,
+    pub proxies: Proxies,
     pub threads: Option<usize>,
     /// Without a configuration file there is none.
     pub state_dir: Option<PathBuf>,
@@ -112,6 +113,7 @@ impl Default for Process {
             .map(door),
             metrics: None,
             xdp: Vec::new(),
+            proxies: Proxies::default(),
             threads: None,
             state_dir: None,
             user: None,
@@ -170,6 +172,8 @@ impl Process {
         if table.has("xdp") && !cfg!(target_os = "linux") {
             table.refuse("xdp", "only Linux has XDP", "remove the key");
         }
+        let proxies = table.list("proxy-from", "an address or a network", network);
+        self.proxies = proxies.into_iter().flatten().collect();
         set(&mut self.landlock, table.flag("landlock"));
         let format = |text: &str| matches!(text, "text" | "json").then_some(text == "json");
         set(
@@ -231,6 +235,7 @@ impl Config {
         process.read(table);
         *certificate =
             tls::certificate(table, DOOR_KEYS[1..].iter().any(|keys| table.has(keys[0])));
+        *certificate = super::client_certificate::authorities(table, certificate.take());
 
         let own = "an address of this machine, without a port";
         set(

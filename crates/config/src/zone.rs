@@ -10,7 +10,7 @@ use zonecut_authority::{Access, Grant};
 use zonecut_wire::NameBuf;
 use zonecut_zone::HostNames;
 
-use super::access::{Keys, grants, update_grants};
+use super::access::{Keys, grants, transfer_grants, update_grants};
 use super::peers::{Notify, PEER, Upstream};
 use super::sign::SignConfig;
 use super::table::Table;
@@ -219,7 +219,7 @@ impl ZoneConfig {
         source: Source,
         mut access: Access,
     ) -> ZoneConfig {
-        access.transfer = grants(table, "allow-transfer", keys).into_iter().collect();
+        access.transfer = transfer_grants(table, keys);
         if let Source::Primaries(upstream) = &source {
             let primaries = &upstream.primaries;
             let known = primaries

@@ -5,9 +5,10 @@ use std::io;
 use std::sync::Arc;
 
 use tracing::{info, warn};
-use zonecut_authority::{Batcher, Client, Response, Transfer, Transport};
+use zonecut_authority::{Batcher, Channel, Client, Response, Transfer, Transport};
 use zonecut_net::{
-    Batch, DatagramService, Drain, Later, Outbox, Peer, Protocol, Replies, Requests, StreamService,
+    Batch, DatagramService, Drain, Later, Outbox, Peer, Protocol, Proxies, Replies, Requests,
+    StreamService,
 };
 use zonecut_resolver::{Cached, Memo};
 use zonecut_wire::{Flags, Header, MAX_MESSAGE, Rcode};
@@ -16,7 +17,7 @@ use crate::clock::{now, time};
 use crate::log::Throttle;
 use crate::metrics::counters;
 use crate::recursion::{Recursion, Running};
-use crate::tap::Tap;
+use crate::tap::{Ends, Tap};
 use crate::watch::Watch;
 use crate::zones::Hub;
 
@@ -38,6 +39,8 @@ pub struct Worker {
     memo: Option<Memo>,
     /// How many there are.
     workers: usize,
+    /// Goes with the first batch if there are none, so that the others pay one test.
+    proxies: Option<Proxies>,
 }
 
 /// The service, for the transports with connections.
@@ -49,18 +52,19 @@ thread_local! {
 }
 
 impl Service {
-    pub fn worker(self: &Arc<Self>, workers: usize) -> Worker {
+    pub fn worker(self: &Arc<Self>, workers: usize, proxies: &Proxies) -> Worker {
         Worker {
             service: self.clone(),
             batcher: Batcher::default(),
             memo: None,
             workers,
+            proxies: Some(proxies.clone()),
         }
     }
 
     /// Tells the metrics and dnstap of an exchange.
     #[inline]
-    fn record(&self, peer: Peer, request: &[u8], reply: Option<&[u8]>, refusal: Option<Rcode>) {
+    fn record(&self, peer: Ends, request: &[u8], reply: Option<&[u8]>, refusal: Option<Rcode>) {
         if self.counts {
             let (flags, counters) = (
                 reply.and_then(Header::parse).map(|header| header.flags),
@@ -93,7 +97,7 @@ impl Service {
     fn resolve(
         self: &Arc<Self>,
         running: &Running,
-        peer: Peer,
+        peer: Ends,
         request: Vec<u8>,
         client: Client,
         later: Later,
@@ -134,7 +138,7 @@ impl Service {
     }
 
     /// Records a reply when it comes, and has the server wait for it before it ends.
-    fn expect(self: &Arc<Self>, peer: Peer, request: &[u8], later: Later) -> Later {
+    fn expect(self: &Arc<Self>, peer: Ends, request: &[u8], later: Later) -> Later {
         let (service, held) = (self.clone(), self.drain.hold());
         let request = self
             .tap
@@ -148,13 +152,30 @@ impl Service {
     }
 }
 
+impl Worker {
+    #[cold]
+    fn prepare(&mut self, requests: &mut Requests) {
+        if self.service.tap.is_none() {
+            requests.forgo_destinations();
+        }
+        self.proxies.take_if(|proxies| proxies.is_empty());
+        if let Some(proxies) = &self.proxies {
+            requests.see_through(proxies);
+        }
+    }
+}
+
 impl DatagramService for Worker {
     fn serve(&mut self, Batch { requests, replies }: &mut Batch) {
+        if self.proxies.is_some() {
+            self.prepare(requests);
+        }
         let Worker {
             service,
             batcher,
             memo,
             workers,
+            ..
         } = self;
         let (snapshot, running, time) = (
             service.hub.snapshot(),
@@ -217,11 +238,11 @@ impl DatagramService for Worker {
 }
 
 #[inline]
-fn peer_of(requests: &Requests, index: usize) -> Peer {
-    Peer {
+fn peer_of(requests: &Requests, index: usize) -> Ends {
+    Ends {
         address: requests.peer(index),
         protocol: Protocol::Udp,
-        carries_transfers: false,
+        server: requests.destination(index),
     }
 }
 
@@ -239,6 +260,14 @@ impl StreamService for Streams {
             transport,
             time: time.unix,
         };
+        let peer = Ends {
+            address: peer.address,
+            protocol: peer.protocol,
+            server: replies.destination(),
+        };
+        let (certified, mut channel) = (replies.certified(), Channel::default());
+        channel.certified = certified.as_deref().unwrap_or_default();
+        channel.keepalive = replies.keepalive();
         let transfer = BUFFER.with_borrow_mut(|out| {
             let running = service.recursion.running.load();
             let running = running
@@ -252,6 +281,7 @@ impl StreamService for Streams {
             );
             let response = snapshot
                 .authority()
+                .over(channel)
                 .respond_with(recursor, request, client, out, watch);
             match response {
                 Response::Silence => service.record(peer, request, None, None),
@@ -286,7 +316,7 @@ impl Streams {
         &self,
         mut transfer: Box<Transfer<'_>>,
         request: &[u8],
-        peer: Peer,
+        peer: Ends,
         replies: &mut Replies,
     ) -> io::Result<()> {
         let (zone, how) = (
@@ -302,6 +332,7 @@ impl Streams {
         let send = async {
             while let Some(message) = next {
                 replies.push(&message)?;
+                drop(message);
                 replies.make_room().await?;
                 // Other connections have their turn, however fast this client reads.
                 tokio::task::yield_now().await;

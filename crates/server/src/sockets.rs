@@ -127,6 +127,7 @@ impl Sockets {
                 },
                 &service.drain,
             )
+            .behind(process.proxies.clone())
         });
         let ([tcp, tls, https, quic], streams) = (&doors, Arc::new(Streams(service.clone())));
         let identity = || identity.context("there is no certificate");
@@ -154,10 +155,12 @@ impl Sockets {
             udp,
             self.threads,
             &Handle::current(),
-            || service.worker(workers),
+            || service.worker(workers, &process.proxies),
         )?;
         #[cfg(target_os = "linux")]
-        zonecut_net::Xdp::serve(self.xdp, self.threads, || service.worker(workers))?;
+        zonecut_net::Xdp::serve(self.xdp, self.threads, || {
+            service.worker(workers, &process.proxies)
+        })?;
         if let Some(listener) = self.metrics {
             info!("serving metrics on {}", listener.local_addr()?);
             let service = service.clone();

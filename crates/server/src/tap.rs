@@ -1,10 +1,11 @@
 //! dnstap: each request and its reply, as protocol buffers in a Frame Stream.
 
-use std::fs::{self, OpenOptions};
+use std::fs::{self, File, OpenOptions, TryLockError};
 use std::io::{self, BufWriter, Read, Write};
-use std::net::IpAddr;
-use std::os::unix::fs::OpenOptionsExt;
+use std::net::{IpAddr, SocketAddr};
+use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::os::unix::net::UnixStream;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
@@ -15,7 +16,7 @@ use prost::Message;
 use tracing::warn;
 use zonecut_config::TapConfig;
 use zonecut_config::words;
-use zonecut_net::Peer;
+use zonecut_net::Protocol;
 use zonecut_wire::{Flags, Header};
 
 use crate::metrics::counters;
@@ -55,8 +56,12 @@ struct Event {
     protocol: i32,
     #[prost(bytes, required, tag = 4)]
     address: Vec<u8>,
+    #[prost(bytes, optional, tag = 5)]
+    server_address: Option<Vec<u8>>,
     #[prost(uint32, required, tag = 6)]
     port: u32,
+    #[prost(uint32, optional, tag = 7)]
+    server_port: Option<u32>,
     #[prost(uint64, optional, tag = 8)]
     query_seconds: Option<u64>,
     #[prost(fixed32, optional, tag = 9)]
@@ -69,6 +74,14 @@ struct Event {
     reply_nanos: Option<u32>,
     #[prost(bytes, optional, tag = 14)]
     reply: Option<Vec<u8>>,
+}
+
+/// Who has asked, how, and at which address.
+#[derive(Clone, Copy)]
+pub struct Ends {
+    pub address: SocketAddr,
+    pub protocol: Protocol,
+    pub server: Option<SocketAddr>,
 }
 
 enum Job {
@@ -86,16 +99,18 @@ pub struct Tap {
 type Output = BufWriter<Box<dyn Write + Send>>;
 
 impl Tap {
-    /// A file must open now. A socket's reader may come later.
+    /// A file must open now. The reader of a socket or a pipe may come later, and is not waited for.
     pub fn start(config: &TapConfig, identity: &str) -> anyhow::Result<Tap> {
         let first = match config {
-            TapConfig::File { path, .. } => Some(open(config).with_context(|| {
-                format!(
-                    "set `dnstap-file` to a place that this user may write; cannot use `{}`",
-                    words::path(path)
-                )
-            })?),
-            TapConfig::Socket(_) => open(config).ok(),
+            TapConfig::File { path, .. } if !is_pipe(path) => {
+                Some(open(config).with_context(|| {
+                    format!(
+                        "set `dnstap-file` to a place that this user may write; cannot use `{}`",
+                        words::path(path)
+                    )
+                })?)
+            }
+            _ => None,
         };
         let ((jobs, queue), waiting) = (mpsc::channel(), Arc::<AtomicUsize>::default());
         let (config, counted) = (config.clone(), waiting.clone());
@@ -110,7 +125,7 @@ impl Tap {
     }
 
     #[inline(never)]
-    pub fn record(&self, peer: Peer, query: &[u8], reply: Option<&[u8]>) {
+    pub fn record(&self, peer: Ends, query: &[u8], reply: Option<&[u8]>) {
         if self.waiting.load(Ordering::Relaxed) > BACKLOG {
             return counters().tap_losses.add(1);
         }
@@ -120,6 +135,13 @@ impl Tap {
             IpAddr::V4(address) => (1, address.octets().into()),
             IpAddr::V6(address) => (2, address.octets().into()),
         };
+        // A message has one family, and behind a proxy the two ends may differ in theirs.
+        let server_address = peer.server.and_then(|server| match (server.ip(), family) {
+            (IpAddr::V4(address), 1) => Some(address.octets().into()),
+            (IpAddr::V4(address), _) => Some(address.to_ipv6_mapped().octets().into()),
+            (IpAddr::V6(_), 1) => None,
+            (IpAddr::V6(address), _) => Some(address.octets().into()),
+        });
         // AUTH_QUERY or CLIENT_QUERY. The kind of each one's response is the next.
         let is_recursive = reply
             .and_then(Header::parse)
@@ -134,6 +156,8 @@ impl Tap {
             protocol,
             address,
             port: peer.address.port().into(),
+            server_address,
+            server_port: peer.server.map(|server| server.port().into()),
             ..Event::default()
         };
         let asked = Event {
@@ -159,7 +183,7 @@ impl Tap {
             frames.extend((frame.encoded_len() as u32).to_be_bytes());
             _ = frame.encode(&mut frames);
         }
-        self.waiting.fetch_add(frames.len(), Ordering::Relaxed);
+        self.waiting.fetch_add(frames.capacity(), Ordering::Relaxed);
         _ = self.jobs.send(Job::Write(frames));
     }
 
@@ -183,6 +207,10 @@ fn write(
         u64::MAX
     };
     let (mut written, mut tried, mut is_told) = (0, None::<Instant>, false);
+    if output.is_none() {
+        output = open(config).ok();
+    }
+    let (mut flushed, mut own) = (Instant::now(), file_at(config));
     let end = |output: Option<Output>| {
         output.map(|mut output| {
             output
@@ -191,14 +219,15 @@ fn write(
         })
     };
     loop {
-        let frames = match jobs.recv_timeout(FLUSH_TIME) {
+        let frames = match jobs.recv_timeout(FLUSH_TIME.saturating_sub(flushed.elapsed())) {
             Ok(Job::Write(frames)) => frames,
             Err(RecvTimeoutError::Timeout) => Vec::new(),
             Ok(Job::End(_done)) => return drop(end(output)),
             Err(RecvTimeoutError::Disconnected) => return drop(end(output)),
         };
-        waiting.fetch_sub(frames.len(), Ordering::Relaxed);
-        if written + frames.len() as u64 > limit {
+        waiting.fetch_sub(frames.capacity(), Ordering::Relaxed);
+        // A process that replaces this one has moved our file aside, and must keep its own.
+        if written + frames.len() as u64 > limit && !is_taken_over(config, own) {
             end(output.take());
         }
         let mut result = Ok(());
@@ -206,12 +235,16 @@ fn write(
             && !frames.is_empty()
             && tried.is_none_or(|tried| tried.elapsed() > PATIENCE)
         {
-            result = open(config).map(|opened| (output, written) = (Some(opened), 0));
+            result = open(config)
+                .map(|opened| (output, written, own) = (Some(opened), 0, file_at(config)));
         }
         match &mut output {
-            Some(output) if frames.is_empty() => result = output.flush(),
             Some(output) => result = output.write_all(&frames),
             None => counters().tap_losses.add((!frames.is_empty()).into()),
+        }
+        if flushed.elapsed() >= FLUSH_TIME {
+            flushed = Instant::now();
+            result = result.and_then(|()| output.as_mut().map_or(Ok(()), Write::flush));
         }
         written += frames.len() as u64;
         if let Err(error) = result {
@@ -223,6 +256,29 @@ fn write(
     }
 }
 
+fn is_pipe(path: &Path) -> bool {
+    path.metadata().is_ok_and(|meta| meta.file_type().is_fifo())
+}
+
+/// Whether a server has the file open for its stream.
+fn is_in_use(path: &Path) -> bool {
+    path.is_file()
+        && File::open(path)
+            .is_ok_and(|file| matches!(file.try_lock(), Err(TryLockError::WouldBlock)))
+}
+
+/// The inode that has the file's name now.
+fn file_at(config: &TapConfig) -> Option<u64> {
+    match config {
+        TapConfig::File { path, .. } => Some(path.metadata().ok()?.ino()),
+        TapConfig::Socket(_) => None,
+    }
+}
+
+fn is_taken_over(config: &TapConfig, own: Option<u64>) -> bool {
+    matches!(config, TapConfig::File { path, .. } if file_at(config) != own && is_in_use(path))
+}
+
 /// A file holds one stream, so the one that is there becomes `FILE.1`.
 fn open(config: &TapConfig) -> io::Result<Output> {
     let mut output: Box<dyn Write + Send> = match config {
@@ -230,19 +286,20 @@ fn open(config: &TapConfig) -> io::Result<Output> {
             if path
                 .metadata()
                 .is_ok_and(|meta| meta.is_file() && meta.len() > control(START).len() as u64)
+                || is_in_use(path)
             {
                 let mut older = path.clone();
                 older.as_mut_os_string().push(".1");
                 fs::rename(path, older)?;
             }
-            Box::new(
-                OpenOptions::new()
-                    .write(true)
-                    .create(true)
-                    .truncate(true)
-                    .mode(0o600)
-                    .open(path)?,
-            )
+            let file = OpenOptions::new()
+                .write(true)
+                .create(true)
+                .truncate(true)
+                .mode(0o600)
+                .open(path)?;
+            _ = file.try_lock();
+            Box::new(file)
         }
         TapConfig::Socket(path) => {
             let mut socket = UnixStream::connect(path)?;

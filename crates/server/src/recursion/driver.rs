@@ -9,7 +9,7 @@ use std::time::Duration;
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep};
-use zonecut_authority::{Client, Response};
+use zonecut_authority::{Channel, Client, Response};
 use zonecut_config::Routes;
 use zonecut_net::Later;
 use zonecut_resolver::{Ask, Engine, Event, Finished, Note, QueryId, Resolution, Resolver};
@@ -201,12 +201,15 @@ impl Driver {
             resolution,
             now: time(),
         };
-        let snapshot = self.hub.snapshot();
-        if let Response::Message(size) =
-            snapshot
-                .authority()
-                .respond_with(Some(finished), request, client, out, &mut ())
-        {
+        let (snapshot, mut channel) = (self.hub.snapshot(), Channel::default());
+        channel.keepalive = later.keepalive();
+        if let Response::Message(size) = snapshot.authority().over(channel).respond_with(
+            Some(finished),
+            request,
+            client,
+            out,
+            &mut (),
+        ) {
             later.send(out[..size].to_vec());
         }
     }
