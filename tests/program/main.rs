@@ -1,6 +1,7 @@
 //! The real program, run as its users run it.
 
 mod chain;
+mod channels;
 mod commands;
 mod configuration;
 mod docs;
@@ -10,6 +11,7 @@ mod harness;
 mod importing;
 mod key_import;
 mod operating;
+mod proxies;
 mod relay;
 mod resolving;
 mod secondaries;
