@@ -5,11 +5,14 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tokio::io::AsyncRead;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 use tokio::time::sleep;
 
 use crate::connections::{Connections, Ticket};
+use crate::proxy::{self, Ends, Proxies};
+use crate::quic::UNPROVEN;
 
 /// How long to wait when the process is out of file descriptors or memory.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(5);
@@ -115,6 +118,9 @@ pub struct Door {
     pub(crate) drain: Drain,
     /// Ends the taking of new connections, and nothing else.
     pub(crate) closing: Drain,
+    pub(crate) proxies: Proxies,
+    /// The QUIC handshakes with addresses that may be forged, over all sockets.
+    pub(crate) unproven: Arc<Semaphore>,
     connections: Arc<Connections>,
 }
 
@@ -125,6 +131,8 @@ impl Door {
             limits,
             drain: drain.clone(),
             closing: Drain::default(),
+            proxies: Proxies::default(),
+            unproven: Semaphore::new(UNPROVEN).into(),
             connections: Connections::new(limits.connections),
         }
     }
@@ -138,6 +146,13 @@ impl Door {
             closing: closing.clone(),
             ..self.clone()
         }
+    }
+
+    /// Has these senders name their clients: in a PROXY header over TCP and TLS, and in a field of
+    /// each request over HTTPS. QUIC has no way to, and refuses them.
+    #[must_use]
+    pub fn behind(self, proxies: Proxies) -> Door {
+        Door { proxies, ..self }
     }
 
     /// How many connections are open.
@@ -197,6 +212,21 @@ impl Door {
             }
         });
         Ok(())
+    }
+
+    /// The ends of a connection, as the header says that a proxy must begin with.
+    pub(crate) async fn identify(
+        &self,
+        ticket: &Ticket,
+        stream: &mut (impl AsyncRead + Unpin),
+        own: Ends,
+    ) -> io::Result<Ends> {
+        if !self.proxies.has(own.client.ip()) {
+            return Ok(own);
+        }
+        let ends = self.patiently(proxy::read(stream)).await?.unwrap_or(own);
+        ticket.reassign(ends.client.ip());
+        Ok(ends)
     }
 
     /// Gives up on a handshake or a request that takes too long.

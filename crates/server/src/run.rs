@@ -106,10 +106,7 @@ impl Start {
         zonecut_net::limit_arenas(loader::usable_cores());
         manager::take_sockets(&mut pile)?;
         let folder = process.state_dir.as_deref();
-        ensure!(
-            !options.replaces || process.xdp.is_empty(),
-            "a server with `xdp` cannot take over from another; restart instead"
-        );
+
         // A server with many addresses hands over many files.
         zonecut_net::raise_file_limit(if options.replaces { 1 << 16 } else { 0 });
         let met = folder

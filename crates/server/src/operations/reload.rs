@@ -63,7 +63,7 @@ fn take(server: &Server, mut config: Config) -> anyhow::Result<Reloaded> {
         reloaded.warn(&text);
     }
     if needs_restart {
-        let text = "changes to addresses, xdp, connections, threads, state-dir, user, landlock, logs and dnstap take effect at a restart, or with `zonecut serve --replace`";
+        let text = "changes to addresses, xdp, proxy-from, connections, threads, state-dir, user, landlock, logs and dnstap take effect at a restart, or with `zonecut serve --replace`";
         reloaded.warn(text);
     }
     Ok(reloaded)

@@ -18,6 +18,8 @@ use zonecut_net::{Backend, Binding, Door, Identity, Limits, Pool, Protocol, rais
 use self::interfaces::Follower;
 use self::post::Post;
 pub use self::post::{Pile, Role};
+#[cfg(target_os = "linux")]
+use self::serving::Fast;
 pub use self::serving::Serving;
 use crate::recursion::Recursion;
 use crate::services::Service;
@@ -143,13 +145,18 @@ impl Sockets {
                 },
                 &service.drain,
             )
+            .behind(process.proxies.clone())
         });
         let workers = self.threads * if process.xdp.is_empty() { 1 } else { 2 };
-        let own = service.clone();
-        let worker = move || own.worker(workers);
-        #[cfg(target_os = "linux")]
-        zonecut_net::Xdp::serve(self.xdp, self.threads, worker.clone())?;
+        let (own, proxies) = (service.clone(), process.proxies.clone());
+        let worker = move || own.worker(workers, &proxies);
         Ok(Serving {
+            #[cfg(target_os = "linux")]
+            xdp: {
+                let (all, threads, worker) = (self.xdp, self.threads, worker.clone());
+                let start = move || zonecut_net::Xdp::start(all, threads, worker);
+                (!process.xdp.is_empty()).then(|| Fast::Attached(Box::new(start)))
+            },
             posts: self.posts.into_iter().map(|post| (post, None)).collect(),
             follower: self.follower,
             pool: Pool::new(Backend::default(), self.threads, &Handle::current(), worker)?,

@@ -27,6 +27,16 @@ pub struct Serving {
     pub(super) identity: Option<Arc<Identity>>,
     pub(super) service: Arc<Service>,
     pub(super) is_paused: bool,
+    #[cfg(target_os = "linux")]
+    pub(super) xdp: Option<Fast>,
+}
+
+/// The way past the kernel.
+#[cfg(target_os = "linux")]
+pub enum Fast {
+    /// It takes no frame until it is started.
+    Attached(Box<dyn FnOnce() -> io::Result<zonecut_net::XdpWorkers> + Send>),
+    Running(zonecut_net::XdpWorkers),
 }
 
 impl Serving {
@@ -34,7 +44,21 @@ impl Serving {
     pub fn resume(&mut self) -> anyhow::Result<()> {
         self.is_paused = false;
         self.open(|role| role != Role::Quic)?;
+        #[cfg(target_os = "linux")]
+        if let Some(Fast::Attached(start)) = self.xdp.take_if(|it| matches!(it, Fast::Attached(_)))
+        {
+            self.xdp = Some(Fast::Running(start()?));
+        }
         Ok(self.serve_udp()?)
+    }
+
+    /// Leaves every frame to the kernel, so that another process can attach to the interfaces.
+    pub fn leave_xdp(&mut self) {
+        #[cfg(target_os = "linux")]
+        if let Some(Fast::Running(workers)) = self.xdp.take() {
+            workers.stop();
+            info!("XDP is detached, and this process answers through its sockets from now on");
+        }
     }
 
     pub fn serve_quic(&mut self) -> anyhow::Result<()> {

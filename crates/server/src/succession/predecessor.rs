@@ -23,10 +23,7 @@ pub fn yield_to(
         *version == VERSION,
         "it is of a release that this one cannot take over from; restart it"
     );
-    ensure!(
-        server.process.xdp.is_empty(),
-        "it uses `xdp`, which cannot change hands; restart it"
-    );
+
     let turn = server
         .replacing
         .try_lock()
@@ -85,6 +82,8 @@ fn offer(server: &Server, channel: &mut Channel) -> anyhow::Result<()> {
         zones: serving.map(|zone| zone.id.to_string()).collect(),
     })?;
     expect(channel, |word| matches!(word, Word::Send))?;
+    // Attaching takes rights that the new process is about to give up.
+    lock(&server.serving).leave_xdp();
     let state = server.state.as_ref().context("there is no state folder")?;
     let mut files = [state.lock()]
         .into_iter()
