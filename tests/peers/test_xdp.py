@@ -95,3 +95,13 @@ def test_what_is_lacking_is_named(lab: Lab) -> None:
     assert "CAP_BPF" in fails("own", "0.0.0.0", "setpriv", "--bounding-set=-all")
     serve(lab, ZONE)
     assert "another XDP program" in fails("own", "0.0.0.0")
+
+
+def test_a_server_that_replaces_another_takes_the_interface(lab: Lab, client: Client) -> None:
+    old = serve(lab, ZONE)
+    lab.spawn("zonecut", [ZONECUT, "serve", "-c", "z.toml", "--replace"])
+    dig = ["dig", "@192.0.2.1", "+short", "+tries=1", "www.example"]
+    while old.poll() is None:
+        assert client(*dig) == "192.0.2.80\n"
+    before = datagrams(lab)
+    assert (old.returncode, client(*dig), datagrams(lab)) == (0, "192.0.2.80\n", before)
