@@ -10,8 +10,11 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use foldhash::quality::RandomState;
 use ipnet::IpNet;
+use zonecut_wire::Flags;
 
-use crate::Client;
+use crate::caller::Caller;
+use crate::outcome::Outcome;
+use crate::{Authority, Client, Observer, Step, Transport};
 
 const COUNTERS: usize = 1 << 17;
 
@@ -86,6 +89,26 @@ impl RateLimit {
         } else {
             Limited::Dropped
         })
+    }
+}
+
+impl Authority<'_> {
+    /// The stage that holds back a reply which may be going to somebody who has not asked.
+    #[inline(always)]
+    pub(crate) fn limit(
+        &self,
+        caller: &Caller<'_>,
+        outcome: &mut Outcome,
+        observer: &mut impl Observer,
+    ) -> Option<Limited> {
+        let (limit, subject) = (self.settings.rate_limit.as_ref()?, outcome.subject?);
+        if caller.client.transport != Transport::Datagram || caller.is_proven() {
+            return None;
+        }
+        let limited = limit.count(caller.client, subject)?;
+        observer.step(Step::Limited(limited));
+        (outcome.flags, outcome.is_slipped) = (outcome.flags | Flags::TC, true);
+        Some(limited)
     }
 }
 

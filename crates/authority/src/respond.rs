@@ -1,20 +1,12 @@
-//! From the octets of a request to those of its reply: what is malformed, what is not done here,
-//! and the header and OPT record around what is.
+//! From the octets of a request to those of its reply, stage by stage.
 
-use zonecut_dnssec::Tsig;
-use zonecut_wire::{
-    Class, ExtendedError, Flags, FoldedName, Header, MAX_MESSAGE, MIN_UDP_SIZE, Name, Opcode, Opt,
-    Query, Question, Rcode,
-};
+use zonecut_wire::{Flags, FoldedName, MIN_UDP_SIZE, Name, Opcode, Query, Rcode};
 
-use crate::answer::{Answer, Halt};
-use crate::channel::{Channel, PADDING_BLOCK};
-use crate::cookie::{self, Cookie};
-use crate::reply::{Reply, Spelling};
+use crate::channel::Channel;
+use crate::outcome::Outcome;
 use crate::triage::{Wish, is_plain};
 use crate::{
-    Catalog, Client, Limited, Observer, Receipt, Records, Recursor, Refusal, Request, Role, Served,
-    Settings, Step, Task, Transfer, Transport,
+    Catalog, Client, Limited, Observer, Receipt, Recursor, Request, Settings, Task, Transfer,
 };
 
 /// What to send back.
@@ -111,6 +103,7 @@ impl<'a> Authority<'a> {
         }
     }
 
+    /// The stages of a request. Each is inlined, so that a plain one pays for none that it skips.
     #[inline]
     fn frame<const PLAIN: bool>(
         &self,
@@ -119,263 +112,49 @@ impl<'a> Authority<'a> {
         out: &mut [u8],
         observer: &mut impl Observer,
     ) -> Response<'a> {
-        let Request {
-            query,
-            name,
-            likely,
-            recursor,
-        } = request;
-        let likely = likely.and_then(|(of, zone)| std::ptr::eq(of, self.catalog).then_some(zone));
-        let recursor = recursor.filter(|_| !PLAIN);
+        let query = request.query;
         if out.len() < MIN_UDP_SIZE.into() {
             return Response::Silence;
         }
-        let mut tsig = if !PLAIN && query.signed {
-            self.verify(query, &client, observer)
-        } else {
-            None
-        };
-        let (cookie, echo) = cookie::check(
-            query.cookie.filter(|_| !PLAIN),
-            &self.settings.cookie_secrets,
-            &client,
-        );
-        let triage = || self.triage(query, &client, tsig.as_deref(), cookie);
-        debug_assert!(!PLAIN || matches!(triage(), Ok(Wish::Answer(_))));
-        let wish = match PLAIN {
-            true => query.question.map(Wish::Answer).ok_or(Refusal::MALFORMED),
-            false => triage(),
-        };
-        let opt = query.edns.map(|edns| {
-            let mut opt = Opt::new(self.settings.max_udp_size, edns.dnssec_ok);
-            opt.cookie = echo;
-            let identity = self.settings.identity.as_bytes();
-            opt.nsid = (!PLAIN && edns.nsid && !identity.is_empty()).then_some(identity);
-            opt.expire = if !PLAIN && edns.expire && wish.is_ok() {
-                self.expire(name, query, &client).map(Some)
-            } else {
-                None
-            };
-            if !PLAIN && edns.keepalive && client.transport != Transport::Datagram {
-                opt.keepalive = self.channel.keepalive_tenths();
-            }
-            // Whatever makes the message gives the padding its size.
-            opt.padding = (!PLAIN && edns.padding && client.transport.is_encrypted()).then_some(0);
-            opt
-        });
-
-        let start = Header::SIZE + query.question.map_or(0, |question| question.size());
-        let (fixed, options) = opt.map_or((0, 0), |o| (o.least_size(), o.size() - o.least_size()));
-        let signature = tsig.as_deref().map_or(0, Tsig::size);
-        let limit = self
-            .size_limit(query, &client)
-            .min(out.len())
-            .saturating_sub(signature)
-            .max(start + fixed);
-        if limit + signature > out.len() {
+        let caller = self.identify::<PLAIN>(query, &client, observer);
+        let wish = self.triage::<PLAIN>(query, &caller);
+        let opt = self.opt::<PLAIN>(query, request.name, &caller, wish.is_ok());
+        let Some(room) = self.room(query, &caller, opt, out.len()) else {
             return Response::Silence;
-        }
-        out[Header::SIZE..start].copy_from_slice(&query.wire[Header::SIZE..start]);
-        let mut reply = Reply::new(&mut out[..limit - fixed], start, options);
-        let empty = reply.mark();
-        let is_query = query.header.flags.opcode() == Opcode::QUERY;
-        let available = if recursor.is_some() && is_query {
-            Flags::RA
-        } else {
-            Flags::default()
         };
-        let (mut explanation, mut subject) = (None, Some(0));
-        let result = match wish {
+        let mut reply = room.open(query, out);
+        let is_recursive = !PLAIN && request.recursor.is_some();
+        let mut outcome = match wish {
             Ok(Wish::Answer(question)) => {
-                // The SOA that stands in for a transfer is always our own.
-                let is_wanted =
-                    query.header.flags.has(Flags::RD) && query.question == Some(question);
-                let recursor = recursor.filter(|_| is_wanted && question.class == Class::IN);
-                let dnssec = opt.is_some_and(|opt| opt.dnssec_ok);
-                let own = (recursor.is_none()
-                    || self.catalog.is_authoritative(name, question.qtype))
-                .then(|| self.answer(question, name, likely, dnssec, &mut reply, observer));
-                match (own, recursor) {
-                    (Some((result, false, about)), _) | (Some((result, _, about)), None) => {
-                        subject = Some(about);
-                        result
-                    }
-                    (own, recursor) => {
-                        if own.is_some() {
-                            reply.rewind(empty);
-                            name.set(question.name);
-                        }
-                        let records = &mut Records::new(&mut reply, question.name);
-                        let Some(resolved) =
-                            recursor.and_then(|recursor| recursor.answer(query, name, records))
-                        else {
-                            return Response::Recurse;
-                        };
-                        (explanation, subject) = (resolved.error, None);
-                        Ok((resolved.rcode, resolved.flags))
-                    }
+                match self.answer::<PLAIN>(question, request, &mut reply, observer) {
+                    Some(outcome) => outcome,
+                    None => return Response::Recurse,
                 }
             }
-            Ok(Wish::Text(question, text)) => {
-                let owner = Spelling::within(question.name, Reply::question(question.name));
-                let fits = reply.chaos_text(owner, text.as_bytes()).is_ok();
-                Ok((
-                    Rcode::NOERROR,
-                    if fits {
-                        Flags::AA
-                    } else {
-                        Flags::AA | Flags::TC
-                    },
-                ))
-            }
-            Ok(Wish::Cookie) => Ok((Rcode::NOERROR, Flags::default())),
+            Ok(Wish::Text(question, text)) => Outcome::text(question, text, &mut reply),
+            Ok(Wish::Cookie) => Outcome::of(Rcode::NOERROR, Flags::default()),
             Ok(Wish::Transfer(zone, deltas)) => {
-                return Response::Transfer(
-                    Transfer::new(zone, deltas, query, opt, tsig.map(|t| *t)).into(),
-                );
+                let transfer = Transfer::new(zone, deltas, query, opt, caller.into_tsig());
+                return Response::Transfer(transfer.into());
             }
             Ok(Wish::Work(question, work)) => {
-                let receipt = Receipt::new(query, question.name.to_buf(), opt, tsig.map(|t| *t));
-                return Response::Task(
-                    Task {
-                        zone: name.name().to_buf(),
-                        work: *work,
-                        receipt,
-                    }
-                    .into(),
-                );
+                let receipt = Receipt::new(query, question.name.to_buf(), opt, caller.into_tsig());
+                let (zone, work) = (request.name.name().to_buf(), *work);
+                return Response::Task(Box::new(Task {
+                    zone,
+                    work,
+                    receipt,
+                }));
             }
-            Err(refusal) => Err(refusal),
+            Err(refusal) => Outcome::refused(query, refusal, observer),
         };
-        let error = explanation
-            .as_ref()
-            .map(|(code, text)| ExtendedError { code: *code, text });
-        let mut opt: Option<Opt<'_>> = opt;
-        opt.iter_mut().for_each(|opt| opt.error = error);
-        let (rcode, mut flags) = result.unwrap_or_else(|refusal| {
-            observer.step(Step::Refused { query, refusal });
-            opt.iter_mut().for_each(|opt| opt.error = refusal.error);
-            (refusal.rcode, Flags::default())
-        });
-        if let (Some(limit), Some(subject), Transport::Datagram) =
-            (&self.settings.rate_limit, subject, client.transport)
-            && cookie != Cookie::Valid
-            && tsig.as_ref().is_none_or(|tsig| tsig.refusal().is_some())
-            && let Some(limited) = limit.count(&client, subject)
-        {
-            observer.step(Step::Limited(limited));
-            if limited == Limited::Dropped {
-                return Response::Silence;
-            }
-            flags = flags | Flags::TC;
-            opt.iter_mut()
-                .for_each(|opt| (opt.nsid, opt.error) = (None, None));
+        if is_recursive && query.header.flags.opcode() == Opcode::QUERY {
+            outcome.flags = outcome.flags | Flags::RA;
         }
-        if result.is_err() || flags.has(Flags::TC) {
-            reply.rewind(empty);
+        if self.limit(&caller, &mut outcome, observer) == Some(Limited::Dropped) {
+            return Response::Silence;
         }
-
-        let (mut end, mut records) = reply.finish();
-        if let Some(opt) = opt.as_mut().filter(|opt| !PLAIN && opt.padding.is_some()) {
-            opt.pad(end + signature, PADDING_BLOCK, limit + signature);
-        }
-        if let Some(size) = opt.and_then(|opt| opt.write(rcode, &mut out[end..limit])) {
-            (end, records[2]) = (end + size, records[2] + 1);
-        }
-        let flags = query.header.flags.response(rcode) | flags | available;
-        let header = Header {
-            id: query.header.id,
-            flags,
-            questions: query.question.is_some().into(),
-            records,
-        };
-        out[..Header::SIZE].copy_from_slice(&header.to_wire());
-        if let Some(tsig) = &mut tsig {
-            let mut message = out[..end].to_vec();
-            tsig.sign(&mut message, client.time);
-            end = message.len();
-            out[..end].copy_from_slice(&message);
-        }
-        Response::Message(end)
-    }
-
-    /// Returns `None` if the TSIG record is malformed.
-    #[cold]
-    fn verify(
-        &self,
-        query: &Query<'_>,
-        client: &Client,
-        observer: &mut impl Observer,
-    ) -> Option<Box<Tsig>> {
-        let find = |name: Name<'_>| self.settings.keys.get(&name.to_buf()).cloned();
-        let tsig = Tsig::accept(query.wire, client.time, find).ok()?;
-        if let Some(error) = tsig.refusal() {
-            observer.step(Step::BadSignature {
-                key: tsig.key_name(),
-                error,
-            });
-        }
-        Some(tsig.into())
-    }
-
-    /// How long the zone that is asked about stays valid (RFC 7314 section 3).
-    #[cold]
-    fn expire(&self, name: &FoldedName, query: &Query<'_>, client: &Client) -> Option<u32> {
-        let served = self.catalog.choose(name, query.question?.qtype)?;
-        let whole = served.zone()?.soa().expire;
-        Some(match served.role {
-            Role::Primary => whole,
-            Role::Secondary => served.expires.saturating_sub(client.time).min(whole.into()) as u32,
-        })
-    }
-
-    /// RFC 6891 sections 6.2.3 and 6.2.5.
-    #[inline]
-    fn size_limit(&self, query: &Query<'_>, client: &Client) -> usize {
-        let offered = query.edns.map_or(0, |edns| edns.udp_size);
-        match client.transport {
-            Transport::Datagram => offered
-                .min(self.settings.max_udp_size)
-                .max(MIN_UDP_SIZE)
-                .into(),
-            _ => MAX_MESSAGE,
-        }
-    }
-
-    /// Also says whether a resolver could add to the answer, and what it is about.
-    #[inline]
-    fn answer(
-        &self,
-        question: Question<'_>,
-        name: &mut FoldedName,
-        likely: Option<&'a Served>,
-        dnssec: bool,
-        reply: &mut Reply<'_>,
-        observer: &mut impl Observer,
-    ) -> (Result<(Rcode, Flags), Refusal>, bool, usize) {
-        let mut answer = Answer::new(self.catalog, reply, observer, name, question.qtype, dnssec);
-        let result = answer.run(likely);
-        // No server can speak for every class (RFC 1034 section 3.7.1).
-        let authoritative = answer.authoritative && question.class == Class::IN;
-        let flags = if authoritative {
-            Flags::AA
-        } else {
-            Flags::default()
-        };
-        let result = match result {
-            Ok(()) => Ok((answer.rcode, flags)),
-            Err(Halt::Full) => {
-                answer.observer.step(Step::Truncated);
-                Ok((answer.rcode, flags | Flags::TC))
-            }
-            Err(Halt::NoZone) => Err(Refusal::NO_ZONE),
-            Err(Halt::Unavailable) => Err(Refusal::UNAVAILABLE),
-            Err(Halt::Collision) => Err(Refusal::new(
-                Rcode::SERVFAIL,
-                ExtendedError::INVALID_DATA,
-                "NSEC3 record for an absent name",
-            )),
-        };
-        (result, answer.is_partial, answer.subject)
+        let written = room.close(reply, &outcome);
+        Response::Message(room.seal::<PLAIN>(query, caller, &outcome, opt, written, out))
     }
 }

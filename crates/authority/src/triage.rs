@@ -1,12 +1,12 @@
 //! What a request asks for, and whether it may have it.
 
-use zonecut_dnssec::Tsig;
 use zonecut_wire::rdata::{Soa, serial_after};
 use zonecut_wire::{Class, Edns, FoldedName, Message, Opcode, Query, Question, Rcode, Rtype};
 use zonecut_zone::{Delta, Zone};
 
+use crate::caller::Caller;
 use crate::cookie::Cookie;
-use crate::{Authority, Client, Refusal, Role, Sender, Served, Transport, Update, Work};
+use crate::{Authority, Refusal, Role, Sender, Served, Transport, Update, Work};
 
 pub enum Wish<'a> {
     Cookie,
@@ -35,14 +35,22 @@ pub fn is_plain(query: &Query<'_>) -> bool {
 }
 
 impl<'a> Authority<'a> {
-    #[inline]
-    pub(crate) fn triage(
+    #[inline(always)]
+    pub(crate) fn triage<const PLAIN: bool>(
         &self,
         query: &Query<'a>,
-        client: &Client,
-        tsig: Option<&Tsig>,
-        cookie: Cookie,
+        caller: &Caller<'_>,
     ) -> Verdict<'a> {
+        debug_assert!(!PLAIN || matches!(self.sort(query, caller), Ok(Wish::Answer(_))));
+        match PLAIN {
+            true => query.question.map(Wish::Answer).ok_or(Refusal::MALFORMED),
+            false => self.sort(query, caller),
+        }
+    }
+
+    #[inline]
+    fn sort(&self, query: &Query<'a>, caller: &Caller<'_>) -> Verdict<'a> {
+        let (tsig, cookie) = (caller.tsig.as_deref(), caller.cookie);
         if query.well_formed && query.edns.is_some_and(|edns| edns.version > 0) {
             return Err(Refusal::bare(Rcode::BADVERS));
         }
@@ -73,13 +81,8 @@ impl<'a> Authority<'a> {
         if tsig.is_some_and(|tsig| tsig.refusal().is_some()) {
             return Err(Refusal::bare(Rcode::NOTAUTH));
         }
-        let sender = || Sender {
-            address: client.address,
-            key: tsig.map(|tsig| tsig.key_name().to_buf()),
-            is_encrypted: client.transport.is_encrypted(),
-        };
         if opcode != Opcode::QUERY {
-            return self.work(query, question, sender());
+            return self.work(query, question, caller.sender());
         }
         if query.header.records[..2] != [0, (question.qtype == Rtype::IXFR).into()] {
             return Err(Refusal::MALFORMED);
@@ -87,7 +90,7 @@ impl<'a> Authority<'a> {
         match (question.class, question.qtype) {
             (_, Rtype::OPT | Rtype::TSIG) => Err(Refusal::MALFORMED),
             (Class::IN, Rtype::AXFR | Rtype::IXFR) => {
-                self.transfer(query, question, client.transport, sender())
+                self.transfer(query, question, caller.client.transport, caller.sender())
             }
             (_, Rtype(128..255)) => Err(Refusal::UNSUPPORTED),
             (Class::IN | Class::ANY, _) => Ok(Wish::Answer(question)),
