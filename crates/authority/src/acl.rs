@@ -1,7 +1,9 @@
 //! Who may do what to a zone.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 
+use arc_swap::ArcSwap;
 use ipnet::IpNet;
 use zonecut_wire::{Name, NameBuf, Rtype};
 
@@ -16,6 +18,18 @@ pub struct Sender {
     pub is_encrypted: bool,
 }
 
+/// One that has no key, and no encryption.
+impl From<IpAddr> for Sender {
+    #[inline]
+    fn from(address: IpAddr) -> Sender {
+        Sender {
+            address,
+            key: None,
+            is_encrypted: false,
+        }
+    }
+}
+
 impl std::fmt::Display for Sender {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{}", self.address)?;
@@ -25,7 +39,7 @@ impl std::fmt::Display for Sender {
     }
 }
 
-/// A list of grants, any one of which admits a sender. The default admits nobody.
+/// A list of grants, of which the first that matches a sender decides. The default admits nobody.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Acl(Box<[Grant]>);
 
@@ -35,6 +49,10 @@ pub struct Acl(Box<[Grant]>);
 pub struct Grant {
     /// Where the sender must be.
     pub network: Option<IpNet>,
+    /// Where it must be, by a list that may change.
+    pub networks: Option<Networks>,
+    /// Whether such a sender is kept out instead.
+    pub excludes: bool,
     /// The key that it must have.
     pub key: Option<NameBuf>,
     /// Whether it must come over an encrypted transport.
@@ -46,6 +64,34 @@ pub struct Grant {
     /// The types that it may update.
     pub types: Option<Vec<Rtype>>,
 }
+
+/// Networks that can change while lists refer to them. Clones share them, and only those are equal.
+#[derive(Clone, Debug, Default)]
+pub struct Networks(Arc<ArcSwap<Vec<IpNet>>>);
+
+impl Networks {
+    /// The networks as they are now.
+    pub fn get(&self) -> Arc<Vec<IpNet>> {
+        self.0.load_full()
+    }
+
+    /// Puts others in their place.
+    pub fn set(&self, networks: Vec<IpNet>) {
+        self.0.store(networks.into());
+    }
+
+    fn contains(&self, address: IpAddr) -> bool {
+        self.0.load().iter().any(|it| it.contains(&address))
+    }
+}
+
+impl PartialEq for Networks {
+    fn eq(&self, other: &Networks) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Networks {}
 
 /// A set of names.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -63,6 +109,8 @@ pub enum Names {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Access {
+    /// Who may ask about it. Without a list, it is whoever may ask the server.
+    pub query: Option<Acl>,
     /// Who may transfer it.
     pub transfer: Acl,
     /// Who may update it.
@@ -77,28 +125,32 @@ impl Acl {
         self.0.is_empty()
     }
 
+    /// Its entries, in order.
+    pub fn grants(&self) -> &[Grant] {
+        &self.0
+    }
+
     /// Whether it admits the sender, for some names and types at least.
+    #[inline]
     pub fn admits(&self, sender: &Sender) -> bool {
         self.admits_certified(sender, &[])
     }
 
+    #[inline]
     pub(crate) fn admits_certified(&self, sender: &Sender, certified: &[NameBuf]) -> bool {
-        self.0.iter().any(|grant| grant.admits(sender, certified))
+        let first = self.0.iter().find(|it| it.matches(sender, certified));
+        first.is_some_and(|grant| !grant.excludes)
     }
 
     /// Whether the sender may update this RRset.
     pub fn permits(&self, sender: &Sender, name: Name<'_>, rtype: Rtype) -> bool {
-        self.0.iter().any(|grant| {
-            grant.admits(sender, &[])
-                && grant
-                    .names
-                    .as_ref()
-                    .is_none_or(|all| all.iter().any(|names| names.has(name)))
-                && grant
-                    .types
-                    .as_ref()
-                    .is_none_or(|types| types.contains(&rtype))
-        })
+        let has_name = |all: &Vec<Names>| all.iter().any(|names| names.has(name));
+        let first = self.0.iter().find(|grant| {
+            grant.matches(sender, &[])
+                && grant.names.as_ref().is_none_or(has_name)
+                && grant.types.as_ref().is_none_or(|all| all.contains(&rtype))
+        });
+        first.is_some_and(|grant| !grant.excludes)
     }
 }
 
@@ -117,9 +169,11 @@ impl Grant {
         }
     }
 
-    fn admits(&self, sender: &Sender, certified: &[NameBuf]) -> bool {
-        self.network
-            .is_none_or(|network| network.contains(&sender.address.to_canonical()))
+    #[inline]
+    fn matches(&self, sender: &Sender, certified: &[NameBuf]) -> bool {
+        let address = sender.address.to_canonical();
+        self.network.is_none_or(|it| it.contains(&address))
+            && self.networks.as_ref().is_none_or(|it| it.contains(address))
             && (self.key.is_none() || self.key == sender.key)
             && (sender.is_encrypted || !self.encrypted)
             && self

@@ -125,7 +125,7 @@ impl<'z, O: Observer> Answer<'z, '_, '_, O> {
             _ => served.has_rivals,
         };
         if contested {
-            self.catalog.host(entry.target.name)
+            self.catalog.host(entry.target.name, self.viewer)
         } else {
             entry.own
         }

@@ -6,7 +6,7 @@ use zonecut_zone::{Found, Node, Rrset, Zone};
 
 use crate::proof::Proof;
 use crate::reply::{Reply, Spelling, Spot, Spots};
-use crate::{Catalog, Observer, Served, Step};
+use crate::{Catalog, Observer, Served, Step, Viewer};
 
 /// How many aliases are followed. A longer chain is sent this far, and the client goes on.
 pub const MAX_CHAIN: usize = 64;
@@ -40,6 +40,8 @@ pub struct Answer<'z, 'r, 'b, O> {
     pub catalog: &'z Catalog,
     pub reply: &'r mut Reply<'b>,
     pub observer: &'r mut O,
+    /// With none, every zone is open.
+    pub viewer: Option<&'r Viewer>,
     pub qtype: Rtype,
     pub dnssec: bool,
     /// The name that is sought now, and where it stands in the reply.
@@ -51,6 +53,8 @@ pub struct Answer<'z, 'r, 'b, O> {
     pub authoritative: bool,
     /// Whether it ends in a referral or in an alias to elsewhere, where a resolver could go on.
     pub is_partial: bool,
+    /// Whether it ends at a name that lacks the type.
+    pub has_no_data: bool,
     /// What the first name led to, as an address in memory. Replies that a client can draw without
     /// end, by varying its name or type, all have the same.
     pub subject: usize,
@@ -84,6 +88,8 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
             rcode: Rcode::NOERROR,
             authoritative: true,
             is_partial: false,
+            has_no_data: false,
+            viewer: None,
             subject: 0,
             spots: Spots::new(),
             proofs: ArrayVec::new(),
@@ -96,6 +102,11 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
     pub fn run(&mut self, mut served: Option<&'z Served>) -> Result<(), Halt> {
         loop {
             served = self.catalog.choose_near(served, self.name, self.qtype);
+            if let Some(closed) = served.filter(|it| !self.may_see(it) && !self.visited.is_empty())
+            {
+                self.observer.step(Step::Closed(closed));
+                return self.put_proofs();
+            }
             self.observer.step(Step::Zone {
                 name: self.name.name(),
                 served,
@@ -126,6 +137,11 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
                 return self.put_proofs();
             }
         }
+    }
+
+    #[inline(always)]
+    pub fn may_see(&self, served: &Served) -> bool {
+        self.viewer.is_none_or(|viewer| viewer.may_see(served))
     }
 
     /// Whether the answer's chain has this name.
@@ -161,6 +177,7 @@ impl<'z, 'r, 'b, O: Observer> Answer<'z, 'r, 'b, O> {
         let wanted = self.wanted(zone, node);
         let Some(set) = wanted.or_else(|| node.cname()) else {
             self.observer.step(Step::NoData);
+            self.has_no_data = true;
             self.prove_no_data(zone, node, encloser)?;
             return self.deny(zone);
         };

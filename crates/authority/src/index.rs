@@ -21,6 +21,14 @@ pub struct Index {
     hasher: RandomState,
 }
 
+impl Tag {
+    /// Many views may each have a zone of one name, and those must not pile up in one place.
+    #[inline]
+    pub fn in_view(self, view: u16) -> Tag {
+        Tag(NonZeroU32::MIN | (self.0.get() ^ u32::from(view).wrapping_mul(0x9e37_79b2)))
+    }
+}
+
 impl Index {
     pub fn with_room(zones: usize) -> Index {
         Index {

@@ -39,6 +39,8 @@ pub enum Step<'a> {
         /// The zone that answers for it.
         served: Option<&'a Served>,
     },
+    /// The last alias leads into this zone, which the client may not see.
+    Closed(&'a Served),
     /// The name was matched down that zone (step 3).
     Matched(Found<'a>),
     /// An RRset that the reply must have was written, with its signatures if they were asked for.

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use zonecut_wire::{Class, ExtendedError, Flags, FoldedName, Query, Question, Rcode};
+use zonecut_wire::{Class, ExtendedError, Flags, Query, Question, Rcode};
 
 use crate::answer::{Answer, Halt};
 use crate::reply::{Reply, Spelling};
-use crate::{Authority, Observer, Records, Refusal, Request, Served, Step};
+use crate::{Authority, Observer, Records, Refusal, Request, Served, Step, Viewer};
 
 const COLLISION: Refusal = Refusal::new(
     Rcode::SERVFAIL,
@@ -75,6 +75,7 @@ impl<'a> Authority<'a> {
         &self,
         question: Question<'_>,
         request: Request<'a, '_>,
+        viewer: Option<&Viewer>,
         reply: &mut Reply<'_>,
         observer: &mut impl Observer,
     ) -> Option<Outcome> {
@@ -90,11 +91,18 @@ impl<'a> Authority<'a> {
         let recursor = recursor.filter(|_| !PLAIN && is_wanted() && question.class == Class::IN);
         if recursor.is_none() || self.catalog.is_authoritative(name, question.qtype) {
             let empty = reply.mark();
-            let (outcome, is_partial) =
-                self.look_up((query, question), name, likely, reply, observer);
-            if !is_partial || recursor.is_none() {
+            let dnssec = query.edns.is_some_and(|edns| edns.dnssec_ok);
+            let mut answer =
+                Answer::new(self.catalog, reply, observer, name, question.qtype, dnssec);
+            answer.viewer = viewer;
+            let outcome = look_up(&mut answer, likely, query, question.class);
+            let is_final = recursor.as_ref().is_none_or(|recursor| {
+                !(answer.is_partial || answer.has_no_data && recursor.makes_up(question.qtype))
+            });
+            if is_final {
                 return Some(outcome);
             }
+            drop(answer);
             reply.rewind(empty);
             name.set(question.name);
         }
@@ -105,38 +113,31 @@ impl<'a> Authority<'a> {
             ..Outcome::of(resolved.rcode, resolved.flags)
         })
     }
+}
 
-    /// Also says whether a resolver could add to the answer.
-    #[inline(always)]
-    fn look_up(
-        &self,
-        (query, question): (&Query<'_>, Question<'_>),
-        name: &mut FoldedName,
-        likely: Option<&'a Served>,
-        reply: &mut Reply<'_>,
-        observer: &mut impl Observer,
-    ) -> (Outcome, bool) {
-        let dnssec = query.edns.is_some_and(|edns| edns.dnssec_ok);
-        let mut answer = Answer::new(self.catalog, reply, observer, name, question.qtype, dnssec);
-        let result = answer.run(likely);
-        // No server can speak for every class (RFC 1034 section 3.7.1).
-        let flags = match answer.authoritative && question.class == Class::IN {
-            true => Flags::AA,
-            false => Flags::default(),
-        };
-        let mut outcome = match result {
-            Ok(()) => Outcome::of(answer.rcode, flags),
-            Err(Halt::Full) => {
-                answer.observer.step(Step::Truncated);
-                Outcome::of(answer.rcode, flags | Flags::TC)
-            }
-            Err(Halt::NoZone) => Outcome::refused(query, Refusal::NO_ZONE, answer.observer),
-            Err(Halt::Unavailable) => {
-                Outcome::refused(query, Refusal::UNAVAILABLE, answer.observer)
-            }
-            Err(Halt::Collision) => Outcome::refused(query, COLLISION, answer.observer),
-        };
-        outcome.subject = Some(answer.subject);
-        (outcome, answer.is_partial)
-    }
+#[inline(always)]
+fn look_up<'z, O: Observer>(
+    answer: &mut Answer<'z, '_, '_, O>,
+    likely: Option<&'z Served>,
+    query: &Query<'_>,
+    class: Class,
+) -> Outcome {
+    let result = answer.run(likely);
+    // No server can speak for every class (RFC 1034 section 3.7.1).
+    let flags = match answer.authoritative && class == Class::IN {
+        true => Flags::AA,
+        false => Flags::default(),
+    };
+    let mut outcome = match result {
+        Ok(()) => Outcome::of(answer.rcode, flags),
+        Err(Halt::Full) => {
+            answer.observer.step(Step::Truncated);
+            Outcome::of(answer.rcode, flags | Flags::TC)
+        }
+        Err(Halt::NoZone) => Outcome::refused(query, Refusal::NO_ZONE, answer.observer),
+        Err(Halt::Unavailable) => Outcome::refused(query, Refusal::UNAVAILABLE, answer.observer),
+        Err(Halt::Collision) => Outcome::refused(query, COLLISION, answer.observer),
+    };
+    outcome.subject = Some(answer.subject);
+    outcome
 }

@@ -14,7 +14,7 @@ use zonecut_wire::Flags;
 
 use crate::caller::Caller;
 use crate::outcome::Outcome;
-use crate::{Authority, Client, Observer, Step, Transport};
+use crate::{Acl, Authority, Client, Observer, Step, Transport};
 
 const COUNTERS: usize = 1 << 17;
 
@@ -26,7 +26,7 @@ const COUNT: u32 = (1 << COUNT_BITS) - 1;
 pub struct RateLimit {
     rate: u32,
     slip: u32,
-    exempt: Vec<IpNet>,
+    exempt: Acl,
     hasher: RandomState,
     counters: Box<[AtomicU32]>,
 }
@@ -51,10 +51,16 @@ impl RateLimit {
         RateLimit {
             rate: rate.min(Self::MAX_RATE),
             slip,
-            exempt,
+            exempt: exempt.into_iter().collect(),
             hasher: RandomState::default(),
             counters,
         }
+    }
+
+    /// Exempts those whom the list admits by their address, in place of any others.
+    #[must_use]
+    pub fn exempting(self, exempt: Acl) -> RateLimit {
+        RateLimit { exempt, ..self }
     }
 
     /// Counts a reply. `subject` is the same for all that are alike.
@@ -81,7 +87,7 @@ impl RateLimit {
             second | if count == COUNT { self.rate } else { count + 1 },
             Ordering::Relaxed,
         );
-        if count < self.rate || self.exempt.iter().any(|network| network.contains(&address)) {
+        if count < self.rate || self.exempt.admits(&address.into()) {
             return None;
         }
         Some(if (count - self.rate).checked_rem(self.slip) == Some(0) {

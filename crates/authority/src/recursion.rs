@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use arrayvec::ArrayVec;
 use zonecut_wire::{
-    Field, Fields, Flags, FoldedName, Full, Header, Name, NameRule, Query, Rcode, Record, Section,
+    Field, Fields, Flags, FoldedName, Full, Header, Name, NameRule, Query, Rcode, Record, Rtype,
+    Section,
 };
 
 use crate::reply::{Reply, Spelling, Spot};
@@ -18,6 +19,11 @@ pub trait Recursor {
         name: &mut FoldedName,
         out: &mut Records<'a, '_, '_>,
     ) -> Option<Resolved>;
+
+    /// Whether it may have records of this type for a name that has none in its served zone.
+    fn makes_up(&self, _qtype: Rtype) -> bool {
+        false
+    }
 }
 
 /// What a [`Recursor`] has to say beside its records.

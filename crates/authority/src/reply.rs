@@ -3,6 +3,8 @@
 //! Nothing is searched to compress a name. The zone's hints say which earlier name it shares its
 //! end with, and a [`Spot`] says where that name stands.
 
+use std::cell::Cell;
+
 use arrayvec::ArrayVec;
 use zonecut_wire::{Class, Full, Header, Name, POINTER_REACH, Rtype, Section, Ttl};
 use zonecut_zone::{Hint, Rrset, Source};
@@ -64,6 +66,8 @@ pub struct Reply<'b> {
     counts: [u16; 3],
     /// Optional records end within this, so that they never crowd out EDNS options.
     optional_limit: usize,
+    /// Whether sets of addresses start at any of their records.
+    pub rotates: bool,
 }
 
 impl<'b> Reply<'b> {
@@ -76,6 +80,7 @@ impl<'b> Reply<'b> {
             end,
             counts: [0; 3],
             optional_limit,
+            rotates: false,
         }
     }
 
@@ -144,7 +149,29 @@ impl<'b> Reply<'b> {
             self.put(wire)?;
         }
         self.counts[section as usize] += set.count();
+        if set.count() > 1 && self.rotates && matches!(set.rtype(), Rtype::A | Rtype::AAAA) {
+            self.rotate(set, owner.name);
+        }
         Ok(())
+    }
+
+    /// Moves the addresses of the set that was written last (RFC 1794).
+    #[inline(never)]
+    fn rotate(&mut self, set: Rrset<'_>, owner: Name<'_>) {
+        let (count, size) = (
+            usize::from(set.count()),
+            if set.rtype() == Rtype::A { 4 } else { 16 },
+        );
+        // All but the first have a pointer for their owner, unless that is the root or out of reach.
+        if self.end > POINTER_REACH {
+            return;
+        }
+        let stride = if owner.is_root() { 1 } else { 2 } + 10 + size;
+        let (first, turn) = (self.end - size - (count - 1) * stride, turn(count));
+        for (index, address) in set.data().enumerate() {
+            let place = index + turn - if index + turn < count { 0 } else { count };
+            self.buffer[first + place * stride..][..size].copy_from_slice(address);
+        }
     }
 
     /// Writes any set, and notes in `spots` where the names in its data went.
@@ -364,6 +391,16 @@ impl<'b> Reply<'b> {
         self.end = end;
         Ok(())
     }
+}
+
+/// A number below `count`. Counting would give the same order to a client that asks in a rhythm.
+#[inline]
+fn turn(count: usize) -> usize {
+    thread_local!(static STATE: Cell<u64> = const { Cell::new(0) });
+    let state =
+        (STATE.get().wrapping_mul(0x5851_f42d_4c95_7f2d)).wrapping_add(0x1405_7b7e_f767_814f);
+    STATE.set(state);
+    (((state >> 32) * count as u64) >> 32) as usize
 }
 
 /// Type, class and TTL.

@@ -7,6 +7,7 @@ use crate::outcome::Outcome;
 use crate::triage::{Wish, is_plain};
 use crate::{
     Catalog, Client, Limited, Observer, Receipt, Recursor, Request, Settings, Task, Transfer,
+    Viewer, Work,
 };
 
 /// What to send back.
@@ -30,6 +31,9 @@ pub struct Authority<'a> {
     pub(crate) catalog: &'a Catalog,
     pub(crate) settings: &'a Settings,
     pub(crate) channel: Channel<'a>,
+    pub(crate) viewer: Option<&'a Viewer>,
+    /// Whether every client sees every zone.
+    is_open: bool,
 }
 
 impl<'a> Authority<'a> {
@@ -40,6 +44,8 @@ impl<'a> Authority<'a> {
             catalog,
             settings,
             channel: Channel::default(),
+            viewer: None,
+            is_open: !catalog.has_closed(),
         }
     }
 
@@ -47,6 +53,17 @@ impl<'a> Authority<'a> {
     #[must_use]
     pub fn over(self, channel: Channel<'a>) -> Self {
         Authority { channel, ..self }
+    }
+
+    /// For the one request that this viewer has sent. Its key may be the one that the request only
+    /// names, since a bad signature gets no answer.
+    #[must_use]
+    pub fn shown_to(self, viewer: &'a Viewer) -> Self {
+        Authority {
+            viewer: Some(viewer),
+            is_open: false,
+            ..self
+        }
     }
 
     /// Writes the reply to `request` into `out`. With less than 512 octets there, there is none.
@@ -97,7 +114,7 @@ impl<'a> Authority<'a> {
         observer: &mut impl Observer,
     ) -> Response<'a> {
         // Most queries get a copy of the code from which the compiler has left out what is rare.
-        match is_plain(request.query) && request.recursor.is_none() {
+        match is_plain(request.query) && request.recursor.is_none() && self.is_open {
             true => self.frame::<true>(request, client, out, observer),
             false => self.frame::<false>(request, client, out, observer),
         }
@@ -117,16 +134,27 @@ impl<'a> Authority<'a> {
             return Response::Silence;
         }
         let caller = self.identify::<PLAIN>(query, &client, observer);
-        let wish = self.triage::<PLAIN>(query, &caller);
+        let viewer = (!PLAIN).then(|| self.viewer(&caller)).flatten();
+        let mut wish = self.triage::<PLAIN>(query, &caller);
+        if let Some(viewer) = &viewer {
+            wish = wish.and_then(|wish| self.admit(wish, request.name, viewer));
+        }
         let opt = self.opt::<PLAIN>(query, request.name, &caller, wish.is_ok());
         let Some(room) = self.room(query, &caller, opt, out.len()) else {
             return Response::Silence;
         };
         let mut reply = room.open(query, out);
+        reply.rotates = self.settings.rotate;
         let is_recursive = !PLAIN && request.recursor.is_some();
         let mut outcome = match wish {
             Ok(Wish::Answer(question)) => {
-                match self.answer::<PLAIN>(question, request, &mut reply, observer) {
+                match self.answer::<PLAIN>(
+                    question,
+                    request,
+                    viewer.as_deref(),
+                    &mut reply,
+                    observer,
+                ) {
                     Some(outcome) => outcome,
                     None => return Response::Recurse,
                 }
@@ -139,12 +167,7 @@ impl<'a> Authority<'a> {
             }
             Ok(Wish::Work(question, work)) => {
                 let receipt = Receipt::new(query, question.name.to_buf(), opt, caller.into_tsig());
-                let (zone, work) = (request.name.name().to_buf(), *work);
-                return Response::Task(Box::new(Task {
-                    zone,
-                    work,
-                    receipt,
-                }));
+                return Response::Task(self.task(request.name.name(), *work, receipt));
             }
             Err(refusal) => Outcome::refused(query, refusal, observer),
         };
@@ -156,5 +179,16 @@ impl<'a> Authority<'a> {
         }
         let written = room.close(reply, &outcome);
         Response::Message(room.seal::<PLAIN>(query, caller, &outcome, opt, written, out))
+    }
+
+    #[cold]
+    fn task(&self, zone: Name<'_>, work: Work, receipt: Receipt) -> Box<Task> {
+        let is_own = self.catalog.get(zone).is_some_and(|it| it.view != 0);
+        Box::new(Task {
+            zone: zone.to_buf(),
+            view: self.catalog.view_name().filter(|_| is_own).cloned(),
+            work,
+            receipt,
+        })
     }
 }

@@ -78,7 +78,7 @@ impl<'z, O: Observer> Answer<'z, '_, '_, O> {
             }
             let folded = FoldedName::new(name);
             let chosen = self.catalog.choose_near(Some(served), &folded, Rtype::A);
-            let Some(zone) = chosen.and_then(Served::zone) else {
+            let Some(zone) = chosen.filter(|it| self.may_see(it)).and_then(Served::zone) else {
                 continue;
             };
             let (node, encloser) = match zone.find(&folded) {

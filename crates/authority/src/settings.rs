@@ -26,6 +26,8 @@ pub struct Settings {
     pub cookie_secrets: Vec<[u8; 16]>,
     /// For replies over UDP that the resolver has no part in, to clients without a valid cookie or TSIG.
     pub rate_limit: Option<Arc<RateLimit>>,
+    /// Whether the addresses of a name in a served zone take turns in coming first.
+    pub rotate: bool,
 }
 
 /// Without the secrets.
@@ -47,6 +49,7 @@ impl Default for Settings {
             keys: HashMap::new(),
             cookie_secrets: Vec::new(),
             rate_limit: None,
+            rotate: false,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Dynamic updates (RFC 2136 section 3, RFC 6672 section 5.2).
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use zonecut_wire::rdata::{self, RdataError, Soa, serial_after};
 use zonecut_wire::{
@@ -30,6 +31,10 @@ impl Update {
             operations: message.authority,
             sender,
         }
+    }
+
+    pub(crate) fn has_prerequisites(&self) -> bool {
+        !self.prerequisites.is_empty()
     }
 
     /// The next version of `zone` with exactly what differs in it, or `None` if nothing would.
@@ -283,6 +288,8 @@ fn records_at(zone: &Zone, name: Name<'_>) -> Vec<RecordBuf> {
 pub struct Task {
     /// The zone.
     pub zone: NameBuf,
+    /// The view that has it as its own.
+    pub view: Option<Arc<str>>,
     /// What is asked.
     pub work: Work,
     /// For the reply.
