@@ -1,18 +1,14 @@
 //! From a chain of entries to the records and flags of a client's reply.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
-use arrayvec::ArrayVec;
-use zonecut_authority::{Catalog, Records, Recursor, Resolved};
+use zonecut_authority::{Records, Recursor, Resolved};
 use zonecut_dnssec::Ds;
 use zonecut_wire::{Flags, FoldedName, Full, Name, Query, Rcode, Record, Rtype, Section, Ttl};
 
 use crate::failure::{self, Failure};
-use crate::memo::{Key, Stripes};
-use crate::realm::served_cut;
 use crate::weakness::Weakness;
-use crate::{Entry, Memo, Outcome, Rank, Resolver, Security, Time};
+use crate::{Entry, Outcome, Rank, Resolver, Security, Time};
 
 /// How many steps an answer may have: its aliases, and what they lead to.
 pub const MAX_CHAIN: usize = 32;
@@ -20,22 +16,19 @@ pub const MAX_CHAIN: usize = 32;
 /// The TTL of data that has expired (RFC 8767 section 4).
 const STALE_TTL: u32 = 30;
 
-/// Data that lives at least this many seconds is fetched again in the last tenth of its life.
-const PREFETCH_TTL: u32 = 10;
-
-type Steps = ArrayVec<Arc<Entry>, MAX_CHAIN>;
-
 /// The result of a question: the steps of its answer, or why there is none.
 #[derive(Clone, Debug)]
 pub struct Resolution {
-    steps: Result<Arc<[Arc<Entry>]>, Failure>,
+    steps: Arc<[Arc<Entry>]>,
+    failure: Option<Failure>,
     is_stale: bool,
 }
 
 impl Resolution {
-    pub(crate) fn of(steps: Vec<Arc<Entry>>) -> Resolution {
+    pub(crate) fn of(steps: impl Into<Arc<[Arc<Entry>]>>) -> Resolution {
         Resolution {
-            steps: Ok(steps.into()),
+            steps: steps.into(),
+            failure: None,
             is_stale: false,
         }
     }
@@ -49,119 +42,49 @@ impl Resolution {
 
     pub(crate) fn failed(failure: Failure) -> Resolution {
         Resolution {
-            steps: Err(failure),
-            is_stale: false,
+            failure: Some(failure),
+            ..Resolution::of([])
+        }
+    }
+
+    pub(crate) fn after(self, aliases: Vec<Arc<Entry>>) -> Resolution {
+        Resolution {
+            steps: aliases.into(),
+            ..self
         }
     }
 
     pub(crate) fn failure(&self, checking_disabled: bool) -> Option<&Failure> {
-        self.steps
-            .as_ref()
-            .map_or_else(Some, |steps| bogus(steps, checking_disabled))
-    }
-}
-
-/// Answers from the cache, if all of the answer is there. It waits for nothing.
-pub struct Cached<'a> {
-    resolver: &'a Resolver,
-    zones: &'a Catalog,
-    now: Time,
-    steps: Steps,
-    memo: Option<&'a mut Memo>,
-    is_used: bool,
-    is_due: bool,
-}
-
-impl<'a> Cached<'a> {
-    /// For one question.
-    #[inline]
-    pub fn new(resolver: &'a Resolver, zones: &'a Catalog, now: Time) -> Self {
-        Cached {
-            resolver,
-            zones,
-            now,
-            steps: Steps::new(),
-            memo: None,
-            is_used: false,
-            is_due: false,
-        }
+        (self.failure.as_ref()).or_else(|| bogus(&self.steps, checking_disabled))
     }
 
-    /// Uses and fills a thread's memo, which must be of the same resolver.
-    #[inline]
-    pub fn remembering(&mut self, memo: &'a mut Memo) {
-        self.memo = Some(memo);
+    /// Each alias, and then the data or the denial. After a failure, only the aliases that are known.
+    pub fn steps(&self) -> &[Arc<Entry>] {
+        &self.steps
     }
 
-    /// Whether it has given an answer.
-    #[inline]
-    pub fn is_used(&self) -> bool {
-        self.is_used
+    /// The code of the extended error, if a client with this CD bit gets SERVFAIL.
+    pub fn error(&self, checking_disabled: bool) -> Option<u16> {
+        self.failure(checking_disabled).map(|failure| failure.code)
     }
 
-    /// Whether the answer that was given is about to expire. The question should then be put to
-    /// an [`Engine`](crate::Engine), with no client.
-    #[inline]
-    pub fn is_due(&self) -> bool {
-        self.is_due
+    /// The TTL that a client gets for one of its steps.
+    pub fn ttl(&self, step: &Entry, now: Time) -> Ttl {
+        ttl(step, self.is_stale, now)
     }
-}
 
-impl Recursor for Cached<'_> {
-    fn answer<'a>(
-        &'a mut self,
+    /// Adds its records to a reply, as [`Finished`] does.
+    pub fn write<'a>(
+        &'a self,
+        resolver: &Resolver,
         query: &Query<'_>,
-        name: &mut FoldedName,
+        now: Time,
         out: &mut Records<'a, '_, '_>,
-    ) -> Option<Resolved> {
-        let (resolver, now, qtype) = (self.resolver, self.now, query.question?.qtype);
-        let (cache, version) = (&resolver.cache, self.zones.version());
-        let stamp = |stripes: [u16; 4]| {
-            stripes.iter().fold(version, |sum, &stripe| {
-                sum.wrapping_add(cache.changes(stripe))
-            })
-        };
-        let known = self
-            .memo
-            .as_mut()
-            .and_then(|memo| memo.recall(&Key::new(name.name(), qtype, query), stamp, now, out));
-        if known.is_some() {
-            self.is_used = true;
-            return known;
+    ) -> Resolved {
+        match &self.failure {
+            None => reply(resolver, &self.steps, self.is_stale, query, now, out),
+            Some(failure) => servfail(failure),
         }
-        // Each counter is read before its entry, so that no change can fall between the two.
-        let (mut stripes, mut sum) = (Stripes::new(), version);
-        follow_into(&mut self.steps, name, qtype, self.zones, |name, cut| {
-            if self.memo.is_some() && stripes.try_push(cache.stripe(name)).is_ok() {
-                sum = sum.wrapping_add(cache.changes(stripes[stripes.len() - 1]));
-            }
-            cache.answer(name, qtype, cut, now)
-        })?;
-        for step in &self.steps {
-            let is_late =
-                step.ttl >= PREFETCH_TTL && step.expires - now.millis < u64::from(step.ttl) * 100;
-            let is_wanted =
-                is_late && resolver.options.prefetch && step.security != Security::Bogus;
-            self.is_due |= is_wanted && !step.is_being_refreshed.swap(true, Ordering::Relaxed);
-        }
-        let resolved = reply(resolver, &self.steps, false, query, now, out);
-        if let Some(memo) = self
-            .memo
-            .as_mut()
-            .filter(|_| stripes.len() == self.steps.len())
-        {
-            let stripes = std::array::from_fn(|at| stripes.get(at).copied().unwrap_or(0));
-            memo.keep(
-                &Key::new(self.steps[0].name(), qtype, query),
-                (stripes, sum),
-                &self.steps,
-                (&resolved, rotated(resolver, &self.steps)),
-                now,
-                out,
-            );
-        }
-        self.is_used = true;
-        Some(resolved)
     }
 }
 
@@ -182,51 +105,12 @@ impl Recursor for Finished<'_> {
         _: &mut FoldedName,
         out: &mut Records<'a, '_, '_>,
     ) -> Option<Resolved> {
-        Some(match &self.resolution.steps {
-            Ok(steps) => reply(
-                self.resolver,
-                steps,
-                self.resolution.is_stale,
-                query,
-                self.now,
-                out,
-            ),
-            Err(failure) => servfail(failure),
-        })
+        Some(self.resolution.write(self.resolver, query, self.now, out))
     }
 }
 
-/// The whole chain from `name`, if `find` has every step and no served zone has a say.
-pub fn follow(
-    name: &mut FoldedName,
-    qtype: Rtype,
-    zones: &Catalog,
-    find: impl Fn(Name<'_>, u8) -> Option<Arc<Entry>>,
-) -> Option<Steps> {
-    let mut steps = Steps::new();
-    follow_into(&mut steps, name, qtype, zones, find).map(|()| steps)
-}
-
 #[inline]
-fn follow_into(
-    steps: &mut Steps,
-    name: &mut FoldedName,
-    qtype: Rtype,
-    zones: &Catalog,
-    mut find: impl FnMut(Name<'_>, u8) -> Option<Arc<Entry>>,
-) -> Option<()> {
-    while let Some(cut) = served_cut(zones, name, qtype) {
-        steps.try_push(find(name.name(), cut)?).ok()?;
-        match steps.last()?.target(qtype) {
-            Some(target) => name.set(target),
-            None => return Some(()),
-        }
-    }
-    None
-}
-
-#[inline]
-fn reply<'a>(
+pub fn reply<'a>(
     resolver: &Resolver,
     steps: &'a [Arc<Entry>],
     is_stale: bool,
@@ -297,7 +181,7 @@ fn reply<'a>(
 
 /// How many addresses at the end of an answer take turns in coming first (RFC 1794).
 #[inline]
-fn rotated(resolver: &Resolver, steps: &[Arc<Entry>]) -> usize {
+pub fn rotated(resolver: &Resolver, steps: &[Arc<Entry>]) -> usize {
     let is_address = |step: &&Arc<Entry>| matches!(step.rtype(), Rtype::A | Rtype::AAAA);
     let last = steps
         .last()
@@ -328,12 +212,9 @@ fn write<'a>(
                 .chain(support.into_iter().flatten())
         };
         for (index, step) in steps.iter().enumerate() {
-            let ttl = match step.remaining(now) {
-                0 if is_stale => STALE_TTL,
-                left => left,
-            };
+            let ttl = ttl(step, is_stale, now);
             if turn > 0 && section == Section::Answer && index + 1 == steps.len() {
-                write_turned(step, turn, dnssec_ok, Ttl::new(ttl), out)?;
+                write_turned(step, turn, dnssec_ok, ttl, out)?;
                 continue;
             }
             for record in records(step) {
@@ -351,17 +232,19 @@ fn write<'a>(
                 {
                     continue;
                 }
-                out.push(
-                    section,
-                    Record {
-                        ttl: Ttl::new(ttl),
-                        ..record
-                    },
-                )?;
+                out.push(section, Record { ttl, ..record })?;
             }
         }
     }
     Ok(())
+}
+
+#[inline]
+fn ttl(step: &Entry, is_stale: bool, now: Time) -> Ttl {
+    Ttl::new(match step.remaining(now) {
+        0 if is_stale => STALE_TTL,
+        left => left,
+    })
 }
 
 fn write_turned<'a>(

@@ -6,8 +6,9 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use quick_cache::sync::DefaultLifecycle;
 use quick_cache::{Equivalent, Weighter};
-use zonecut_wire::{Name, NameBuf, Rtype};
+use zonecut_wire::{Name, Rtype};
 
+use crate::engine::Matter;
 use crate::entry::{EVERY_TYPE, Use};
 use crate::failure::Failure;
 use crate::{Entry, Outcome, Security, Time};
@@ -26,7 +27,7 @@ const STRIPES: usize = 4096;
 
 pub struct Cache {
     entries: quick_cache::sync::Cache<Key, Arc<Entry>, BySize, RandomState>,
-    failures: quick_cache::sync::Cache<(NameBuf, Rtype, bool), Failed>,
+    failures: quick_cache::sync::Cache<Matter, Failed>,
     /// Each rises after an answer has come or gone at one of its names. The first stands for none.
     changes: Box<[AtomicU32; STRIPES]>,
     stripe_hasher: foldhash::fast::RandomState,
@@ -178,14 +179,14 @@ impl Cache {
         }
     }
 
-    pub fn failure(&self, key: &(NameBuf, Rtype, bool), now: Time) -> Option<Failure> {
+    pub fn failure(&self, key: &Matter, now: Time) -> Option<Failure> {
         self.failures
             .get(key)
             .filter(|failed| failed.expires > now.millis)
             .map(|failed| failed.failure)
     }
 
-    pub fn fail(&self, key: (NameBuf, Rtype, bool), failure: Failure, now: Time) {
+    pub fn fail(&self, key: Matter, failure: Failure, now: Time) {
         let recent = self
             .failures
             .peek(&key)
@@ -224,7 +225,7 @@ impl Cache {
         self.entries
             .retain(|_, entry| !entry.name().is_within(name) && !hides(entry));
         self.failures
-            .retain(|(failed, ..), _| !failed.name().is_within(name));
+            .retain(|failed, _| !failed.ask.name.name().is_within(name));
         self.changes[1..]
             .iter()
             .for_each(|count| _ = count.fetch_add(1, Ordering::Release));

@@ -41,6 +41,13 @@ pub struct Ask {
     pub checking_disabled: bool,
 }
 
+/// A question, and the view whose own zones may have a say in it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) struct Matter {
+    pub ask: Ask,
+    pub view: Option<Arc<str>>,
+}
+
 impl Ask {
     /// The question in a client's request.
     pub fn of(request: &[u8]) -> Option<Ask> {
@@ -61,10 +68,10 @@ pub struct Engine<T> {
     network: Rc<RefCell<Network>>,
     pool: LocalPool,
     /// What the tasks have to tell, and whether that is their last word.
-    results: Rc<RefCell<VecDeque<(Ask, Resolution, bool)>>>,
-    pending: HashMap<Ask, Pending<T>>,
+    results: Rc<RefCell<VecDeque<(Matter, Resolution, bool)>>>,
+    pending: HashMap<Matter, Pending<T>>,
     /// By the time of their start, and their number.
-    by_age: BTreeMap<(u64, u64), Ask>,
+    by_age: BTreeMap<(u64, u64), Matter>,
     /// The questions that are answered and still have errands, the oldest first.
     lingering: VecDeque<Weak<Work>>,
     started: u64,
@@ -105,6 +112,8 @@ impl<T> Engine<T> {
     pub fn ask(&mut self, mut ask: Ask, client: Option<T>, zones: &Catalog, now: Time) {
         self.network.borrow_mut().now = now;
         ask.name = FoldedName::new(ask.name.name()).name().to_buf();
+        let view = zones.view_name().cloned();
+        let ask = Matter { ask, view };
         if !self.pending.contains_key(&ask) {
             self.make_room();
             self.start(ask.clone(), client.is_none(), zones, now);
@@ -263,20 +272,20 @@ impl<T> Engine<T> {
         });
     }
 
-    fn start(&mut self, ask: Ask, is_renewal: bool, zones: &Catalog, now: Time) {
+    fn start(&mut self, ask: Matter, is_renewal: bool, zones: &Catalog, now: Time) {
         let work = Work::new(
             self.resolver.clone(),
             self.network.clone(),
             self.pool.spawner(),
             zones.clone(),
-            (ask.clone(), is_renewal),
+            (ask.ask.clone(), is_renewal),
         );
         let (task, results) = (Task::new(work.clone()), self.results.clone());
         work.spawn(async move {
             let tell = |resolution, is_last| {
                 results
                     .borrow_mut()
-                    .push_back((task.ask.clone(), resolution, is_last))
+                    .push_back((task.matter(), resolution, is_last))
             };
             let mut resolving = pin!(task.resolve());
             if let Some(stale) = task.stale() {
@@ -363,7 +372,7 @@ impl<T> Engine<T> {
     }
 }
 
-fn busy(ask: &Ask) -> Resolution {
+fn busy(Matter { ask, .. }: &Matter) -> Resolution {
     Resolution::failed(Failure::new(
         failure::OTHER,
         format!("too many questions are pending to wait for {}", ask.name),

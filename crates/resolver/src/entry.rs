@@ -271,7 +271,7 @@ impl Entry {
 
     /// Where it leads, if it is an alias and another type was asked for.
     #[inline]
-    pub(crate) fn target(&self, qtype: Rtype) -> Option<Name<'_>> {
+    pub fn target(&self, qtype: Rtype) -> Option<Name<'_>> {
         let is_followed = self.rtype == Rtype::CNAME && !matches!(qtype, Rtype::CNAME | Rtype::ANY);
         let cname = is_followed.then(|| self.data(Rtype::CNAME).next())?;
         cname.map(Name::from_checked)

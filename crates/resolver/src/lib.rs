@@ -6,10 +6,12 @@
 
 mod aggressive;
 mod anchors;
+mod annex;
 mod answer;
 mod blame;
 mod budget;
 mod cache;
+mod cached;
 mod delegation;
 mod denial;
 mod engine;
@@ -45,7 +47,8 @@ mod validate;
 mod weakness;
 mod work;
 
-pub use answer::{Cached, Finished, Resolution};
+pub use answer::{Finished, Resolution};
+pub use cached::Cached;
 pub use engine::{Ask, Engine};
 pub use entry::{Entry, Outcome, Rank, Security};
 pub use memo::Memo;

@@ -4,7 +4,9 @@
 use std::net::Ipv4Addr;
 use std::sync::{Arc, LazyLock};
 
-use zonecut_authority::{Authority, Catalog, Client, Response, Role, Served, Settings, Transport};
+use zonecut_authority::{
+    Authority, Catalog, Client, Response, Role, Served, Settings, Transport, Viewer,
+};
 use zonecut_wire::{
     Class, ExtendedError, Flags, FoldedName, MAX_MESSAGE, Message, MessageBuilder, Name, NameBuf,
     Opt, Question, Rtype,
@@ -55,8 +57,12 @@ impl Task {
             return Ok(Local::Nothing);
         };
         let zone = served.origin();
+        if served.access.query.is_some() {
+            self.whole().has_met_closed.set(true);
+        }
         // The catalog would turn to the child for a DS that this zone does not delegate.
-        let alone = (qtype == Rtype::DS).then(|| Catalog::new([served.clone()]).0);
+        let alone =
+            (qtype == Rtype::DS).then(|| Catalog::new([served.clone()]).0.seen_from(served.view));
         let reply = ask(alone.as_ref().unwrap_or(catalog), name, qtype)
             .map(|message| Scrubbed::new(&message, zone, None, options));
         match reply
@@ -156,7 +162,10 @@ pub fn ask(catalog: &Catalog, name: Name<'_>, qtype: Rtype) -> Option<Message> {
         time: 0,
     };
     let (settings, mut out) = (Settings::default(), vec![0; MAX_MESSAGE]);
-    match Authority::new(catalog, &settings).respond(&query, client, &mut out, &mut ()) {
+    match Authority::new(catalog, &settings)
+        .shown_to(Viewer::ALL)
+        .respond(&query, client, &mut out, &mut ())
+    {
         Response::Message(size) => Message::parse(&out[..size]).ok(),
         _ => None,
     }

@@ -48,7 +48,7 @@ pub struct Memo {
 /// All that a reply depends on in its query.
 pub(crate) struct Key<'n> {
     name: Name<'n>,
-    /// The type, and DO, CD and AD.
+    /// The type, the audience, and AD, CD and DO.
     rest: u32,
 }
 
@@ -74,12 +74,12 @@ struct Head {
 
 impl<'n> Key<'n> {
     #[inline]
-    pub fn new(name: Name<'n>, qtype: Rtype, query: &Query<'_>) -> Self {
+    pub fn new(name: Name<'n>, qtype: Rtype, query: &Query<'_>, audience: u16) -> Self {
         let flags = (query.header.flags & (Flags::CD | Flags::AD)).0
             | u16::from(query.edns.is_some_and(|edns| edns.dnssec_ok));
         Key {
             name,
-            rest: u32::from(qtype.0) << 16 | u32::from(flags),
+            rest: u32::from(qtype.0) << 16 | u32::from(audience << 6 | flags),
         }
     }
 }

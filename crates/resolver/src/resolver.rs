@@ -7,10 +7,11 @@ use zonecut_wire::Name;
 
 use crate::aggressive::Chains;
 use crate::anchors::Anchors;
+use crate::annex::Annexes;
 use crate::cache::Cache;
 use crate::root_copy::RootCopy;
 use crate::servers::Servers;
-use crate::{Entry, Options};
+use crate::{Entry, Options, Rank};
 
 /// The time, by two clocks.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,11 +34,12 @@ pub struct Resolver {
     pub(crate) options: Options,
     pub(crate) cache: Cache,
     pub(crate) chains: Chains,
-    pub(crate) servers: Servers,
-    pub(crate) anchors: Anchors,
+    pub(crate) servers: Arc<Servers>,
+    pub(crate) anchors: Arc<Anchors>,
     /// The zones that never leave this machine.
     pub(crate) special: Catalog,
-    pub(crate) root: RootCopy,
+    pub(crate) root: Arc<RootCopy>,
+    pub(crate) annexes: Annexes,
     /// A digest of the options that decide what is cached.
     pub(crate) identity: [u8; 16],
 }
@@ -45,17 +47,33 @@ pub struct Resolver {
 impl Resolver {
     /// Starts with empty caches.
     pub fn new(options: Options) -> Arc<Resolver> {
+        let anchors = Anchors::new(&options.trust_anchors).into();
+        Resolver::with(options, anchors, Arc::default()).into()
+    }
+
+    /// One with empty caches and other forward zones. It shares this one's trust anchors and its
+    /// copy of the root, whatever `options` says of anchors.
+    pub fn sibling(&self, options: Options) -> Arc<Resolver> {
+        self.beside(options).into()
+    }
+
+    pub(crate) fn beside(&self, options: Options) -> Resolver {
+        Resolver::with(options, self.anchors.clone(), self.root.clone())
+    }
+
+    fn with(options: Options, anchors: Arc<Anchors>, root: Arc<RootCopy>) -> Resolver {
         let part = options.cache_size / 32;
-        Arc::new(Resolver {
+        Resolver {
             cache: Cache::new(part * 27, part),
             chains: Chains::new(part * 2),
-            servers: Servers::new(part),
-            anchors: Anchors::new(&options.trust_anchors),
+            servers: Servers::new(part).into(),
+            anchors,
             special: crate::local::special_zones(),
-            root: RootCopy::default(),
+            root,
+            annexes: Annexes::default(),
             identity: crate::stored::identity(&options),
             options,
-        })
+        }
     }
 
     /// The options that it was made with.
@@ -70,6 +88,7 @@ impl Resolver {
             .entries()
             .filter(|entry| entry.name().is_within(name))
             .collect();
+        entries.extend(self.annexes.all().iter().flat_map(|it| it.entries(name)));
         entries.sort_by(|a, b| (a.name(), a.rtype()).cmp(&(b.name(), b.rtype())));
         entries
     }
@@ -79,16 +98,30 @@ impl Resolver {
         self.cache.flush(name);
         self.chains.flush(name);
         self.servers.flush(name);
+        self.annexes.all().iter().for_each(|it| it.flush(name));
     }
 
-    /// Forgets which questions have failed, for when their cause may have been mended.
+    /// Forgets which questions have failed, for when their cause may have been mended, and what
+    /// the views' own zones have led to.
     pub fn forget_failures(&self) {
+        self.annexes.clear();
         self.cache.forget_failures();
     }
 
     /// The octets that cached records take, as they count towards the limit.
     pub fn cache_size(&self) -> u64 {
-        self.cache.size()
+        let annexes = self.annexes.all();
+        self.cache.size() + annexes.iter().map(|it| it.cache.size()).sum::<u64>()
+    }
+
+    /// Whether a step is the word of the public tree, and not that of a zone which is served,
+    /// delegated or forwarded here.
+    pub fn is_public(&self, step: &Entry) -> bool {
+        let forward = self.options.forward(step.name(), &[]);
+        let is_forwarded = forward.is_some_and(|(zone, _)| !zone.name().is_root());
+        step.rank < Rank::Transfer
+            && step.realm.cut == 0
+            && (!is_forwarded || step.realm.is_fallback)
     }
 
     /// The part of the cache's size that is left for the memos of all threads.

@@ -119,6 +119,7 @@ impl Task {
     pub async fn consult_shared(&self, name: Name<'_>, qtype: Rtype) -> bool {
         if self.network.borrow().sharing.is_none()
             || self.is_sharing_slow.get()
+            || self.whole.is_some()
             || self.realm(name, qtype) != Realm::default()
         {
             return false;

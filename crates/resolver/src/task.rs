@@ -6,11 +6,14 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use futures_util::future::LocalBoxFuture;
+use zonecut_authority::Catalog;
 use zonecut_wire::{FoldedName, Name, NameBuf, Rtype};
 
-use crate::answer::{MAX_CHAIN, follow};
+use crate::answer::MAX_CHAIN;
 use crate::budget::{Budget, Resource};
-use crate::entry::Draft;
+use crate::cached::follow;
+use crate::engine::Matter;
+use crate::entry::{Draft, Use};
 use crate::failure::{self, Attempt, Failure};
 use crate::local::Local;
 use crate::reading::Reading;
@@ -118,12 +121,19 @@ impl Task {
         self.passed.as_deref().unwrap_or_default()
     }
 
+    pub fn work(&self) -> &Rc<Work> {
+        &self.work
+    }
+
+    pub fn matter(&self) -> Matter {
+        Matter {
+            ask: self.ask.clone(),
+            view: self.view.as_ref().and_then(Catalog::view_name).cloned(),
+        }
+    }
+
     pub async fn resolve(&self) -> Resolution {
-        let key = (
-            self.ask.name.clone(),
-            self.ask.qtype,
-            self.ask.checking_disabled,
-        );
+        let key = self.matter();
         let known = self.resolver.cache.failure(&key, self.now());
         let is_known = known.is_some();
         if let Some(Failure { text, .. }) = &known {
@@ -139,7 +149,7 @@ impl Task {
             }
         };
         self.note_trust(&result);
-        let resolution = result.map_or_else(Resolution::failed, Resolution::of);
+        let resolution = result.map_or_else(|failure| self.failed(failure), Resolution::of);
         let Some(failure) = resolution.failure(self.ask.checking_disabled) else {
             return resolution;
         };
@@ -154,6 +164,33 @@ impl Task {
         self.stale().inspect(note).unwrap_or(resolution)
     }
 
+    /// With the aliases that are known to lead on from the question's name.
+    fn failed(&self, mut failure: Failure) -> Resolution {
+        if self.has_met_closed.get() && !self.is_traced() {
+            let text = "the cause may lie in a zone that not all clients see".into();
+            failure = Failure::reworded(failure.clone(), failure.code, text);
+        }
+        let (mut aliases, qtype) = (Vec::<Arc<Entry>>::new(), self.ask.qtype);
+        let mut name = FoldedName::new(self.ask.name.name());
+        while aliases.len() < MAX_CHAIN && aliases.iter().all(|it| it.name() != name.name()) {
+            let annex = self.in_annex(name.name(), qtype);
+            let task = annex.as_ref().unwrap_or(self);
+            let step = match task.local(name.name(), qtype, Purpose::Client) {
+                Ok(Local::Answer(draft, _)) => {
+                    Some(draft.finish(name.name(), Use::Answer, self.now()).into())
+                }
+                _ => task.at_hand(name.name(), qtype),
+            };
+            let Some((step, target)) = step.as_ref().and_then(|it| Some((it, it.target(qtype)?)))
+            else {
+                break;
+            };
+            name.set(target);
+            aliases.push(step.clone());
+        }
+        Resolution::failed(failure).after(aliases)
+    }
+
     /// What the cache has for the question, if some of it has expired and may be served anyway.
     pub fn stale(&self) -> Option<Resolution> {
         let (now, qtype) = (self.now(), self.ask.qtype);
@@ -162,9 +199,14 @@ impl Task {
             .options
             .serve_stale
             .then(|| FoldedName::new(self.ask.name.name()))?;
-        let steps = follow(&mut name, qtype, &self.zones, |name, cut| {
-            self.resolver.cache.stale(name, qtype, cut, now)
-        })?;
+        let zones = self.view.as_ref().unwrap_or(&self.zones);
+        let steps = follow(
+            &self.resolver,
+            &mut name,
+            qtype,
+            zones,
+            |cache, name, cut| cache.stale(name, qtype, cut, now),
+        )?;
         steps
             .iter()
             .any(|step| step.remaining(now) == 0)
@@ -179,8 +221,16 @@ impl Task {
         purpose: Purpose,
     ) -> Attempt<Vec<Arc<Entry>>> {
         let (mut steps, mut next, mut carry) = (Vec::<Arc<Entry>>::new(), name.to_buf(), None);
+        let mut was_apart = false;
         loop {
-            let step = self.lookup(next.name(), qtype, purpose, &mut carry).await?;
+            let annex = (purpose == Purpose::Client)
+                .then(|| self.in_annex(next.name(), qtype))
+                .flatten();
+            if std::mem::replace(&mut was_apart, annex.is_some()) != annex.is_some() {
+                carry = None;
+            }
+            let task = annex.as_ref().unwrap_or(self);
+            let step = task.lookup(next.name(), qtype, purpose, &mut carry).await?;
             steps.push(step.clone());
             let Some(target) = step.target(qtype) else {
                 return Ok(steps);

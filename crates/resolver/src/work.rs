@@ -24,6 +24,8 @@ pub struct Work {
     pub resolver: Arc<Resolver>,
     pub network: Rc<RefCell<Network>>,
     pub zones: Catalog,
+    /// The zones as the client's view sees them, if `zones` are only those that all views share.
+    pub view: Option<Catalog>,
     pub ask: Ask,
     /// Whether no client has asked, and data that is about to expire is to be fetched again.
     pub is_renewal: bool,
@@ -36,6 +38,10 @@ pub struct Work {
     pub is_sharing_slow: Cell<bool>,
     /// Whether a served zone has said where some name server is, which others may see differently.
     pub is_private: Cell<bool>,
+    /// Whether it has met a zone that some clients may not see.
+    pub has_met_closed: Cell<bool>,
+    /// For a part that is done in an annex: the whole.
+    pub whole: Option<Rc<Work>>,
     spawner: LocalSpawner,
     running: RefCell<Vec<AbortHandle>>,
 }
@@ -56,11 +62,38 @@ impl Work {
         zones: Catalog,
         (ask, is_renewal): (Ask, bool),
     ) -> Rc<Work> {
-        let began = network.borrow().now.millis;
+        let view = (zones.view() != 0).then(|| zones.clone());
+        let zones = view.as_ref().map_or(zones, |view| view.seen_from(0));
+        let work = Work::bare(resolver, network, spawner, zones, (ask, is_renewal));
+        Rc::new(Work { view, ..work })
+    }
+
+    /// A part of this work, with its time and its budget, that has other caches and zones.
+    pub fn beside(self: &Rc<Work>, resolver: Arc<Resolver>, zones: Catalog) -> Rc<Work> {
+        let (network, spawner) = (self.network.clone(), self.spawner.clone());
+        let question = (self.ask.clone(), self.is_renewal);
         Rc::new(Work {
+            began: self.began,
+            whole_budget: self.whole_budget.clone(),
+            is_private: Cell::new(true),
+            whole: Some(self.clone()),
+            ..Work::bare(resolver, network, spawner, zones, question)
+        })
+    }
+
+    fn bare(
+        resolver: Arc<Resolver>,
+        network: Rc<RefCell<Network>>,
+        spawner: LocalSpawner,
+        zones: Catalog,
+        (ask, is_renewal): (Ask, bool),
+    ) -> Work {
+        let began = network.borrow().now.millis;
+        Work {
             resolver,
             network,
             zones,
+            view: None,
             ask,
             is_renewal,
             began,
@@ -70,9 +103,15 @@ impl Work {
             doubted: RefCell::default(),
             is_sharing_slow: Cell::new(false),
             is_private: Cell::new(false),
+            has_met_closed: Cell::new(false),
+            whole: None,
             spawner,
             running: RefCell::default(),
-        })
+        }
+    }
+
+    pub fn whole(&self) -> &Work {
+        self.whole.as_deref().unwrap_or(self)
     }
 
     pub fn now(&self) -> Time {
@@ -91,7 +130,7 @@ impl Work {
     /// question's time and budget, so that what it fetches is there for the next one.
     pub fn spawn(&self, errand: impl Future<Output = ()> + 'static) {
         let (errand, handle) = abortable(errand);
-        self.running.borrow_mut().push(handle);
+        self.whole().running.borrow_mut().push(handle);
         // Spawning fails only once the executor is gone.
         _ = self.spawner.spawn_local(async { _ = errand.await });
     }
