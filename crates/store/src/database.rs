@@ -17,7 +17,8 @@ use crate::row::Row;
 use crate::{Attempt, Error, Journal, damaged, unseal};
 
 /// The version of the format, in SQLite's `user_version`.
-const FORMAT: u32 = 1;
+/// It becomes 2 with the first zone that belongs to a view.
+const FORMATS: std::ops::RangeInclusive<u32> = 1..=2;
 
 pub const DATABASE: &str = "zones.db";
 
@@ -108,6 +109,10 @@ impl Store {
             .unwrap_or_else(PoisonError::into_inner)
     }
 
+    pub(crate) fn admit_views(&self) -> Attempt {
+        Ok(self.connection().execute_batch("PRAGMA user_version = 2")?)
+    }
+
     /// A number that no zone and no image has.
     pub(crate) fn new_id(&self) -> u64 {
         self.0.last_id.fetch_add(1, Ordering::Relaxed) + 1
@@ -126,7 +131,7 @@ fn connect(path: &Path, marked: u64) -> Attempt<Connection> {
     match connection.pragma_query_value(None, "user_version", |row| row.get(0))? {
         0 if marked == 0 => connection.execute_batch(SCHEMA)?,
         0 => return Err(damaged("its database has lost its contents").into()),
-        FORMAT => {}
+        known if FORMATS.contains(&known) => {}
         later => return Err(Error::TooNew(later).into()),
     }
     Ok(connection)

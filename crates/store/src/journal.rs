@@ -62,7 +62,27 @@ impl Journal {
         expires: u64,
         membership: Option<Membership>,
     ) -> Result<Journal, Error> {
+        Journal::create_in(None, name, kind, image, expires, membership)
+    }
+
+    /// As [`Journal::create`], for the zone of this name that one view has. Releases that know no
+    /// views cannot open the store from then on.
+    pub fn create_in(
+        view: Option<Arc<str>>,
+        name: Name<'_>,
+        kind: Kind,
+        image: Image,
+        expires: u64,
+        membership: Option<Membership>,
+    ) -> Result<Journal, Error> {
         let (store, live) = (image.store.clone(), image.extent);
+        match &view {
+            Some(view) if view.len() > 255 => {
+                return Err(Error::Io("the view's name is too long".into()));
+            }
+            Some(_) => store.admit_views()?,
+            None => {}
+        }
         let source = if kind == Kind::Primary {
             live
         } else {
@@ -70,6 +90,7 @@ impl Journal {
         };
         let row = Row {
             name: name.to_buf(),
+            view,
             kind,
             source,
             live,
@@ -87,6 +108,11 @@ impl Journal {
     /// The zone's name.
     pub fn name(&self) -> &NameBuf {
         &self.row.name
+    }
+
+    /// The view that has it as its own.
+    pub fn view(&self) -> Option<&Arc<str>> {
+        self.row.view.as_ref()
     }
 
     /// Whose zone it is.

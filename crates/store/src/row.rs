@@ -1,9 +1,14 @@
 //! The row that says what is stored for one zone, and the rows of its deltas.
 
+use std::sync::Arc;
+
 use zonecut_wire::{Name, NameBuf};
 use zonecut_zone::Delta;
 
 use crate::{Kind, Membership};
+
+/// In a row's first octet, beside its kind: a view's name follows the numbers.
+const HAS_VIEW: u8 = 2;
 
 /// Where an image is, and how many octets it has. Number zero is no image.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -15,6 +20,8 @@ pub struct Extent {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Row {
     pub name: NameBuf,
+    /// Of at most 255 octets.
+    pub view: Option<Arc<str>>,
     pub kind: Kind,
     /// The zone's file as it was last taken.
     pub source: Extent,
@@ -51,6 +58,11 @@ impl Row {
         ];
         let mut octets = vec![u8::from(self.kind == Kind::Secondary)];
         octets.extend(numbers.map(u64::to_be_bytes).as_flattened());
+        if let Some(view) = &self.view {
+            octets[0] |= HAS_VIEW;
+            octets.push(view.len() as u8);
+            octets.extend(view.as_bytes());
+        }
         let member = self
             .membership
             .iter()
@@ -76,6 +88,13 @@ impl Row {
             next,
             expires,
         ] = numbers.map(u64::from_be_bytes);
+        let (view, rest) = match rest.split_first().filter(|_| kind & HAS_VIEW != 0) {
+            Some((&size, rest)) => {
+                let (view, rest) = rest.split_at_checked(size.into())?;
+                (Some(str::from_utf8(view).ok()?.into()), rest)
+            }
+            None => (None, rest),
+        };
         let (name, rest) = Name::split(rest)?;
         let membership = Name::split(rest).and_then(|(catalog, rest)| {
             Some(Membership {
@@ -85,7 +104,8 @@ impl Row {
         });
         (first <= replay && replay <= next).then_some(Row {
             name: name.to_buf(),
-            kind: *[Kind::Primary, Kind::Secondary].get(usize::from(*kind))?,
+            view,
+            kind: *[Kind::Primary, Kind::Secondary].get(usize::from(kind & !HAS_VIEW))?,
             source: Extent {
                 id: source,
                 size: source_size,
