@@ -19,6 +19,7 @@ use crate::commands::diff::Diff;
 use crate::commands::dnssec::DnssecAction;
 use crate::commands::dump::Dump;
 use crate::commands::explain::Explain;
+use crate::commands::filter::FilterAction;
 use crate::commands::health::Health;
 use crate::commands::import::Import;
 use crate::commands::keygen::Keygen;
@@ -77,6 +78,9 @@ enum Command {
     /// Look at the running resolver's cache, or empty it
     #[command(subcommand)]
     Cache(CacheAction),
+    /// Look at the running resolver's block lists and policy zones, or have lists fetched
+    #[command(subcommand)]
+    Filter(FilterAction),
     /// Turn the configuration of BIND or NSD into one for zonecut, and list what is left out
     Import(Import),
     /// Print a new TSIG key, for the configuration and for nsupdate
@@ -106,6 +110,7 @@ fn main() -> ExitCode {
         Command::Dnssec(args) => commands::dnssec::run(args),
         Command::Sign(args) => commands::sign::run(&args),
         Command::Cache(args) => commands::cache::run(args),
+        Command::Filter(action) => commands::filter::run(action),
         Command::Import(args) => commands::import::run(&args),
         Command::Keygen(args) => commands::keygen::run(&args),
     };

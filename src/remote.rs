@@ -7,7 +7,7 @@ use anyhow::Context;
 use clap::Args;
 use zonecut_config::Config;
 use zonecut_server::control;
-use zonecut_server::operations::{Listing, Operation};
+use zonecut_server::operations::{Listing, Operation, ZoneName};
 use zonecut_wire::NameBuf;
 
 use crate::render::{Out, print, report};
@@ -24,11 +24,22 @@ pub struct Remote {
 #[derive(Debug, Args)]
 pub struct Target {
     /// The zone's name
-    #[arg(value_parser = name_text)]
-    pub zone: String,
+    #[arg(value_name = "ZONE", value_parser = name_text)]
+    name: String,
+
+    /// The view that has the zone as its own
+    #[arg(long, value_name = "NAME")]
+    view: Option<String>,
 
     #[command(flatten)]
-    pub remote: Remote,
+    remote: Remote,
+}
+
+impl Target {
+    pub fn parts(self) -> (ZoneName, Remote) {
+        let Target { name, view, remote } = self;
+        (ZoneName { name, view }, remote)
+    }
 }
 
 impl Remote {

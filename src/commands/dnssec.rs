@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use anyhow::Context;
 use clap::Subcommand;
 use zonecut_server::offline::keys;
-use zonecut_server::operations::{ChangeKeys, KeyOrder, Override, ShowKeys};
+use zonecut_server::operations::{ChangeKeys, KeyOrder, Override, ShowKeys, ZoneName};
 use zonecut_server::results::{KeyStatus, SigningStatus};
 
 use crate::remote::{Remote, Target, name_text};
@@ -20,6 +20,9 @@ pub enum DnssecAction {
         /// The zone's name [default: every signed zone]
         #[arg(value_parser = name_text)]
         zone: Option<String>,
+        /// The view that has the zone as its own
+        #[arg(long, value_name = "NAME", requires = "zone")]
+        view: Option<String>,
         #[command(flatten)]
         remote: Remote,
         /// Print one JSON array
@@ -66,13 +69,22 @@ pub enum DnssecAction {
 }
 
 pub fn run(action: DnssecAction) -> anyhow::Result<ExitCode> {
-    let change = |Target { zone, remote }, order| {
+    let change = |target: Target, order| {
+        let (zone, remote) = target.parts();
         remote
             .ask(&ChangeKeys { zone, order })
             .map(|rows| (rows, false))
     };
     let (rows, json) = match action {
-        DnssecAction::Status { zone, remote, json } => (remote.ask(&ShowKeys { zone })?, json),
+        DnssecAction::Status {
+            zone,
+            view,
+            remote,
+            json,
+        } => {
+            let zone = zone.map(|name| ZoneName { name, view });
+            (remote.ask(&ShowKeys { zone })?, json)
+        }
         DnssecAction::Roll { target, zsk: false } => change(target, KeyOrder::Roll)?,
         DnssecAction::Roll { target, .. } => change(target, KeyOrder::RollZsk)?,
         DnssecAction::Confirm {
@@ -85,12 +97,11 @@ pub fn run(action: DnssecAction) -> anyhow::Result<ExitCode> {
             cancel: false,
         } => change(target, KeyOrder::Unsign)?,
         DnssecAction::Unsign { target, .. } => change(target, KeyOrder::CancelUnsign)?,
-        DnssecAction::Override {
-            target: Target { zone, remote },
-        } => {
+        DnssecAction::Override { target } => {
+            let (zone, remote) = target.parts();
             return super::reload::show(&remote.ask(&Override { zone })?);
         }
-        DnssecAction::Import { target, files } => return import(&target, &files),
+        DnssecAction::Import { target, files } => return import(target, &files),
     };
     print(|out| match () {
         () if json => write_json(out, &rows),
@@ -101,9 +112,10 @@ pub fn run(action: DnssecAction) -> anyhow::Result<ExitCode> {
 }
 
 /// This needs no running server.
-fn import(Target { zone, remote }: &Target, files: &[PathBuf]) -> anyhow::Result<ExitCode> {
+fn import(target: Target, files: &[PathBuf]) -> anyhow::Result<ExitCode> {
+    let (zone, remote) = target.parts();
     let config = remote.read().context("nothing was imported")?;
-    let keys::Imported { ring, notes } = keys::import(&config, &zone.parse()?, files)?;
+    let keys::Imported { ring, notes } = keys::import(&config, &zone, files)?;
     print(|out| {
         (notes.iter()).try_for_each(|note| writeln!(out, "{zone}: {note}"))?;
         ring.keys()
@@ -118,7 +130,11 @@ fn import(Target { zone, remote }: &Target, files: &[PathBuf]) -> anyhow::Result
 }
 
 fn write(out: &mut Out, row: &SigningStatus) -> io::Result<()> {
-    let (zone, algorithm) = (&row.zone, row.algorithm.as_deref());
+    let (name, view) = (row.zone.clone(), row.view.clone());
+    let target = view
+        .iter()
+        .fold(name.clone(), |name, view| format!("{name} --view {view}"));
+    let (zone, algorithm) = (ZoneName { name, view }, row.algorithm.as_deref());
     match row.goal.as_str() {
         "secure" => writeln!(out, "{zone}: {}", algorithm.unwrap_or("no keys")),
         goal => writeln!(out, "{zone}: {}", goal.replace('-', " ")),
@@ -151,7 +167,7 @@ fn write(out: &mut Out, row: &SigningStatus) -> io::Result<()> {
     };
     let waits = row
         .awaits_parent
-        .then(|| format!("{waits}; then run `zonecut dnssec confirm {zone}`"));
+        .then(|| format!("{waits}; then run `zonecut dnssec confirm {target}`"));
     let lists = [
         ("waiting", waits.as_slice()),
         ("for the other signers", &row.shared),

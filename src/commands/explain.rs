@@ -1,6 +1,7 @@
 //! `zonecut explain`.
 
 use std::io::{self, Write};
+use std::net::IpAddr;
 use std::process::ExitCode;
 
 use clap::Args;
@@ -51,6 +52,18 @@ struct Question {
     #[arg(long, requires = "live")]
     fresh: bool,
 
+    /// Ask as this client, with its view and its rights [default: one to which nothing is closed]
+    #[arg(long, value_name = "ADDRESS")]
+    client: Option<IpAddr>,
+
+    /// The TSIG key that the client signs with
+    #[arg(long, value_name = "NAME", requires = "client")]
+    key: Option<String>,
+
+    /// The address of the server that the client asks
+    #[arg(long, value_name = "ADDRESS", requires = "client")]
+    to: Option<IpAddr>,
+
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -70,6 +83,9 @@ pub fn run(
         bufsize: args.bufsize,
         tcp: args.tcp,
         fresh: args.fresh,
+        client: args.client,
+        key: args.key,
+        to: args.to,
     };
     // A wrong question is reported as such even if no server runs.
     question.parts()?;

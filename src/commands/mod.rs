@@ -7,6 +7,7 @@ pub mod diff;
 pub mod dnssec;
 pub mod dump;
 pub mod explain;
+pub mod filter;
 pub mod health;
 pub mod import;
 pub mod keygen;

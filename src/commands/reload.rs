@@ -44,7 +44,8 @@ pub fn show(reloaded: &Reloaded) -> anyhow::Result<ExitCode> {
         reloaded
             .zones
             .iter()
-            .try_for_each(|ZoneOutcome { zone, outcome }| writeln!(out, "{zone}: {outcome}"))
+            .try_for_each(|ZoneOutcome { zone, outcome }| writeln!(out, "{zone}: {outcome}"))?;
+        (reloaded.filters.iter()).try_for_each(|outcome| writeln!(out, "{outcome}"))
     })?;
     Ok(status(reloaded.is_success()))
 }

@@ -37,6 +37,10 @@ pub struct Serve {
     #[arg(long, group = "what")]
     recursive: bool,
 
+    /// Block the names in this list, and resolve for the local networks too; may be repeated
+    #[arg(long = "block", value_name = "FILE-OR-URL", group = "what")]
+    blocks: Vec<String>,
+
     /// The configuration file; the other options add to it or override it
     #[arg(long, short, value_name = "FILE", group = "what")]
     config: Option<PathBuf>,
@@ -54,6 +58,7 @@ pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
         listen: args.listen,
         threads: args.threads,
         recursive: args.recursive,
+        blocks: args.blocks,
         replaces: args.replace,
         kept: Default::default(),
     };

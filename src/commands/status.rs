@@ -22,14 +22,29 @@ pub struct Status {
 
 pub fn run(args: &Status) -> anyhow::Result<ExitCode> {
     let rows = args.remote.ask(&operations::Status)?;
+    // A server of an earlier release has no filters.
+    let filters = args
+        .remote
+        .ask(&operations::ShowFilters)
+        .unwrap_or_default();
     print(|out| match args.json {
         true => write_json(out, &rows),
-        false => write_table(out, rows),
+        false => {
+            write_table(out, rows)?;
+            let mut troubled = filters
+                .iter()
+                .filter_map(|it| Some((&it.name, it.problem.as_ref()?)));
+            troubled.try_for_each(|(name, problem)| writeln!(out, "filter {name}: {problem}"))
+        }
     })?;
     Ok(ExitCode::SUCCESS)
 }
 
-fn write_table(out: &mut Out, rows: Vec<ZoneStatus>) -> io::Result<()> {
+fn write_table(out: &mut Out, mut rows: Vec<ZoneStatus>) -> io::Result<()> {
+    for row in &mut rows {
+        row.zone
+            .extend(row.view.as_ref().map(|view| format!(" ({view})")));
+    }
     let width = rows.iter().map(|row| row.zone.len()).fold(4, usize::max);
     writeln!(
         out,
@@ -46,6 +61,7 @@ fn write_table(out: &mut Out, rows: Vec<ZoneStatus>) -> io::Result<()> {
         catalog,
         problem,
         refusal,
+        ..
     } in rows
     {
         let role = match role {

@@ -80,9 +80,10 @@ pub fn run(action: ZoneAction) -> anyhow::Result<ExitCode> {
         ZoneAction::History { target } => history(target),
         ZoneAction::Diff { target, from, to } => diff(target, from, to),
         ZoneAction::Rollback { target, serial } => rollback(target, serial),
-        ZoneAction::Reset {
-            target: Target { zone, remote },
-        } => return reload::show(&remote.ask(&Reset { zone })?),
+        ZoneAction::Reset { target } => {
+            let (zone, remote) = target.parts();
+            return reload::show(&remote.ask(&Reset { zone })?);
+        }
         ZoneAction::Refresh { target } => refresh(target, false),
         ZoneAction::Retransfer { target } => refresh(target, true),
         ZoneAction::Notify { target } => notify(target),
@@ -91,13 +92,15 @@ pub fn run(action: ZoneAction) -> anyhow::Result<ExitCode> {
     Ok(ExitCode::SUCCESS)
 }
 
-fn export(Target { zone, remote }: Target, serial: Option<u32>) -> anyhow::Result<()> {
+fn export(target: Target, serial: Option<u32>) -> anyhow::Result<()> {
+    let (zone, remote) = target.parts();
     remote.list(&Export { zone, serial }, |out, line| {
         line.map_or(Ok(()), |line| writeln!(out, "{line}"))
     })
 }
 
-fn history(Target { zone, remote }: Target) -> anyhow::Result<()> {
+fn history(target: Target) -> anyhow::Result<()> {
+    let (zone, remote) = target.parts();
     remote.list(&History { zone }, |out, change| {
         let Some(Change {
             time,
@@ -115,7 +118,8 @@ fn history(Target { zone, remote }: Target) -> anyhow::Result<()> {
     })
 }
 
-fn diff(Target { zone, remote }: Target, from: Option<u32>, to: Option<u32>) -> anyhow::Result<()> {
+fn diff(target: Target, from: Option<u32>, to: Option<u32>) -> anyhow::Result<()> {
+    let (zone, remote) = target.parts();
     remote.list(&Diff { zone, from, to }, |out, record| match record {
         Some(Difference::Removed(line)) => writeln!(out, "-{line}"),
         Some(Difference::Added(line)) => writeln!(out, "+{line}"),
@@ -123,7 +127,8 @@ fn diff(Target { zone, remote }: Target, from: Option<u32>, to: Option<u32>) -> 
     })
 }
 
-fn rollback(Target { zone, remote }: Target, serial: u32) -> anyhow::Result<()> {
+fn rollback(target: Target, serial: u32) -> anyhow::Result<()> {
+    let (zone, remote) = target.parts();
     let current = remote.ask(&Rollback {
         zone: zone.clone(),
         serial,
@@ -136,7 +141,8 @@ fn rollback(Target { zone, remote }: Target, serial: u32) -> anyhow::Result<()> 
     })
 }
 
-fn refresh(Target { zone, remote }: Target, is_forced: bool) -> anyhow::Result<()> {
+fn refresh(target: Target, is_forced: bool) -> anyhow::Result<()> {
+    let (zone, remote) = target.parts();
     remote.ask(&Refresh {
         zone: zone.clone(),
         is_forced,
@@ -144,12 +150,14 @@ fn refresh(Target { zone, remote }: Target, is_forced: bool) -> anyhow::Result<(
     print(|out| writeln!(out, "{zone}: its primaries are being asked; {SEE}"))
 }
 
-fn notify(Target { zone, remote }: Target) -> anyhow::Result<()> {
+fn notify(target: Target) -> anyhow::Result<()> {
+    let (zone, remote) = target.parts();
     remote.ask(&Announce { zone: zone.clone() })?;
     print(|out| writeln!(out, "{zone}: its secondaries are being told; {SEE}"))
 }
 
-fn purge(Target { zone, remote }: Target) -> anyhow::Result<()> {
+fn purge(target: Target) -> anyhow::Result<()> {
+    let (zone, remote) = target.parts();
     remote.ask(&Purge { zone: zone.clone() })?;
     print(|out| writeln!(out, "{zone}: its stored updates are gone"))
 }

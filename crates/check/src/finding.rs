@@ -36,6 +36,7 @@ pub const WARNINGS: &[&str] = &[
     "odd-owner",
     "other-signer",
     "out-of-zone",
+    "policy-rule",
     "signature-expiring",
     "signature-time",
     "target-is-alias",

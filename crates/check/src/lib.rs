@@ -20,6 +20,6 @@ mod trust;
 
 pub use ask::Asking;
 pub use diff::{Answers, Effect, Side, diff};
-pub use explain::{Explanation, Reason, explain};
+pub use explain::{Explanation, Reason, explain, explain_to};
 pub use finding::WARNINGS;
 pub use judge::{Keys, Subject, judge};

@@ -9,13 +9,13 @@ use zonecut_dnssec::TsigKey;
 use zonecut_wire::{Name, NameBuf, Rtype};
 
 use super::domain_name;
+use super::local_networks::local_networks;
 use super::table::Table;
 
 const KEY: &str = "the name of a `[[key]]` table";
-const GRANT: &str =
-    "an address, a network such as \"2001:db8::/32\", or \"key:\" and the name of a `[[key]]`";
-
-const TRANSFER_GRANT: &str = "an address, a network such as \"2001:db8::/32\", \"key:\" and the name of a `[[key]]`, or \"cert:\" and a host name";
+const NETWORK: &str = "an address, a network such as \"2001:db8::/32\", \"local-networks\" or \"any\", with `!` before it to exclude it";
+const GRANT: &str = "an address, a network such as \"2001:db8::/32\", \"local-networks\", \"any\", or \"key:\" and the name of a `[[key]]`, with `!` before it to exclude it";
+const TRANSFER_GRANT: &str = "an address, a network such as \"2001:db8::/32\", \"local-networks\", \"any\", \"key:\" and the name of a `[[key]]`, or \"cert:\" and a host name, with `!` before it to exclude it";
 const HOST: &str = "a DNS name in the client's certificate, without a wildcard";
 
 /// What a client may prove itself with.
@@ -34,16 +34,107 @@ pub fn key(table: &mut Table<'_>, word: &'static str, keys: &Keys) -> Option<Tsi
         .flatten()
 }
 
-pub fn grants(table: &mut Table<'_>, word: &'static str, keys: &Keys) -> Vec<Grant> {
-    table.mixed_list(
-        word,
-        GRANT,
-        |text| grant(text, keys),
-        |table| conditions(table, keys),
-    )
+/// Gives nothing if the table lacks the key.
+pub fn clients(table: &mut Table<'_>, word: &'static str, keys: &Keys) -> Option<Acl> {
+    let plain = |text: &str| signed(text, |text| grant(text, keys));
+    let all = table.mixed_list(word, GRANT, plain, |table| conditions(table, keys));
+    table.has(word).then(|| ordered(table, word, all))
 }
 
-/// As [`grants`], and by certificates too.
+/// As [`clients`], by their addresses alone.
+pub fn addresses(table: &mut Table<'_>, word: &'static str) -> Option<Acl> {
+    let all = table.list(word, NETWORK, |text| signed(text, place))?;
+    Some(ordered(table, word, all))
+}
+
+/// The networks that a list of addresses admits now.
+pub fn flattened(list: &Acl) -> Vec<IpNet> {
+    let mut all = Vec::new();
+    for grant in list.grants().iter().rev() {
+        let own = match (grant.network, &grant.networks) {
+            (Some(network), _) => vec![network],
+            (_, Some(networks)) => networks.get().to_vec(),
+            _ => vec![IpNet::V4(Default::default()), IpNet::V6(Default::default())],
+        };
+        for network in own {
+            match grant.excludes {
+                true => {
+                    all = all
+                        .into_iter()
+                        .flat_map(|it| without(it, network))
+                        .collect()
+                }
+                false => all.push(network),
+            }
+        }
+    }
+    all
+}
+
+fn without(network: IpNet, hole: IpNet) -> Vec<IpNet> {
+    match network.subnets(network.prefix_len() + 1) {
+        _ if hole.contains(&network) => Vec::new(),
+        Ok(halves) if network.contains(&hole) => halves.flat_map(|it| without(it, hole)).collect(),
+        _ => vec![network],
+    }
+}
+
+/// The first entry that matches decides. An exclusion behind a wider entry would never be reached,
+/// and so it is put before that.
+fn ordered(table: &Table<'_>, word: &str, grants: Vec<Grant>) -> Acl {
+    if !grants.is_empty() && grants.iter().all(|grant| grant.excludes) {
+        let help = "add \"any\" at its end, or the networks that it is to admit";
+        table.refuse(
+            word,
+            &format!("`{word}` has only exclusions, and so admits nobody"),
+            help,
+        );
+    }
+    let (mut all, mut wide) = (Vec::<Grant>::new(), Vec::new());
+    for grant in grants {
+        let covers = |&&at: &&usize| {
+            let other: &Grant = &all[at];
+            let is_keyed = grant.key.is_some() || grant.certificate.is_some();
+            match (other.network, grant.network) {
+                _ if is_keyed => true,
+                (Some(outer), Some(inner)) => outer.contains(&inner),
+                (outer, _) => outer.is_none(),
+            }
+        };
+        let first = grant.excludes.then(|| wide.iter().find(covers).copied());
+        let at = first.flatten().unwrap_or(all.len());
+        (wide.iter_mut().rev().take_while(|it| **it >= at)).for_each(|it| *it += 1);
+        if !grant.excludes && grant.key.is_none() && grant.certificate.is_none() {
+            wide.push(at);
+        }
+        all.insert(at, grant);
+    }
+    all.into_iter().collect()
+}
+
+fn signed(text: &str, read: impl Fn(&str) -> Option<Grant>) -> Option<Grant> {
+    let excluded = text.strip_prefix('!');
+    let mut grant = read(excluded.map_or(text, str::trim_start))?;
+    grant.excludes = excluded.is_some();
+    Some(grant)
+}
+
+fn place(text: &str) -> Option<Grant> {
+    match text {
+        "any" => Some(Grant::default()),
+        "local-networks" => Some(local()),
+        _ => network(text).map(Grant::from),
+    }
+}
+
+/// Admits the networks of this machine's interfaces.
+pub fn local() -> Grant {
+    let mut grant = Grant::default();
+    grant.networks = Some(local_networks());
+    grant
+}
+
+/// As [`clients`], and by certificates too.
 pub fn transfer_grants(table: &mut Table<'_>, keys: &Keys) -> Acl {
     let host = |text: &str| domain_name(text).filter(|_| !text.contains('*'));
     let plain = |text: &str| match text.strip_prefix("cert:") {
@@ -62,6 +153,7 @@ pub fn transfer_grants(table: &mut Table<'_>, keys: &Keys) -> Acl {
         grant.certificate = table.string("cert", HOST, host);
         grant
     };
+    let plain = |text: &str| signed(text, plain);
     let grants = table.mixed_list("allow-transfer", TRANSFER_GRANT, plain, certified);
     if !keys.has_client_ca && grants.iter().any(|grant| grant.certificate.is_some()) {
         table.refuse(
@@ -70,7 +162,7 @@ pub fn transfer_grants(table: &mut Table<'_>, keys: &Keys) -> Acl {
             "set `tls-client-ca` in `[server]` to a PEM file with the authority of the clients' certificates",
         );
     }
-    grants.into_iter().collect()
+    ordered(table, "allow-transfer", grants)
 }
 
 /// A grant whose conditions must all hold.
@@ -82,9 +174,9 @@ fn conditions(table: &mut Table<'_>, keys: &Keys) -> Grant {
 }
 
 fn optional_conditions(table: &mut Table<'_>, keys: &Keys) -> Grant {
-    let mut grant = Grant::default();
+    let from = table.string("from", "an address, a network or \"local-networks\"", place);
+    let mut grant = from.unwrap_or_default();
     grant.key = table.string("key", KEY, |text| key_name(text, keys));
-    grant.network = table.string("from", "an address or a network", network);
     grant.encrypted = table.flag("encrypted").unwrap_or(false);
     grant
 }
@@ -92,7 +184,7 @@ fn optional_conditions(table: &mut Table<'_>, keys: &Keys) -> Grant {
 fn grant(text: &str, keys: &Keys) -> Option<Grant> {
     match text.strip_prefix("key:") {
         Some(key) => key_name(key, keys).map(Grant::key),
-        None => network(text).map(Grant::from),
+        None => place(text),
     }
 }
 
@@ -107,10 +199,9 @@ pub fn update_grants(table: &mut Table<'_>, keys: &Keys, zone: Option<&NameBuf>)
         grant.types = table.list("types", "a record type, such as \"TXT\"", rtype);
         grant
     };
-    table
-        .mixed_list("allow-update", GRANT, |text| grant(text, keys), confined)
-        .into_iter()
-        .collect()
+    let plain = |text: &str| signed(text, |text| grant(text, keys));
+    let grants = table.mixed_list("allow-update", GRANT, plain, confined);
+    ordered(table, "allow-update", grants)
 }
 
 fn names(text: &str, zone: Name<'_>) -> Option<Names> {
@@ -129,7 +220,7 @@ fn key_name(text: &str, keys: &Keys) -> Option<NameBuf> {
     domain_name(text).filter(|name| keys.tsig.contains_key(name))
 }
 
-pub fn network(text: &str) -> Option<IpNet> {
+fn network(text: &str) -> Option<IpNet> {
     text.parse()
         .ok()
         .or_else(|| Some(text.parse::<IpAddr>().ok()?.into()))

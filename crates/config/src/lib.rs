@@ -6,17 +6,23 @@
 
 mod access;
 mod client_certificate;
+mod filter;
 mod forward;
 mod kept;
 mod keys;
 mod listen;
+mod local_networks;
 mod peers;
+mod policy;
+mod query_log;
 mod resolver;
 mod server;
+mod shaping;
 mod shared_cache;
 mod sign;
 mod table;
 mod tls;
+mod view;
 pub mod words;
 mod zone;
 
@@ -24,23 +30,28 @@ use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
 
-use zonecut_authority::Settings;
+use zonecut_authority::{Acl, Settings};
 use zonecut_net::Certificate;
 use zonecut_net::client::any_address;
+use zonecut_policy::MAX_VIEWS;
 use zonecut_resolver::Options;
 use zonecut_wire::NameBuf;
 use zonecut_zonefile::Report;
 
+pub use self::filter::{Download, FilterConfig, Origin};
 pub use self::forward::Encryption;
 pub use self::kept::Kept;
 pub use self::listen::Interfaces;
+pub use self::local_networks::{follow_local_networks, uses_local_networks};
 pub use self::peers::{Notify, Peer, Upstream};
-pub use self::resolver::{ResolverConfig, Routes};
+pub use self::query_log::QueryLogConfig;
+pub use self::resolver::{ResolverConfig, Routes, Variant};
 pub use self::server::{Process, TapConfig};
 pub use self::shared_cache::{Address, SharedCache};
 pub use self::sign::SignConfig;
-use self::table::Document;
+use self::table::{Document, Table};
 pub use self::tls::read_small;
+pub use self::view::ViewConfig;
 pub use self::zone::{FileConfig, Listing, SerialPolicy, Source, ZoneConfig, host_names};
 
 pub const MAX_THREADS: u64 = 1024;
@@ -54,6 +65,11 @@ pub struct Config {
     pub zones: Vec<ZoneConfig>,
     /// Without one, there is no recursion.
     pub resolver: Option<ResolverConfig>,
+    /// Without a list, everybody may ask.
+    pub allow_query: Option<Acl>,
+    pub blackhole: Acl,
+    pub views: Vec<ViewConfig>,
+    pub filters: Vec<FilterConfig>,
 }
 
 /// The addresses that our own requests come from.
@@ -76,32 +92,29 @@ impl Config {
         Document::read(path, kept, |root| {
             let mut config = Config::bare();
             config.process.state_dir = Some(path.with_extension("state"));
-            let (resolves, mut rotate) = (root.has("resolver"), None);
-            let mut keys = access::Keys::default();
-            root.table("server", |table| {
-                keys.has_client_ca = table.has("tls-client-ca");
-                config.read_server(table);
-                rotate = server::rotate(table, resolves);
-            });
-            root.table("resolver", |table| {
-                let resolver = config.resolver.insert(ResolverConfig::read(table));
-                set(&mut resolver.options.rotate, rotate);
-            });
-            let mut seen = HashMap::new();
+            let (mut keys, mut seen) = (access::Keys::default(), HashMap::new());
             root.tables("key", |table| {
                 keys.tsig.extend(keys::read(table));
                 table.unique("name", &mut seen, domain_name);
             });
-            let producers = root.names_where("zone", "catalog", "producer", domain_name);
-            seen.clear();
-            root.tables("zone", |table| {
-                if let Some(mut zone) = ZoneConfig::read(table, &keys, &producers) {
-                    if let Some(last) = config.zones.last() {
-                        zone.share_with(last);
-                    }
-                    config.zones.push(zone);
-                }
-                table.unique("name", &mut seen, domain_name);
+            root.table("server", |table| {
+                keys.has_client_ca = table.has("tls-client-ca");
+                config.read_server(table);
+                config.allow_query = access::clients(table, "allow-query", &keys);
+                config.blackhole = access::addresses(table, "blackhole").unwrap_or_default();
+            });
+            let has_views = root.has("view");
+            root.table("resolver", |table| {
+                let resolver = ResolverConfig::read(table, &keys, has_views);
+                config.resolver.insert(resolver).options.rotate = config.settings.rotate;
+            });
+            config.read_views(root, &keys);
+            config.read_zones(root, &keys);
+            let mut seen = HashMap::new();
+            root.tables("filter", |table| {
+                let filter = FilterConfig::read(table, &config);
+                config.filters.extend(filter);
+                table.unique("name", &mut seen, view::short_name);
             });
             config.settings.keys = keys
                 .tsig
@@ -110,6 +123,48 @@ impl Config {
                 .collect();
             config
         })
+    }
+
+    fn read_views(&mut self, root: &mut Table<'_>, keys: &access::Keys) {
+        let mut seen = HashMap::new();
+        root.tables("view", |table| {
+            if let Some(last) = self.views.last().filter(|view| view.takes_all()) {
+                let cause = format!(
+                    "no client gets this view, since `{}` takes them all",
+                    last.name
+                );
+                table.refuse("name", &cause, "put this view before that one");
+            }
+            if self.views.len() == MAX_VIEWS {
+                return table.refuse(
+                    "name",
+                    "these are too many views",
+                    &format!("keep {MAX_VIEWS} at most"),
+                );
+            }
+            self.views
+                .extend(ViewConfig::read(table, keys, self.resolver.as_mut()));
+            // Some file systems do not tell the names of their key files apart.
+            table.unique("name", &mut seen, |text| Some(text.to_ascii_lowercase()));
+        });
+    }
+
+    fn read_zones(&mut self, root: &mut Table<'_>, keys: &access::Keys) {
+        let (producers, mut seen) = (
+            root.names_where("zone", "catalog", "producer", "view", domain_name),
+            HashMap::new(),
+        );
+        root.tables("zone", |table| {
+            let view = table.peek("view");
+            if let Some(mut zone) = ZoneConfig::read(table, keys, &producers, self) {
+                if let Some(last) = self.zones.last() {
+                    zone.share_with(last);
+                }
+                self.zones.push(zone);
+            }
+            let view = view.map(String::from);
+            table.unique("name", &mut seen, |text| Some((domain_name(text)?, view)));
+        });
     }
 }
 

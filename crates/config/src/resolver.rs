@@ -3,13 +3,15 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use ipnet::IpNet;
+use zonecut_authority::Acl;
 use zonecut_dnssec::{Dnskey, Ds};
 use zonecut_resolver::{Options, TopBitTtl};
 use zonecut_wire::{Name, Record, RecordBuf, Rtype, Ttl};
 use zonecut_zonefile::{Problem, Span, ZoneFile};
 
-use super::access::network;
+use super::access::{Keys, clients, local};
 use super::forward::{self, Forwarders};
+use super::shaping::ShapingConfig;
 use super::table::Table;
 use super::{SharedCache, domain_name, is_askable, peer_address, set};
 
@@ -23,13 +25,24 @@ const MAX_RECORDS: usize = 1000;
 
 #[derive(Clone, Debug)]
 pub struct ResolverConfig {
-    pub allow: Vec<IpNet>,
+    pub allow: Acl,
+    pub(crate) shaping: ShapingConfig,
+    /// For the views whose forward zones differ.
+    pub variants: Vec<Variant>,
     pub options: Options,
     pub routes: Routes,
     pub keeps_cache: bool,
     pub shared_cache: Option<SharedCache>,
     /// The servers that the root zone is copied from. With none, there is no copy.
     pub local_root: Vec<SocketAddr>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Variant {
+    /// The same for the same forward zones, and never 0.
+    pub id: u64,
+    pub options: Options,
+    pub routes: Routes,
 }
 
 /// How queries leave, which is no concern of the engine's.
@@ -47,7 +60,9 @@ impl Default for ResolverConfig {
             IpAddr::from(Ipv6Addr::LOCALHOST).into(),
         ];
         ResolverConfig {
-            allow: loopback.into(),
+            allow: loopback.into_iter().collect(),
+            shaping: ShapingConfig::default(),
+            variants: Vec::new(),
             options: Options::default(),
             routes: Routes::default(),
             keeps_cache: false,
@@ -58,17 +73,23 @@ impl Default for ResolverConfig {
 }
 
 impl ResolverConfig {
-    pub(super) fn read(table: &mut Table<'_>) -> ResolverConfig {
+    /// Also admits the networks of this machine's interfaces.
+    pub fn admit_local_networks(&mut self) {
+        self.allow = self
+            .allow
+            .grants()
+            .iter()
+            .cloned()
+            .chain([local()])
+            .collect();
+    }
+
+    /// `has_views` says that another table may drop private addresses.
+    pub(super) fn read(table: &mut Table<'_>, keys: &Keys, has_views: bool) -> ResolverConfig {
         let mut config = ResolverConfig::default();
         let options = &mut config.options;
-        set(
-            &mut config.allow,
-            table.list(
-                "allow",
-                "an address, or a network such as \"192.0.2.0/24\"",
-                network,
-            ),
-        );
+        set(&mut config.allow, clients(table, "allow", keys));
+        config.shaping = ShapingConfig::read(table, has_views);
         set(&mut options.root_hints, root_hints(table));
         set(&mut options.trust_anchors, trust_anchors(table));
         set(

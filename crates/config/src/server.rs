@@ -10,10 +10,10 @@ use zonecut_authority::{RateLimit, Settings};
 use zonecut_net::{Limits, MAX_DATAGRAM, Protocol, Proxies};
 use zonecut_wire::MIN_UDP_SIZE;
 
-use super::access::network;
+use super::access::{addresses, flattened};
 use super::listen::{self, Entry, Interfaces};
 use super::table::Table;
-use super::{Config, MAX_THREADS, set, tls};
+use super::{Config, MAX_THREADS, QueryLogConfig, set, tls};
 
 /// Leaves a 512-octet reply room for the longest question beside it.
 const MAX_TEXT: usize = 200;
@@ -71,6 +71,7 @@ pub struct Process {
     pub landlock: bool,
     pub logs_json: bool,
     pub tap: Option<TapConfig>,
+    pub query_log: Option<QueryLogConfig>,
     pub drain_timeout: Duration,
 }
 
@@ -125,6 +126,7 @@ impl Default for Process {
             landlock: true,
             logs_json: false,
             tap: None,
+            query_log: None,
             drain_timeout: Duration::from_secs(3),
         }
     }
@@ -192,8 +194,9 @@ impl Process {
         if table.has("xdp") && !cfg!(target_os = "linux") {
             table.refuse("xdp", "only Linux has XDP", "remove the key");
         }
-        let proxies = table.list("proxy-from", "an address or a network", network);
-        self.proxies = proxies.into_iter().flatten().collect();
+        let proxies = addresses(table, "proxy-from");
+        self.proxies = proxies.iter().flat_map(flattened).collect();
+        self.query_log = QueryLogConfig::read(table);
         set(&mut self.landlock, table.flag("landlock"));
         let format = |text: &str| matches!(text, "text" | "json").then_some(text == "json");
         set(
@@ -238,6 +241,7 @@ impl Config {
         });
         let mut config = Config::default();
         config.settings.version = "zonecut".into();
+        config.settings.rotate = true;
         config.settings.cookie_secrets = vec![*COOKIE_SECRET];
         let host = zonecut_net::host_name().filter(|name| name.len() <= MAX_TEXT);
         config.settings.identity = host.unwrap_or_default();
@@ -283,27 +287,18 @@ impl Config {
             table.string("version", &expected, short),
         );
 
+        set(&mut settings.rotate, table.flag("rotate"));
         read_cookies(table, settings);
         let rate = table.number("rate-limit", 1..=RateLimit::MAX_RATE.into());
         let slip = table.number("rate-limit-slip", 0..=100).unwrap_or(2);
-        let exempt = table.list("rate-limit-exempt", "an address or a network", network);
-        settings.rate_limit =
-            rate.map(|rate| RateLimit::new(rate, slip, exempt.unwrap_or_default()).into());
+        let exempt = addresses(table, "rate-limit-exempt").unwrap_or_default();
+        settings.rate_limit = rate.map(|rate| {
+            RateLimit::new(rate, slip, Vec::new())
+                .exempting(exempt)
+                .into()
+        });
         table.only_with("rate-limit", &["rate-limit-slip", "rate-limit-exempt"]);
     }
-}
-
-/// Whether addresses from the cache take turns. Those of served zones never do.
-pub fn rotate(table: &mut Table<'_>, resolves: bool) -> Option<bool> {
-    let rotate = table.flag("rotate");
-    if rotate.is_some() && !resolves {
-        table.refuse(
-            "rotate",
-            "`rotate` is for answers from the resolver's cache, and there is no resolver",
-            "add a `[resolver]` table, or remove the key",
-        );
-    }
-    rotate
 }
 
 fn read_cookies(table: &mut Table<'_>, settings: &mut Settings) {

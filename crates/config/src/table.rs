@@ -152,11 +152,11 @@ impl<'d> Document<'d> {
 }
 
 impl<'d> Table<'d> {
-    /// The folder where relative paths start.
     pub fn kept(&self) -> &'d Kept {
         self.document.kept
     }
 
+    /// The folder where relative paths start.
     pub fn directory(&self) -> &'d Path {
         self.document.path.parent().unwrap_or(Path::new(""))
     }
@@ -227,14 +227,16 @@ impl<'d> Table<'d> {
         values.into_iter().flatten().filter_map(item).collect()
     }
 
-    /// The `name` of each `[[tables]]` in which `key` has this value. Mistakes are passed over.
+    /// The `name` of each `[[tables]]` in which `key` has this value, with the text of its `other`
+    /// key. Mistakes are passed over.
     pub fn names_where<T>(
         &self,
         tables: &str,
         key: &str,
         value: &str,
+        other: &str,
         convert: impl Fn(&str) -> Option<T>,
-    ) -> Vec<T> {
+    ) -> Vec<(T, Option<&'d str>)> {
         let text =
             |table: &'d Value<'d>, key| table.get_ref().as_table()?.get(key)?.get_ref().as_str();
         let all = self
@@ -244,7 +246,7 @@ impl<'d> Table<'d> {
             .into_iter()
             .flatten();
         all.filter(|table| text(table, key) == Some(value))
-            .filter_map(|table| convert(text(table, "name")?))
+            .filter_map(|table| Some((convert(text(table, "name")?)?, text(table, other))))
             .collect()
     }
 
@@ -263,6 +265,11 @@ impl<'d> Table<'d> {
             Some((name, table.contains_key(key)))
         };
         all.into_iter().flatten().filter_map(describe).collect()
+    }
+
+    /// The text of a key, without a word about mistakes.
+    pub fn peek(&self, key: &str) -> Option<&'d str> {
+        self.entries.get(key)?.get_ref().as_str()
     }
 
     /// Reads a number of octets, such as `"64MiB"`.
@@ -316,6 +323,23 @@ impl<'d> Table<'d> {
             Some(text) => (text == word).then_some((true, true)),
             None => Some((value.as_bool()?, false)),
         })
+    }
+
+    /// Hands each string of an array to `take`, whose error is the cause and the mend.
+    pub fn each(
+        &mut self,
+        key: &'static str,
+        expected: &str,
+        mut take: impl FnMut(&str) -> Result<(), (String, String)>,
+    ) {
+        let values = self.items(key, &format!("a list in `[ ]`, each item {expected}"));
+        for value in values.into_iter().flatten() {
+            let text = self.convert(key, expected, value, DeValue::as_str);
+            if let Some(Err((cause, help))) = text.map(&mut take) {
+                self.document
+                    .error("bad-value", &cause, &help, value.span());
+            }
+        }
     }
 
     /// Takes over the errors of a file that the table names.

@@ -6,15 +6,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use ipnet::IpNet;
-use zonecut_authority::{Access, Grant};
+use zonecut_authority::{Access, Acl, Grant};
 use zonecut_wire::NameBuf;
 use zonecut_zone::HostNames;
 
-use super::access::{Keys, grants, transfer_grants, update_grants};
+use super::access::{Keys, clients, transfer_grants, update_grants};
 use super::peers::{Notify, PEER, Upstream};
 use super::sign::SignConfig;
 use super::table::Table;
-use super::{domain_name, peer_address};
+use super::{Config, domain_name, peer_address};
 
 const HISTORY_SIZE: u64 = 8 << 20;
 
@@ -27,6 +27,8 @@ const NAME: &str = "a domain name, such as \"example.com\"";
 pub struct ZoneConfig {
     /// If this is missing, the file must state it.
     pub name: Option<NameBuf>,
+    /// Without one, it is seen in every view that has no zone of its name.
+    pub view: Option<Arc<str>>,
     pub source: Source,
     pub access: Arc<Access>,
     pub notify: Option<Box<Notify>>,
@@ -53,6 +55,9 @@ pub enum SerialPolicy {
     Date,
     UnixTime,
 }
+
+/// The name and the view of a catalog that we make.
+type Producer<'d> = (NameBuf, Option<&'d str>);
 
 /// The catalog that we list a zone in, and its groups there.
 #[derive(Clone, Debug, PartialEq)]
@@ -107,6 +112,7 @@ impl ZoneConfig {
     pub fn new(name: Option<NameBuf>, path: &Path) -> ZoneConfig {
         ZoneConfig {
             name,
+            view: None,
             source: Source::File(FileConfig::new(path)),
             access: Arc::default(),
             notify: None,
@@ -167,6 +173,7 @@ impl ZoneConfig {
         let group = known.find(|(group, _)| groups.iter().any(|own| **own == *group.as_bytes()));
         ZoneConfig {
             name: Some(name.clone()),
+            view: self.view.clone(),
             listing: None,
             groups: None,
             ..group.map_or(self, |(_, config)| config).clone()
@@ -177,18 +184,21 @@ impl ZoneConfig {
     pub(super) fn read(
         table: &mut Table<'_>,
         keys: &Keys,
-        producers: &[NameBuf],
+        producers: &[Producer<'_>],
+        config: &Config,
     ) -> Option<ZoneConfig> {
         table.require("name", "name = \"example.com\"");
         let name = table.string("name", NAME, domain_name);
-        let (mut access, mut serial, mut groups) = (Access::default(), SerialPolicy::File, None);
+        let view = table.string("view", "the name of a `[[view]]`", |text| {
+            config.view_named(text)
+        });
+        let (mut access, mut serial, mut consumer) = (Access::default(), SerialPolicy::File, None);
         let source = if table.has("primaries") {
             let upstream = Upstream::read(table, keys);
             let expected = "\"consumer\", or \"producer\" without `primaries`";
-            let consumer = table.string("catalog", expected, |text| {
+            consumer = table.string("catalog", expected, |text| {
                 (text == "consumer").then_some(())
             });
-            groups = consumer.map(|()| read_groups(table, keys, &upstream));
             Some(Source::Primaries(upstream.into()))
         } else if table.has("catalog") {
             let expected = "\"producer\", or \"consumer\" together with `primaries`";
@@ -203,8 +213,11 @@ impl ZoneConfig {
         let listing = listing(table, producers, name.as_ref()).map(Box::new);
         let is_sound = source.is_some();
         let config = ZoneConfig::with_source(table, keys, source.unwrap_or(Source::Store), access);
+        let upstream = consumer.and(config.upstream());
+        let groups = upstream.map(|it| read_groups(table, keys, it, config.access.query.as_ref()));
         Some(ZoneConfig {
             name: Some(name.filter(|_| is_sound)?),
+            view,
             serial,
             listing,
             groups,
@@ -219,6 +232,7 @@ impl ZoneConfig {
         source: Source,
         mut access: Access,
     ) -> ZoneConfig {
+        access.query = clients(table, "allow-query", keys).or(access.query);
         access.transfer = transfer_grants(table, keys);
         if let Source::Primaries(upstream) = &source {
             let primaries = &upstream.primaries;
@@ -227,8 +241,14 @@ impl ZoneConfig {
                 .map(|peer| IpNet::from(peer.address.ip()).into());
             let theirs = primaries.iter().flat_map(|peer| &peer.key);
             let theirs = theirs.map(|key| Grant::key(key.name().to_buf()));
-            let others = grants(table, "allow-notify", keys);
-            access.notify = known.chain(theirs).chain(others).collect();
+            let others = clients(table, "allow-notify", keys).unwrap_or_default();
+            access.notify = others
+                .grants()
+                .iter()
+                .cloned()
+                .chain(known)
+                .chain(theirs)
+                .collect();
         }
         let sign = (!table.has("catalog")).then(|| SignConfig::read(table));
         let parents = (sign.is_some()).then(|| table.list("parent-servers", PEER, peer_address));
@@ -268,11 +288,20 @@ fn serial_policy(table: &mut Table<'_>) -> Option<SerialPolicy> {
     table.string("serial", expected, SerialPolicy::parse)
 }
 
-fn listing(table: &mut Table<'_>, producers: &[NameBuf], own: Option<&NameBuf>) -> Option<Listing> {
-    let producer = |text: &str| {
-        domain_name(text).filter(|catalog| producers.contains(catalog) && Some(catalog) != own)
+fn listing(
+    table: &mut Table<'_>,
+    producers: &[Producer<'_>],
+    own: Option<&NameBuf>,
+) -> Option<Listing> {
+    // A catalog that all views see must not tell of a zone that only one does.
+    let view = table.peek("view");
+    let fits = |catalog: &NameBuf| {
+        let is_it =
+            |(name, theirs): &Producer<'_>| name == catalog && (view.is_none() || view == *theirs);
+        producers.iter().any(is_it) && Some(catalog) != own
     };
-    let expected = "the name of another zone that has `catalog = \"producer\"`";
+    let producer = |text: &str| domain_name(text).filter(fits);
+    let expected = "the name of another zone that has `catalog = \"producer\"`, and the same `view` if this has one";
     let catalog = table.string("member-of", expected, producer);
     let groups = table.list("member-groups", GROUP, group_name);
     table.only_with("member-of", &["member-groups"]);
@@ -289,11 +318,13 @@ fn listing(table: &mut Table<'_>, producers: &[NameBuf], own: Option<&NameBuf>) 
     })
 }
 
-/// A group without `primaries` has all that the catalog says of its own.
+/// A group without `primaries` has all that the catalog says of its own, and one without
+/// `allow-query` has the catalog's.
 fn read_groups(
     table: &mut Table<'_>,
     keys: &Keys,
     catalogs: &Upstream,
+    query: Option<&Acl>,
 ) -> Arc<[(String, ZoneConfig)]> {
     let (mut groups, mut seen) = (Vec::new(), HashMap::new());
     table.tables("group", |table| {
@@ -304,7 +335,9 @@ fn read_groups(
             false => catalogs.clone(),
         };
         let source = Source::Primaries(upstream.into());
-        let config = ZoneConfig::with_source(table, keys, source, Access::default());
+        let mut access = Access::default();
+        access.query = query.cloned();
+        let config = ZoneConfig::with_source(table, keys, source, access);
         groups.extend(name.map(|name| (name, config)));
         table.unique("name", &mut seen, group_name);
     });

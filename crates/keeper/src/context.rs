@@ -6,11 +6,11 @@ use arc_swap::ArcSwap;
 use zonecut_config::ZoneConfig;
 
 use crate::errand::{Errand, Job, Ticket};
-use crate::face::Snapshot;
 use crate::host::{Host, Level};
 use crate::id::ZoneId;
 use crate::problems::{Problems, Topic};
 use crate::shelf::Shelf;
+use crate::snapshot::Snapshot;
 
 pub struct Cx<'a, H: Host> {
     pub host: &'a H,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use zonecut_authority::{Access, Acl, Authority, Catalog, Member, Role, Served, Settings};
+use zonecut_authority::{Access, Acl, Member, Role, Served};
 use zonecut_config::ZoneConfig;
 use zonecut_store::{Kind, Membership};
 use zonecut_zone::{History, Zone};
@@ -10,20 +10,7 @@ use zonecut_zonefile::Inputs;
 
 use crate::id::ZoneId;
 use crate::sentry::Causes;
-
-/// All that queries are answered from.
-#[derive(Debug, Default)]
-pub struct Snapshot {
-    pub catalog: Catalog,
-    pub settings: Arc<Settings>,
-}
-
-impl Snapshot {
-    #[inline]
-    pub fn authority(&self) -> Authority<'_> {
-        Authority::new(&self.catalog, &self.settings)
-    }
-}
+use crate::snapshot::{Rules, Snapshot};
 
 /// One zone. A server may have a million, so what few of them need is boxed.
 pub struct Face {
@@ -102,9 +89,10 @@ impl Face {
     }
 
     /// What queries are to see.
-    pub fn served(&self, id: &ZoneId) -> Served {
+    pub fn served(&self, id: &ZoneId, rules: &Rules) -> Served {
         let zone = self.zone.clone().filter(|_| self.is_valid);
         let mut served = zone.map_or_else(|| Served::unavailable(id.name.name()), Served::new);
+        served.view = rules.number_of(id.view.as_deref());
         served.role = match self.kind {
             Kind::Primary => Role::Primary,
             Kind::Secondary => Role::Secondary,
@@ -123,8 +111,7 @@ impl Face {
     }
 
     pub fn status(&self, id: &ZoneId, snapshot: &Snapshot) -> Status {
-        let name = zonecut_wire::FoldedName::new(id.name.name());
-        let served = snapshot.catalog.get(name.name());
+        let served = snapshot.get(id);
         let is_serving = served.is_some_and(|served| served.zone().is_some());
         let hidden = (!is_serving && self.is_valid).then_some("it lies below a DNAME");
         Status {

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use zonecut_config::ZoneConfig;
 use zonecut_wire::NameBuf;
 
 /// A name alone does not, since different clients may be shown different zones under it.
@@ -11,6 +12,24 @@ pub struct ZoneId {
     pub name: NameBuf,
     /// With none, it is the zone of this name that all clients see.
     pub view: Option<Arc<str>>,
+}
+
+impl ZoneId {
+    /// That of a configured zone, once its name is known.
+    pub fn of(config: &ZoneConfig) -> Option<ZoneId> {
+        Some(ZoneId {
+            name: config.name.clone()?,
+            view: config.view.clone(),
+        })
+    }
+
+    /// The zone of this name in the same view.
+    pub fn beside(&self, name: &NameBuf) -> ZoneId {
+        ZoneId {
+            name: name.clone(),
+            view: self.view.clone(),
+        }
+    }
 }
 
 impl From<NameBuf> for ZoneId {

@@ -6,20 +6,21 @@ use std::sync::{Arc, Mutex};
 
 use arc_swap::{ArcSwap, Guard};
 use indexmap::IndexMap;
-use zonecut_authority::{Catalog, Conflict, Member, Refusal, Settings, Update};
+use zonecut_authority::{Catalog, Conflict, Member, Refusal, Update};
 use zonecut_config::ZoneConfig;
 use zonecut_wire::{FoldedName, Name, Rcode, Rtype};
 use zonecut_zone::{Delta, Zone};
 
 use crate::context::Cx;
 use crate::errand::{Errand, Job, Report};
-use crate::face::{Face, Snapshot};
+use crate::face::Face;
 use crate::host::{Host, Level};
 use crate::id::ZoneId;
 use crate::life::Life;
 use crate::lock;
 use crate::problems::{Problems, Topic};
 use crate::shelf::Shelf;
+use crate::snapshot::{Rules, Snapshot};
 
 pub type Slots<H> = IndexMap<ZoneId, Arc<Slot<H>>>;
 
@@ -237,7 +238,7 @@ impl<H: Host> Keeper<H> {
     pub(crate) fn publish_all(
         &self,
         slots: Slots<H>,
-        settings: Arc<Settings>,
+        rules: Arc<Rules>,
         changed: &[Arc<Slot<H>>],
     ) -> Vec<Conflict> {
         let (mut synced, mut alarms) = (None, Vec::new());
@@ -263,18 +264,18 @@ impl<H: Host> Keeper<H> {
         let served = slots.values().map(|slot| {
             let mut face = lock(&slot.face);
             face.is_news = false;
-            face.served(&slot.id)
+            face.served(&slot.id, &rules)
         });
-        let (catalog, conflicts) = Catalog::new(served);
+        let (catalog, conflicts) = Catalog::with_views(rules.policy.names().clone(), served);
+        let snapshot = Snapshot::new(catalog, rules);
         let some = changed.iter().filter(|_| changed.len() < slots.len());
         let children = children_of(
             &some.map(|slot| slot.id.name.name()).collect(),
             &slots,
-            &catalog,
+            &snapshot,
         );
         self.slots.store(slots);
-        self.snapshot
-            .store(Arc::new(Snapshot { catalog, settings }));
+        self.snapshot.store(snapshot.into());
         drop(publishing);
         let now = self.host.now().millis;
         alarms
@@ -315,15 +316,18 @@ impl<H: Host> Keeper<H> {
     /// Lets queries and secondaries see the current version of one zone.
     fn publish(&self, slot: &Slot<H>) {
         let _publishing = lock(&self.publishing);
-        let (old, served) = (self.snapshot.load_full(), lock(&slot.face).served(&slot.id));
-        let (mut catalog, settings) = (old.catalog.clone(), old.settings.clone());
+        let old = self.snapshot.load_full();
+        let (mut catalog, served) = (
+            old.catalog.clone(),
+            lock(&slot.face).served(&slot.id, &old.rules),
+        );
         for conflict in catalog.replace(served) {
             self.host
                 .log(Level::Error, &conflict.problem::<()>().message);
         }
         self.snapshot
-            .store(Arc::new(Snapshot { catalog, settings }));
-        let before = old.catalog.get(FoldedName::new(slot.id.name.name()).name());
+            .store(Snapshot::new(catalog, old.rules.clone()).into());
+        let before = old.get(&slot.id);
         self.wake_children(slot, before.and_then(|it| Some(it.zone()?.soa().serial)));
     }
 
@@ -339,10 +343,16 @@ impl<H: Host> Keeper<H> {
             Some(deltas) => {
                 let records = deltas.into_iter().flat_map(Delta::records);
                 let changed = records.filter(|record| record.rtype == Rtype::DS);
-                changed.map(|record| record.owner.to_buf().into()).collect()
+                let (snapshot, names) = (
+                    self.snapshot(),
+                    Vec::from_iter(changed.map(|it| it.owner.to_buf())),
+                );
+                let views = 0..snapshot.rules.policy.views().len() as u16;
+                let ids = views.flat_map(|view| names.iter().map(move |name| (name, view)));
+                ids.map(|(name, view)| snapshot.id_of(name, view)).collect()
             }
             None if !zone.is_signed() || !zone.nodes().any(|node| node.is_cut()) => return,
-            None => children_of(&[zone.origin()].into(), &slots, &self.snapshot().catalog),
+            None => children_of(&[zone.origin()].into(), &slots, &self.snapshot()),
         };
         let now = self.host.now().millis;
         (children.iter().filter(|&id| slots.contains_key(id)))
@@ -354,13 +364,17 @@ impl<H: Host> Keeper<H> {
 fn children_of<H: Host>(
     names: &HashSet<Name<'_>>,
     all: &Slots<H>,
-    catalog: &Catalog,
+    snapshot: &Snapshot,
 ) -> Vec<ZoneId> {
     if names.is_empty() {
         return Vec::new();
     }
     let is_child = |slot: &&Arc<Slot<H>>| {
-        let parent = || catalog.choose(&FoldedName::new(slot.id.name.name()), Rtype::DS);
+        let parent = || {
+            snapshot
+                .zones_beside(&slot.id)
+                .choose(&FoldedName::new(slot.id.name.name()), Rtype::DS)
+        };
         lock(&slot.face).is_guarded && parent().is_some_and(|it| names.contains(&it.origin()))
     };
     all.values()

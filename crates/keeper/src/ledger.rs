@@ -94,6 +94,18 @@ impl Ledger {
         self
     }
 
+    /// For another zone that takes this one's place, with other records.
+    pub(crate) fn for_heir(&self) -> Ledger {
+        Ledger {
+            tie: Tie::File,
+            digest: Some(0),
+            exported: None,
+            is_fileless: false,
+            theirs: None,
+            ..self.clone()
+        }
+    }
+
     /// Takes a new content. `follows` says that it comes straight after `last`, so that the serials
     /// between that and the ceiling are known to be unused.
     pub(crate) fn advance(&mut self, mark: Mark, follows: bool) {

@@ -33,6 +33,6 @@ impl<H: Host> Keeper<H> {
                 configs.extend(face.membership.is_none().then(|| config.clone()));
             }
         }
-        Ok(self.load(&configs, self.snapshot().settings.clone()))
+        Ok(self.load(&configs, self.snapshot().rules.clone()))
     }
 }

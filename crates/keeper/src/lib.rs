@@ -22,6 +22,7 @@ mod ledger;
 mod lending;
 mod life;
 mod members;
+mod moves;
 mod operations;
 mod outcome;
 mod primary;
@@ -33,13 +34,14 @@ mod sentry;
 mod serial;
 mod shelf;
 mod signing;
+mod snapshot;
 mod tidying;
 mod versions;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use errand::{Errand, Failure, Job, Report};
-pub use face::{Snapshot, Status};
+pub use face::Status;
 pub use host::{Host, Journal, Level, Loaded, Stored, Time};
 pub use id::ZoneId;
 pub use keeper::Keeper;
@@ -50,6 +52,7 @@ pub use outcome::{Entry, Fate, Rejection, Taken};
 pub use sentry::{Cause, Causes, Trail};
 pub use serial::next as next_serial;
 pub use signing::{Remark, Setting, key_records, unreadable as unreadable_keys};
+pub use snapshot::{Rules, Snapshot};
 pub use versions::Versions;
 
 /// A failure in words, with its mend.

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use zonecut_authority::Settings;
 use zonecut_config::ZoneConfig;
 use zonecut_store::Membership;
 use zonecut_wire::NameBuf;
@@ -15,6 +14,7 @@ use crate::keeper::{Keeper, Showing, Slot, Slots};
 use crate::life::Order;
 use crate::lock;
 use crate::outcome::{Entry, Fate};
+use crate::snapshot::Rules;
 
 /// One catalog's wish to have a zone.
 struct Claim {
@@ -29,12 +29,7 @@ impl<H: Host> Keeper<H> {
         let _roster = lock(&self.roster);
         let mut configured = Slots::clone(&self.slots.load());
         configured.retain(|_, slot| lock(&slot.face).membership.is_none());
-        for entry in self.settle(
-            configured,
-            self.snapshot().settings.clone(),
-            Vec::new(),
-            false,
-        ) {
+        for entry in self.settle(configured, self.snapshot().rules.clone(), Vec::new(), false) {
             match entry.fate {
                 Fate::Removed => self.host.log(
                     Level::Info,
@@ -56,7 +51,7 @@ impl<H: Host> Keeper<H> {
     pub(crate) fn settle(
         &self,
         mut slots: Slots<H>,
-        settings: Arc<Settings>,
+        rules: Arc<Rules>,
         mut changed: Vec<Arc<Slot<H>>>,
         is_all_stale: bool,
     ) -> Vec<Entry> {
@@ -95,12 +90,12 @@ impl<H: Host> Keeper<H> {
             .filter(|slot| !slots.contains_key(&slot.id))
             .collect();
         gone.sort_by_key(|slot| &slot.id);
-        let is_listed = |name: &NameBuf| slots.contains_key(&ZoneId::from(name.clone()));
+        let is_listed = |id: &ZoneId, name: &NameBuf| slots.contains_key(&id.beside(name));
         let dropped = before
             .iter()
-            .filter(|(id, had)| !slots.contains_key(*id) && is_listed(&had.catalog));
+            .filter(|(id, had)| !slots.contains_key(*id) && is_listed(id, &had.catalog));
         let dropped: Vec<_> = dropped.map(|(id, _)| id).collect();
-        let conflicts = self.publish_all(slots, settings, &changed);
+        let conflicts = self.publish_all(slots, rules, &changed);
         gone.iter().for_each(|slot| self.retire(slot));
         dropped.into_iter().for_each(|id| self.shelf.disown(id));
 
@@ -111,12 +106,11 @@ impl<H: Host> Keeper<H> {
             warnings: Vec::new(),
         };
         let hidden = conflicts.iter().map(|conflict| {
-            let config = self
-                .slot(&conflict.zone.clone().into())
-                .map(|slot| lock(&slot.face).config.clone());
+            let id = self.snapshot().id_of(&conflict.zone, conflict.view);
+            let config = self.slot(&id).map(|slot| lock(&slot.face).config.clone());
             let path = config.and_then(|config| Some(config.file()?.path.clone()));
             let report = Report::new(&path.unwrap_or_default(), vec![conflict.problem()]);
-            entry(conflict.zone.to_string(), Fate::Hidden, vec![report])
+            entry(id.to_string(), Fate::Hidden, vec![report])
         });
         hidden
             .chain(
@@ -173,10 +167,7 @@ fn claims<H: Host>(
         };
         let mut claim =
             |name: &NameBuf, node: &NameBuf, successor: Option<&NameBuf>, groups: &[_]| {
-                let id = ZoneId {
-                    name: name.clone(),
-                    view: catalog.id.view.clone(),
-                };
+                let id = catalog.id.beside(name);
                 claims.entry(id).or_default().push(Claim {
                     membership: Membership {
                         catalog: catalog.id.name.clone(),
@@ -197,7 +188,7 @@ fn claims<H: Host>(
         // With no sound version at hand, a catalog keeps the members that it had.
         for (id, had) in before
             .iter()
-            .filter(|(_, had)| members.is_none() && had.catalog == catalog.id.name)
+            .filter(|(id, had)| members.is_none() && id.beside(&had.catalog) == catalog.id)
         {
             claim(&id.name, &had.node, None, &[]);
         }

@@ -191,8 +191,19 @@ impl<H: Host> Keeper<H> {
     }
 
     pub(crate) fn listed(&self, id: &ZoneId) -> Attempt<Arc<Slot<H>>> {
-        self.slot(id)
-            .ok_or_else(|| format!("`{id}` is not served; `zonecut status` lists the zones"))
+        self.slot(id).ok_or_else(|| {
+            let slots = self.slots.load();
+            match slots
+                .keys()
+                .filter(|it| it.name == id.name)
+                .min()
+                .map(|it| &it.view)
+            {
+                Some(Some(view)) => format!("`{id}` is not served; did you mean `--view {view}`?"),
+                Some(None) => format!("`{}` belongs to no view; leave `--view` out", id.name),
+                None => format!("`{id}` is not served; `zonecut status` lists the zones"),
+            }
+        })
     }
 
     fn operate<T>(
@@ -209,10 +220,8 @@ impl<H: Host> Keeper<H> {
         id: &ZoneId,
         act: impl FnOnce(&mut Life<H>, &mut Cx<'_, H>) -> Attempt<T>,
     ) -> Attempt<T> {
-        match self
-            .slot(id)
-            .is_some_and(|slot| lock(&slot.face).is_signed_here)
-        {
+        let is_signed_here = lock(&self.listed(id)?.face).is_signed_here;
+        match is_signed_here {
             true => self.operate(id, act),
             false => Err(format!(
                 "`{id}` is not signed here; give its `[[zone]]` `sign = true`, and reload"

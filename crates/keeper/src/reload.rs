@@ -1,13 +1,12 @@
 //! Making the running zones agree with the configuration and the files.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use zonecut_authority::{Member, Settings};
+use zonecut_authority::Member;
 use zonecut_config::{Source, ZoneConfig, words};
 use zonecut_store::Kind;
-use zonecut_wire::NameBuf;
 use zonecut_zone::Zone;
 use zonecut_zonefile::{Diagnostic, Inputs, Report};
 
@@ -18,6 +17,7 @@ use crate::ledger::Tie;
 use crate::life::Order;
 use crate::outcome::{Entry, Fate, Rejection, Taken};
 use crate::problems::Topic;
+use crate::snapshot::Rules;
 use crate::{Attempt, lock};
 
 /// A zone, its slot if it has one, whether it is stale, and then its file.
@@ -45,9 +45,10 @@ struct Done {
 
 impl<H: Host> Keeper<H> {
     /// Reads the files that may have changed, adds and removes zones, and publishes the result.
-    pub fn load(&self, configs: &[Arc<ZoneConfig>], settings: Arc<Settings>) -> Vec<Entry> {
+    pub fn load(&self, configs: &[Arc<ZoneConfig>], rules: Arc<Rules>) -> Vec<Entry> {
         let _roster = lock(&self.roster);
         let (old, has_new_store) = (self.slots.load_full(), self.shelf.open(&self.host));
+        let mut moved = self.follow_moves(configs, &old);
         let (mut slots, mut tasks, mut entries) = (Slots::new(), Vec::new(), Vec::new());
         for (config, known, is_stale, loaded) in self.read_files(configs, &old, has_new_store) {
             match name_of(config, known.as_deref(), loaded.as_ref()) {
@@ -75,8 +76,12 @@ impl<H: Host> Keeper<H> {
             .filter(|task| task.is_stale)
             .map(|task| task.slot.clone())
             .collect();
-        entries.extend(tasks.into_iter().map(Task::into_entry));
-        entries.extend(self.settle(slots, settings, changed, has_new_store));
+        entries.extend(tasks.into_iter().map(|task| {
+            let (warning, mut entry) = (moved.remove(&task.slot.id), task.into_entry());
+            entry.warnings.extend(warning);
+            entry
+        }));
+        entries.extend(self.settle(slots, rules, changed, has_new_store));
         entries
     }
 
@@ -115,11 +120,11 @@ impl<H: Host> Keeper<H> {
             Some(membership) => self.enrol(&slot, &task.config, &membership),
             None => self.bring_up(&task, &[], is_reset),
         }
-        let (slots, settings) = (
+        let (slots, rules) = (
             Slots::clone(&self.slots.load()),
-            self.snapshot().settings.clone(),
+            self.snapshot().rules.clone(),
         );
-        self.publish_all(slots, settings, &[slot]);
+        self.publish_all(slots, rules, &[slot]);
         Ok(task.into_entry())
     }
 
@@ -143,8 +148,8 @@ impl<H: Host> Keeper<H> {
         };
         let by_path: HashMap<_, _> = old.values().filter_map(by_path).collect();
         let survey = |config: &'c Arc<ZoneConfig>| {
-            let slot = match &config.name {
-                Some(name) => old.get(&ZoneId::from(name.clone())),
+            let slot = match ZoneId::of(config) {
+                Some(id) => old.get(&id),
                 None => config.file().and_then(|file| by_path.get(&file.path)),
             };
             let inputs = slot.filter(|_| !is_all_stale).and_then(|slot| {
@@ -187,7 +192,7 @@ impl<H: Host> Keeper<H> {
             return;
         };
         let file = match config.source {
-            Source::Catalog => catalog(&slot.id.name, all),
+            Source::Catalog => catalog(&slot.id, all),
             _ => (loaded.as_ref()).and_then(|loaded| loaded.zone.clone()),
         };
         *lock(&task.result) = self.step(slot, Showing::Later, |life, cx| {
@@ -310,15 +315,17 @@ fn caveat(id: &ZoneId, taken: Taken, tie: Tie, is_apart: bool) -> Option<String>
 }
 
 /// The zone that lists the members of a catalog. Its serial is given later.
-fn catalog(name: &NameBuf, all: &[Arc<ZoneConfig>]) -> Option<Zone> {
-    let members = all.iter().filter_map(|zone| {
-        let listing = zone
-            .listing
-            .as_ref()
-            .filter(|listing| listing.catalog == *name)?;
+fn catalog(id: &ZoneId, all: &[Arc<ZoneConfig>]) -> Option<Zone> {
+    let is_own = |zone: &&Arc<ZoneConfig>| id.view.is_some() && zone.view == id.view;
+    let own = HashSet::<_>::from_iter(all.iter().filter(is_own).map(|zone| &zone.name));
+    let seen = all
+        .iter()
+        .filter(|it| is_own(it) || it.view.is_none() && !own.contains(&it.name));
+    let members = seen.filter_map(|zone| {
+        let listing = zone.listing.as_ref().filter(|it| it.catalog == id.name)?;
         Some((zone.name.as_ref()?.name(), &listing.groups[..]))
     });
-    Member::catalog_with_groups(name.name(), 1, members)
+    Member::catalog_with_groups(id.name.name(), 1, members)
 }
 
 fn name_of<H: Host>(
@@ -330,7 +337,10 @@ fn name_of<H: Host>(
     // A broken file may seem to be about another zone.
     let sound = stated.filter(|_| loaded.is_some_and(|loaded| loaded.zone.is_some()));
     let name = (config.name.as_ref().or(sound)).or(known.map(|slot| &slot.id.name));
-    name.or(stated).cloned().map(ZoneId::from)
+    Some(ZoneId {
+        name: name.or(stated)?.clone(),
+        view: config.view.clone(),
+    })
 }
 
 /// The entry of a file whose zone has no name, or one that is `taken`.

@@ -81,6 +81,14 @@ impl<H: Host> Shelf<H> {
         lock(&self.ledgers).insert(id.clone(), ledger);
     }
 
+    pub fn has_ledger(&self, id: &ZoneId) -> bool {
+        lock(&self.ledgers).contains_key(id)
+    }
+
+    pub fn has_ledgers_of_views(&self) -> bool {
+        lock(&self.ledgers).keys().any(|id| id.view.is_some())
+    }
+
     pub fn take_ledger(&self, id: &ZoneId) -> Option<Ledger> {
         lock(&self.ledgers).swap_remove(id)
     }

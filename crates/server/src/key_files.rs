@@ -1,5 +1,6 @@
 //! The files that hold a zone's private keys.
 
+use std::collections::BTreeMap;
 use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
@@ -10,16 +11,17 @@ use data_encoding::HEXLOWER;
 use zonecut_config::read_small;
 use zonecut_config::words;
 use zonecut_dnssec::{Hash, KeyRing};
-use zonecut_wire::{FoldedName, Name};
+use zonecut_keeper::ZoneId;
+use zonecut_wire::FoldedName;
 
 /// Where a server keeps the keys of a zone.
-pub fn path(state_dir: &Path, zone: Name<'_>) -> PathBuf {
+pub fn path(state_dir: &Path, zone: &ZoneId) -> PathBuf {
     state_dir.join("keys").join(stem(zone) + "keys")
 }
 
 /// The start of the name of a zone's file, with a dot at its end.
-pub fn stem(zone: Name<'_>) -> String {
-    let zone = FoldedName::new(zone);
+pub fn stem(id: &ZoneId) -> String {
+    let zone = FoldedName::new(id.name.name());
     let octet = |&octet: &u8| match octet {
         b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_' => char::from(octet).to_string(),
         _ => format!("%{octet:02x}"),
@@ -35,7 +37,54 @@ pub fn stem(zone: Name<'_>) -> String {
             HEXLOWER.encode(&Hash::Sha256.digest(|feed| feed(zone.name().wire())))
         );
     }
-    stem
+    match &id.view {
+        Some(view) => format!("{view}@{stem}"),
+        None => stem,
+    }
+}
+
+/// The file of keys that a zone without any starts from: that of the same name in another view. The
+/// parent has one set of DS records for them all.
+pub struct Siblings<'f> {
+    state_dir: &'f Path,
+    /// By the name of the file without its view.
+    in_views: BTreeMap<String, PathBuf>,
+}
+
+impl<'f> Siblings<'f> {
+    pub fn new(state_dir: &'f Path) -> Self {
+        let entries = fs::read_dir(state_dir.join("keys"))
+            .into_iter()
+            .flatten()
+            .flatten();
+        let named = |entry: fs::DirEntry| {
+            Some((
+                entry.file_name().to_str()?.split_once('@')?.1.into(),
+                entry.path(),
+            ))
+        };
+        let mut all = Vec::from_iter(entries.filter_map(named));
+        all.sort();
+        Siblings {
+            state_dir,
+            in_views: all.into_iter().collect(),
+        }
+    }
+
+    /// A zone that has been signed here has a trail, and then its keys are lost rather than new.
+    pub fn of(&self, id: &ZoneId) -> Option<PathBuf> {
+        let shared = ZoneId::from(id.name.clone());
+        let common = id
+            .view
+            .as_ref()
+            .map(|_| path(self.state_dir, &shared))
+            .filter(|it| it.exists());
+        let other = common.or_else(|| self.in_views.get(&(stem(&shared) + "keys")).cloned())?;
+        let is_new = path(self.state_dir, id).symlink_metadata().is_err()
+            && crate::trail_files::read(self.state_dir, id).is_ok_and(|it| it.is_none());
+        let is_in_use = || read(&other).is_ok_and(|ring| ring.is_some_and(|it| !it.has_ended()));
+        (is_new && is_in_use()).then_some(other)
+    }
 }
 
 /// Returns `None` only if there is no such file. An error is only its cause.

@@ -32,6 +32,7 @@ pub struct Counters {
     pub shared_cache_entries: Counter,
     pub shared_cache_failures: Counter,
     pub tap_losses: Counter,
+    pub query_log_losses: Counter,
 }
 
 pub struct Counter(AtomicU64);
@@ -71,6 +72,7 @@ impl Counters {
             shared_cache_entries: Counter::new(),
             shared_cache_failures: Counter::new(),
             tap_losses: Counter::new(),
+            query_log_losses: Counter::new(),
         }
     }
 
@@ -189,6 +191,11 @@ impl Scrape {
                 "dnstap_dropped_total",
                 "Exchanges that dnstap had no room for.",
                 sum(|set| &set.tap_losses),
+            ),
+            (
+                "query_log_dropped_total",
+                "Requests that the query log had no room for.",
+                sum(|set| &set.query_log_losses),
             ),
         ] {
             self.family(name, help).sample(&[], value);

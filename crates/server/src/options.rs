@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use zonecut_config::{Config, Kept, ZoneConfig, words};
+use zonecut_config::{Config, FilterConfig, Kept, ZoneConfig, words};
 use zonecut_wire::NameBuf;
 use zonecut_zonefile::Report;
 
@@ -16,6 +16,8 @@ pub struct Options {
     pub listen: Vec<SocketAddr>,
     pub threads: Option<usize>,
     pub recursive: bool,
+    /// The files and URLs of block lists.
+    pub blocks: Vec<String>,
     /// Whether it takes over from the server that has its state folder.
     pub replaces: bool,
     pub kept: Kept,
@@ -35,9 +37,19 @@ impl Options {
         config
             .zones
             .extend(named.chain(self.files.iter().map(|file| ZoneConfig::new(None, file))));
-        if self.recursive {
-            config.resolver.get_or_insert_default();
+        if config.resolver.is_none() && (self.recursive || !self.blocks.is_empty()) {
+            let resolver = config.resolver.insert(Default::default());
+            resolver.options.rotate = config.settings.rotate;
+            // Blocking is for a whole network, which reaches the server once it listens there.
+            if !self.blocks.is_empty() {
+                resolver.admit_local_networks();
+            }
         }
+        // No table can have a name with a dot.
+        let named = (1..)
+            .zip(&self.blocks)
+            .map(|(n, it)| FilterConfig::new(&format!("block.{n}"), it));
+        config.filters.extend(named);
         if !self.listen.is_empty() {
             config.process.doors[0].listen.clone_from(&self.listen);
             config.process.interfaces.clear();

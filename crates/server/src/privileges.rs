@@ -64,7 +64,7 @@ fn switch(user: &User) -> anyhow::Result<()> {
     Ok(setuid(user.uid)?)
 }
 
-/// Forbids running programs, and writing anywhere but to the state folder and dnstap's.
+/// Forbids running programs, and writing anywhere but to the state folder and those of the logs.
 /// Reading stays open, since a reload may name any file. Returns whether the kernel can do it.
 #[cfg(target_os = "linux")]
 pub fn confine(process: &Process) -> anyhow::Result<bool> {
@@ -77,17 +77,23 @@ pub fn confine(process: &Process) -> anyhow::Result<bool> {
         .iter()
         .flat_map(|folder| [folder.clone(), folder.join("store"), folder.join("keys")]);
     let tap = match &process.tap {
-        Some(zonecut_config::TapConfig::File { path, .. }) => {
-            Path::new(".").join(path).parent().map(Path::to_owned)
-        }
+        Some(zonecut_config::TapConfig::File { path, .. }) => Some(path),
         _ => None,
     };
+    let logs = tap
+        .into_iter()
+        .chain(process.query_log.as_ref().map(|it| &it.path));
+    // A device, a pipe or a link is written where it leads, and is never moved.
+    let logs = logs.filter_map(|path| match path.symlink_metadata() {
+        Ok(it) if !it.is_file() => Some(path.clone()),
+        _ => Path::new(".").join(path).parent().map(Path::to_owned),
+    });
     let write = AccessFs::from_write(ABI::V3);
     let ruleset = Ruleset::default()
         .handle_access(write | AccessFs::Execute)?
         .create()?;
     let status = ruleset
-        .add_rules(path_beneath_rules(state.chain(tap), write))?
+        .add_rules(path_beneath_rules(state.chain(logs), write))?
         .restrict_self()?;
     Ok(status.ruleset != RulesetStatus::NotEnforced)
 }

@@ -47,7 +47,7 @@ const MEANINGS: [&str; 30] = [
     "the answer is synthesised",
 ];
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, Default, Serialize, Deserialize)]
 pub struct Shown {
     pub rcode: String,
     pub flags: Vec<String>,

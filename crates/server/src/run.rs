@@ -9,13 +9,17 @@ use tokio::runtime::{self, Handle};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::spawn_blocking;
 use tracing::{info, warn};
-use zonecut_config::Config;
+use zonecut_config::{Config, follow_local_networks, uses_local_networks};
 use zonecut_net::{Drain, Identity};
+use zonecut_policy::Policy;
 
+use crate::filters::{Filters, demand_files};
 use crate::lock::lock;
 use crate::operations::{Operation, Reload};
 use crate::options::Options;
+use crate::query_log::QueryLog;
 use crate::recursion::Recursion;
+use crate::results::FilterOutcome;
 use crate::server::{Program, Server};
 use crate::services::Service;
 use crate::sockets::{Pile, Sockets};
@@ -88,6 +92,7 @@ async fn serve(start: Start) -> anyhow::Result<()> {
         () = stop() => {}
     }
     server.service.tap.iter().for_each(Tap::finish);
+    server.service.query_log.iter().for_each(QueryLog::finish);
     if !server.service.relay.is_closed() {
         server.service.recursion.keep_cache(false);
         server
@@ -151,7 +156,7 @@ impl Start {
     fn finish(mut self) -> anyhow::Result<Arc<Server>> {
         let process = self.config.process.clone();
         let identity = self.config.certificate.clone().map(Identity::new);
-        let is_configured = self.options.config.is_some() || self.options.recursive;
+        let is_configured = self.options.config.is_some() || self.config.resolver.is_some();
         // Commands wait in it until the zones are loaded. Those for a running server go to that.
         let bind = |state: &Option<Arc<StateDir>>| {
             (state.as_deref().map(control::bind).transpose())
@@ -213,6 +218,17 @@ impl Start {
         };
         // The old server has its file for as long as it may have to go on.
         let early = self.heir.is_none().then(tap).transpose()?;
+        let query_log =
+            (process.query_log.as_ref()).map(|it| QueryLog::start(it, process.logs_json));
+        let query_log = query_log.transpose()?;
+        let filters = Filters::new(self.state.as_ref().map(|state| state.path()));
+        let (policy, outcomes) = filters.load(&config, &Policy::default());
+        demand_files(&config, &outcomes)?;
+        outcomes.iter().for_each(FilterOutcome::log);
+        filters
+            .follow()
+            .context("cannot start to fetch the lists")?;
+        filters.await_first();
         // Files take longest, and can be read while the old server still takes updates.
         let mut files = None;
         if let Some(heir) = &mut self.heir {
@@ -227,7 +243,7 @@ impl Start {
         let hub = Hub::new(folder.as_deref(), is_used, Handle::current(), files);
         let recursion = Recursion::new(hub.clone(), folder, self.threads, self.sockets.files());
         recursion.configure(config.resolver.as_ref())?;
-        hub.load(config);
+        hub.load(config, policy);
         if let Some(heir) = &self.heir {
             let unserved = hub
                 .keeper
@@ -241,6 +257,8 @@ impl Start {
         Ok(Arc::new(Service {
             hub,
             recursion,
+            filters,
+            query_log,
             relay: Relay::default(),
             drain: Drain::default(),
             counts: process.metrics.is_some(),
@@ -257,9 +275,15 @@ async fn reload_on(server: Arc<Server>, mut hangup: Signal, mut is_due: bool) {
 }
 
 async fn follow(server: Arc<Server>) {
-    while !server.process.interfaces.is_empty() && !server.service.drain.has_begun() {
-        let serving = server.serving.clone();
-        _ = spawn_blocking(move || lock(&serving).follow()).await;
+    while !server.service.drain.has_begun() {
+        if !server.process.interfaces.is_empty() || uses_local_networks() {
+            let serving = server.serving.clone();
+            let look = move || {
+                follow_local_networks();
+                lock(&serving).follow();
+            };
+            _ = spawn_blocking(look).await;
+        }
         tokio::time::sleep(FOLLOW).await;
     }
 }

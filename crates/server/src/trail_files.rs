@@ -6,8 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use zonecut_config::words;
-use zonecut_keeper::Trail;
-use zonecut_wire::Name;
+use zonecut_keeper::{Trail, ZoneId};
 
 use crate::key_files;
 
@@ -15,7 +14,7 @@ use crate::key_files;
 pub const FOLDER: &str = "trails";
 
 /// Returns `None` if there is no such file.
-pub fn read(state_dir: &Path, zone: Name<'_>) -> Result<Option<Trail>, String> {
+pub fn read(state_dir: &Path, zone: &ZoneId) -> Result<Option<Trail>, String> {
     let path = path(state_dir, zone);
     let parse = |text: String| {
         text.parse()
@@ -38,12 +37,12 @@ impl List {
         List(entries.map(|entry| entry.file_name()).collect())
     }
 
-    pub fn has(&self, zone: Name<'_>) -> bool {
+    pub fn has(&self, zone: &ZoneId) -> bool {
         !self.0.is_empty() && self.0.contains(&OsString::from(name(zone)))
     }
 }
 
-pub fn write(state_dir: &Path, zone: Name<'_>, trail: &Trail) -> anyhow::Result<()> {
+pub fn write(state_dir: &Path, zone: &ZoneId, trail: &Trail) -> anyhow::Result<()> {
     key_files::write(
         &path(state_dir, zone),
         &trail.to_string(),
@@ -51,10 +50,10 @@ pub fn write(state_dir: &Path, zone: Name<'_>, trail: &Trail) -> anyhow::Result<
     )
 }
 
-fn path(state_dir: &Path, zone: Name<'_>) -> PathBuf {
+fn path(state_dir: &Path, zone: &ZoneId) -> PathBuf {
     state_dir.join(FOLDER).join(name(zone))
 }
 
-fn name(zone: Name<'_>) -> String {
+fn name(zone: &ZoneId) -> String {
     key_files::stem(zone) + "trail"
 }

@@ -2,10 +2,11 @@
 
 use tracing::warn;
 use zonecut_authority::{Client, Observer, Refusal, Step};
-use zonecut_wire::{Opcode, Query, Rcode, Rtype};
+use zonecut_wire::{Opcode, Query, Rtype};
 
 use crate::log::Throttle;
 use crate::metrics::counters;
+use crate::visit::Visit;
 use crate::zones::Hub;
 
 static LOG: Throttle = Throttle::new(5);
@@ -14,8 +15,11 @@ static LOG: Throttle = Throttle::new(5);
 pub struct Watch<'c> {
     client: &'c Client,
     hub: &'c Hub,
-    /// The code of a refusal, which may be too large for the header.
-    pub refusal: Option<Rcode>,
+    /// Without one, the client has no view.
+    pub visit: Option<&'c Visit<'c>>,
+    /// Its code may be too large for the header.
+    pub refusal: Option<Refusal>,
+    pub is_limited: bool,
 }
 
 impl Observer for Watch<'_> {
@@ -31,7 +35,10 @@ impl Observer for Watch<'_> {
                 );
             }
             Step::Refused { query, refusal } => self.refused(query, refusal),
-            Step::Limited(how) => counters().limited(how),
+            Step::Limited(how) => {
+                self.is_limited = true;
+                counters().limited(how)
+            }
             _ => {}
         }
     }
@@ -43,13 +50,15 @@ impl<'c> Watch<'c> {
         Watch {
             client,
             hub,
+            visit: None,
             refusal: None,
+            is_limited: false,
         }
     }
 
     #[cold]
     fn refused(&mut self, query: &Query<'_>, refusal: Refusal) {
-        self.refusal = Some(refusal.rcode);
+        self.refusal = Some(refusal);
         let (Some(question), Some(_)) = (query.question, refusal.error) else {
             return;
         };
@@ -60,10 +69,13 @@ impl<'c> Watch<'c> {
             _ => return,
         };
         if LOG.has_room() {
-            let (zone, sender) = (question.name, self.client.address);
+            let (name, sender) = (question.name, self.client.address);
+            let zone = self
+                .visit
+                .map_or_else(|| name.to_buf().into(), |it| it.zone(name));
             let text = format!("{what} for {zone} from {sender} gets {refusal}");
             warn!("{text}");
-            self.hub.keeper.note_refusal(&zone.to_buf().into(), text);
+            self.hub.keeper.note_refusal(&zone, text);
         }
     }
 }

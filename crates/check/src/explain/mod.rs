@@ -2,7 +2,7 @@
 
 mod narrator;
 
-use zonecut_authority::{Authority, Catalog, Settings, Transport};
+use zonecut_authority::{Authority, Catalog, Settings, Transport, Viewer};
 use zonecut_wire::{Flags, Header, MAX_MESSAGE, MIN_UDP_SIZE, Name, NameBuf, Rtype};
 use zonecut_zonefile::Sought;
 
@@ -39,13 +39,24 @@ pub fn explain(
     qtype: Rtype,
     asking: Asking,
 ) -> Explanation {
+    explain_to(Viewer::ALL, (catalog, settings), name, qtype, asking)
+}
+
+/// As [`explain`], for somebody from whom zones may be closed.
+pub fn explain_to(
+    viewer: &Viewer,
+    (catalog, settings): (&Catalog, &Settings),
+    name: Name<'_>,
+    qtype: Rtype,
+    asking: Asking,
+) -> Explanation {
     let settings = &mut settings.clone();
-    settings.rate_limit = None;
+    (settings.rate_limit, settings.rotate) = (None, false);
     let run = |asking: Asking| {
         let mut narrator = Narrator::new(catalog, name, qtype, asking);
         let out = &mut vec![0; MAX_MESSAGE];
         let reply = asking.reply(
-            Authority::new(catalog, settings),
+            Authority::new(catalog, settings).shown_to(viewer),
             (name, qtype),
             out,
             &mut narrator,

@@ -28,6 +28,10 @@ impl Observer for Narrator<'_> {
         let (name, qtype) = (self.name.clone(), self.qtype);
         match step {
             Step::Zone { name, served } => self.chose(name, served),
+            Step::Closed(served) => self.say(
+                format!("The alias leads into {}, which this client may not see, so the chain ends here", served.origin()),
+                "RFC 1035 section 4.1.1",
+            ),
             Step::Matched(found) => self.matched(found),
             Step::Included { section, node, set } => self.included(section, node, set),
             Step::Substituted(target) => self.say(

@@ -92,7 +92,10 @@ impl Watch {
 /// A parent that is not signed may be a private copy, so the lack of a DS there shows nothing.
 fn served<H: Host>(cx: &Cx<'_, H>, zone: Name<'_>) -> Option<Vec<RecordBuf>> {
     let (snapshot, name) = (cx.snapshot.load(), FoldedName::new(zone));
-    let parent = snapshot.catalog.choose(&name, Rtype::DS)?.zone()?;
+    let parent = snapshot
+        .zones_beside(cx.id)
+        .choose(&name, Rtype::DS)?
+        .zone()?;
     let cut = parent.node(name.name()).filter(|node| node.is_cut())?;
     let records = cut.records().filter(|record| record.rtype == Rtype::DS);
     let records = Vec::from_iter(records.map(Record::to_buf));

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use fastrand::Rng;
-use zonecut_authority::{Served, Settings};
+use zonecut_authority::Served;
 use zonecut_keeper::{Entry, Errand, Keeper, Report, Time};
 use zonecut_zone::Zone;
 
@@ -36,7 +36,7 @@ pub struct Fleet {
     /// Errands on their way out, and with a report on their way back, by time and number.
     under_way: BTreeMap<(u64, usize), Trip>,
     count: usize,
-    settings: Arc<Settings>,
+    settings: Arc<zonecut_keeper::Rules>,
 }
 
 pub struct Node {

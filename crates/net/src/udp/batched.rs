@@ -82,6 +82,9 @@ fn work(orders: &Orders, mut service: impl DatagramService) {
     let (mut batch, mut messages) = (Batch::new(), Messages::new());
     let mut turn = |socket: &Arc<UdpSocket>, wait: bool| {
         if messages.receive(socket, &mut batch, wait) {
+            if service.wants_destinations() {
+                messages.note_destinations(socket, &mut batch);
+            }
             service.serve(&mut batch);
             messages.send(socket, &batch);
             batch.hand_over(|index| messages.later(socket, index));

@@ -142,13 +142,15 @@ impl Messages {
                 .requests
                 .push(self.envelopes[index].peer(), index * STRIDE, size);
         }
-        batch
-            .requests
-            .note_destinations(|index| self.destination(socket, index));
         count > 0
     }
 
+    /// For the last batch.
     #[inline(never)]
+    pub fn note_destinations(&mut self, socket: &UdpSocket, batch: &mut Batch) {
+        (batch.requests).note_destinations(|index| self.destination(socket, index));
+    }
+
     fn destination(&mut self, socket: &UdpSocket, index: usize) -> Option<SocketAddr> {
         let bound = self.bound.entry(socket.as_raw_fd());
         let mut address = (*bound.or_insert_with(|| socket.local_addr().ok()))?;

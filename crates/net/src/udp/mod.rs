@@ -57,6 +57,11 @@ impl Default for Backend {
 pub trait DatagramService: Send + 'static {
     /// Puts the replies to `batch.requests` into `batch.replies`.
     fn serve(&mut self, batch: &mut Batch);
+
+    /// Whether it needs [`Requests::destination`] for the batch that has just come.
+    fn wants_destinations(&self) -> bool {
+        true
+    }
 }
 
 /// Starts the workers, which run until the process ends. `addresses` has the sockets of each
@@ -94,7 +99,7 @@ pub struct Requests {
     octets: Box<[u8]>,
     entries: Vec<(SocketAddr, Range<usize>)>,
     /// The address that each one went to, unless the service has no use for that.
-    destinations: Option<Vec<SocketAddr>>,
+    destinations: Vec<SocketAddr>,
 }
 
 type Deferred = Box<dyn FnOnce(Later) + Send>;
@@ -113,7 +118,7 @@ impl Batch {
             requests: Requests {
                 octets: vec![0; BATCH * STRIDE].into(),
                 entries: Vec::with_capacity(BATCH),
-                destinations: Some(Vec::new()),
+                destinations: Vec::new(),
             },
             replies: Outbox {
                 octets: vec![0; BATCH * MAX_DATAGRAM].into(),
@@ -124,6 +129,7 @@ impl Batch {
     }
 
     fn clear(&mut self) {
+        self.requests.destinations.clear();
         self.requests.entries.clear();
         self.replies.entries.clear();
     }
@@ -174,12 +180,7 @@ impl Requests {
 
     /// The address that the request with this index went to.
     pub fn destination(&self, index: usize) -> Option<SocketAddr> {
-        self.destinations.as_ref()?.get(index).copied()
-    }
-
-    /// Spares this worker the work for [`Requests::destination`], from now on.
-    pub fn forgo_destinations(&mut self) {
-        self.destinations = None;
+        self.destinations.get(index).copied()
     }
 
     /// Takes the header off each request from a proxy, and gives it the addresses in there. One
@@ -192,11 +193,7 @@ impl Requests {
             range.start += size;
             if let Some(ends) = ends {
                 *peer = ends.client;
-                if let Some(destination) = self
-                    .destinations
-                    .as_mut()
-                    .and_then(|all| all.get_mut(index))
-                {
+                if let Some(destination) = self.destinations.get_mut(index) {
                     *destination = ends.server;
                 }
             }
@@ -206,10 +203,8 @@ impl Requests {
     /// For a batch that is complete.
     #[inline]
     fn note_destinations(&mut self, of: impl FnMut(usize) -> Option<SocketAddr>) {
-        if let Some(all) = &mut self.destinations {
-            all.clear();
-            all.extend((0..self.entries.len()).map_while(of));
-        }
+        self.destinations
+            .extend((0..self.entries.len()).map_while(of));
     }
 
     #[inline]

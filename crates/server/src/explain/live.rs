@@ -1,31 +1,14 @@
 //! The account of an answer from the running server.
 
 use anyhow::ensure;
-use zonecut_authority::{Records, Recursor, Resolved, Response};
-use zonecut_resolver::Finished;
-use zonecut_wire::{Flags, FoldedName, MAX_MESSAGE, Query};
 use zonecut_zonefile::ZoneFile;
 
-use super::account::Account;
+use super::account::{Account, Finder};
+use super::client::receive;
 use super::question::Question;
-use crate::clock::time;
+use super::shaping::Rehearsal;
 use crate::services::Service;
 
-/// Shows whether the algorithm turns to a resolver at all.
-struct Absent;
-
-impl Recursor for Absent {
-    fn answer<'a>(
-        &'a mut self,
-        _: &Query<'_>,
-        _: &mut FoldedName,
-        _: &mut Records<'a, '_, '_>,
-    ) -> Option<Resolved> {
-        None
-    }
-}
-
-/// The client is taken to be one that may have recursion, and asks for it.
 pub fn live(service: &Service, question: &Question) -> anyhow::Result<Account> {
     let (snapshot, running) = (
         service.hub.snapshot().clone(),
@@ -35,50 +18,35 @@ pub fn live(service: &Service, question: &Question) -> anyhow::Result<Account> {
         running.is_some() || !question.fresh,
         "this server has no resolver; leave `--fresh` out"
     );
-    let own = Account::authoritative(
-        question,
-        (&snapshot.catalog, &snapshot.settings),
-        |zone, sought| {
-            let file = service
-                .hub
-                .file_of(zone)
-                .map(|file| ZoneFile::open(&file.path).with_directory(&file.directory));
-            file.map(|file| file.find(zone.name(), sought))
-                .unwrap_or_default()
-        },
-    )?;
-
-    let (name, qtype, mut asking) = question.parts()?;
-    asking.flags = Flags::RD | Flags::AD;
-    let (request, buffer) = (asking.query(name.name(), qtype), &mut vec![0; MAX_MESSAGE]);
-    let mut respond = |recursor: &mut dyn Recursor| match snapshot.authority().respond_with(
-        Some(recursor),
-        &request,
-        asking.client(),
-        buffer,
-        &mut (),
-    ) {
-        Response::Message(size) => Some(buffer[..size].to_vec()),
-        _ => None,
+    let (visit, steps) = receive(&snapshot, question, running.is_some())?;
+    let Some(visit) = &visit else {
+        return Ok(Account {
+            steps,
+            ..Account::silent()
+        });
     };
-    let account = match running.filter(|_| respond(&mut Absent).is_none()) {
-        Some(running) => {
-            let (resolution, notes) =
-                service
-                    .recursion
-                    .trace(&running, &request, question.fresh)?;
-            let reply = respond(&mut Finished {
-                resolver: &running.resolver,
-                resolution: &resolution,
-                now: time(),
-            });
-            let is_ours = snapshot
-                .catalog
-                .choose(&FoldedName::new(name.name()), qtype)
-                .is_some();
-            Account::recursive(is_ours.then_some(own), &reply.unwrap_or_default(), notes)?
-        }
-        None => own,
+    let find: Finder<'_> = &mut |id, sought| {
+        let file = service.hub.file_of(id);
+        let file = file.map(|file| ZoneFile::open(&file.path).with_directory(&file.directory));
+        file.map(|file| file.find(id.name.name(), sought))
+            .unwrap_or_default()
     };
+    let mut account = Account::authoritative(question, (visit, &snapshot.rules.settings), find)?;
+    if let Some((_, engines)) = running.as_ref().and_then(|running| running.of(visit)) {
+        let rehearsal = Rehearsal {
+            question,
+            visit,
+            resolver: &engines.resolver,
+            filters: &service.filters,
+        };
+        let trace = &mut |ask| {
+            service
+                .recursion
+                .trace(engines, (ask, visit.zones), question.fresh)
+                .map(Some)
+        };
+        account = rehearsal.run(account, trace, find)?.0;
+    }
+    account.steps.splice(0..0, steps);
     Ok(account)
 }

@@ -1,9 +1,11 @@
 //! The account of an answer: the reply, and each step that led to it.
 
 mod account;
+mod client;
 mod files;
 mod live;
 mod question;
+mod shaping;
 
 pub use self::account::{Account, Step};
 pub use self::files::{FromFiles, from_files};

@@ -1,5 +1,7 @@
 //! The query that is to be explained.
 
+use std::net::IpAddr;
+
 use anyhow::ensure;
 use serde::{Deserialize, Serialize};
 use zonecut_authority::Transport;
@@ -16,6 +18,11 @@ pub struct Question {
     pub tcp: bool,
     /// Whether to resolve from an empty cache, and leave the server's own alone.
     pub fresh: bool,
+    /// Without one, the client has no view, and nothing is closed to it.
+    pub client: Option<IpAddr>,
+    /// The key that it signs with, and the address that it asks.
+    pub key: Option<String>,
+    pub to: Option<IpAddr>,
 }
 
 impl Question {

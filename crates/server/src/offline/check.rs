@@ -1,14 +1,18 @@
 //! Judging zones, each alone and all together.
 
+use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
 use zonecut_check::{Keys, Subject, judge};
+use zonecut_config::{Config, ZoneConfig};
 use zonecut_zone::{HostNames, Zone};
 use zonecut_zonefile::{Report, Severity, Sieve};
 
 use super::gather::{Gathered, Selection, gather};
-use super::rehearsal;
+use super::{filtering, rehearsal};
 use crate::clock::now;
+use crate::key_files::Siblings;
 use crate::loader::Opened;
 
 /// The verdict on one file.
@@ -57,22 +61,75 @@ impl Checked {
 }
 
 /// The zones that have no file get a report only if they have errors.
-fn judge_all(gathered: Gathered, config_file: Option<&Path>) -> Vec<(Option<Zone>, Report)> {
-    let (unseen, config) = (gathered.unseen(), &gathered.config);
+fn judge_all(
+    Gathered { config, zones }: Gathered,
+    config_file: Option<&Path>,
+) -> Vec<(Option<Zone>, Report)> {
     let state_dir = config.process.state_dir.as_deref();
+    let siblings = state_dir.map(Siblings::new);
+    let state = state_dir.zip(siblings.as_ref());
+    let mut by_view = BTreeMap::<_, Vec<_>>::new();
+    for (at, (zone, opened)) in zones.into_iter().enumerate() {
+        by_view
+            .entry(zone.view.clone())
+            .or_default()
+            .push((at, (zone, opened)));
+    }
+    let mut judged = Vec::new();
+    for (view, zones) in by_view {
+        let (places, zones): (Vec<_>, _) = zones.into_iter().unzip();
+        judged.extend(
+            places
+                .into_iter()
+                .zip(judge_view(&config, view.as_ref(), zones, state)),
+        );
+    }
+    judged.sort_by_key(|(at, _)| *at);
+    let mut judged = Vec::from_iter(judged.into_iter().map(|(_, it)| it));
+    if let Some((state, path)) = state.zip(config_file) {
+        let fileless = config.zones.iter().filter(|zone| zone.file().is_none());
+        let mut found = rehearsal::storing(&config.zones, state.0);
+        found.extend(fileless.flat_map(|zone| rehearsal::signing(zone, state, None).1));
+        found.extend(filtering::lists(&config));
+        judged.extend((!found.is_empty()).then(|| (None, Report::new(path, found))));
+    }
+    judged
+}
+
+/// A view's own zones are held against each other. Those that it shares are only known to be there.
+fn judge_view(
+    config: &Config,
+    view: Option<&Arc<str>>,
+    own: Vec<(ZoneConfig, Opened)>,
+    state: Option<(&Path, &Siblings<'_>)>,
+) -> Vec<(Option<Zone>, Report)> {
+    let is_unseen = |zone: &&ZoneConfig| match zone.view.as_ref() == view {
+        true => zone.file().is_none(),
+        false => zone.view.is_none(),
+    };
+    let unseen = Vec::from_iter(
+        config
+            .zones
+            .iter()
+            .filter(is_unseen)
+            .filter_map(|it| it.name.clone()),
+    );
     let (mut zones, mut subjects, mut more) = (Vec::new(), Vec::new(), Vec::new());
     for (
-        config,
+        own,
         Opened {
             origin,
             zone,
             mut file,
         },
-    ) in gathered.zones
+    ) in own
     {
-        let rehearse =
-            |folder| rehearsal::signing(&config, folder, Some(&mut file).zip(zone.as_ref()));
-        let (keys, found) = state_dir.map(rehearse).unwrap_or_default();
+        let rehearse = |state| rehearsal::signing(&own, state, Some(&mut file).zip(zone.as_ref()));
+        let (keys, mut found) = state.map(rehearse).unwrap_or_default();
+        found.extend(
+            zone.iter()
+                .flat_map(|zone| filtering::rules(config, zone, &mut file)),
+        );
         let is_signed_here = !matches!(keys, Keys::InFile);
         zones.push(zone.clone());
         subjects.push(Subject {
@@ -89,12 +146,5 @@ fn judge_all(gathered: Gathered, config_file: Option<&Path>) -> Vec<(Option<Zone
         (report.diagnostics).retain(|it| !is_signed_here || it.code != "zonemd-mismatch");
         report.diagnostics.extend(found);
     }
-    let mut judged = Vec::from_iter(zones.into_iter().zip(reports));
-    if let Some((folder, path)) = state_dir.zip(config_file) {
-        let fileless = config.zones.iter().filter(|zone| zone.file().is_none());
-        let mut found = rehearsal::storing(&config.zones, folder);
-        found.extend(fileless.flat_map(|zone| rehearsal::signing(zone, folder, None).1));
-        judged.extend((!found.is_empty()).then(|| (None, Report::new(path, found))));
-    }
-    judged
+    zones.into_iter().zip(reports).collect()
 }

@@ -144,18 +144,6 @@ pub fn gather(
     Ok(Gathered { config, zones })
 }
 
-impl Gathered {
-    /// The secondaries and catalogs, which have no file.
-    pub fn unseen(&self) -> Vec<NameBuf> {
-        let zones = self
-            .config
-            .zones
-            .iter()
-            .filter(|zone| zone.file().is_none());
-        zones.filter_map(|zone| zone.name.clone()).collect()
-    }
-}
-
 fn search(folder: &Path, depth: usize, files: &mut Vec<PathBuf>) -> Result<(), Report> {
     let entries = fs::read_dir(folder).and_then(Iterator::collect::<Result<Vec<_>, _>>);
     let mut entries = entries.map_err(|error| {

@@ -4,31 +4,38 @@ use std::os::unix::fs::{MetadataExt, chown};
 use std::path::PathBuf;
 
 use anyhow::{Context, anyhow, ensure};
-use zonecut_config::{Config, words};
-use zonecut_keeper::{Setting, Trail};
-use zonecut_wire::NameBuf;
+use zonecut_config::{Config, ZoneConfig, words};
+use zonecut_keeper::{Setting, Trail, ZoneId};
 
 use crate::clock::now;
 pub use crate::key_import::Imported;
+use crate::operations::ZoneName;
 use crate::{key_files, key_import, loader};
 
 /// Puts BIND's or Knot's keys into the state folder, unless the zone has keys there, or its file
 /// shows that it is signed with others.
-pub fn import(config: &Config, zone: &NameBuf, files: &[PathBuf]) -> anyhow::Result<Imported> {
-    let state_dir = (config.process.state_dir.as_ref()).context("there is no state folder")?;
-    let (mut keys, path) = (
-        key_import::read(files, zone.name(), now())?,
-        key_files::path(state_dir, zone.name()),
-    );
-    ensure!(
-        key_files::read(&path)?.is_none(),
-        "`{zone}` has keys already; to give those up, stop the server and move `{}` away",
-        words::path(&path)
-    );
+pub fn import(config: &Config, target: &ZoneName, files: &[PathBuf]) -> anyhow::Result<Imported> {
+    let id = &target.id()?;
+    let zone = &id.name;
+    let is_viewed = |it: &ZoneConfig| it.name.as_ref() == Some(zone) && it.view.is_some();
     let own = config
         .zones
         .iter()
-        .find(|it| it.name.as_ref() == Some(zone));
+        .find(|it| ZoneId::of(it).as_ref() == Some(id));
+    ensure!(
+        own.is_some() || id.view.is_none() && !config.zones.iter().any(is_viewed),
+        "no `[[zone]]` is `{id}`; correct `--view`"
+    );
+    let state_dir = (config.process.state_dir.as_ref()).context("there is no state folder")?;
+    let (mut keys, path) = (
+        key_import::read(files, zone.name(), now())?,
+        key_files::path(state_dir, id),
+    );
+    ensure!(
+        key_files::read(&path)?.is_none(),
+        "`{id}` has keys already; to give those up, stop the server and move `{}` away",
+        words::path(&path)
+    );
     let (sign, file) = (
         own.and_then(|it| it.sign.as_deref()),
         own.and_then(|it| it.file()),

@@ -3,6 +3,7 @@
 pub mod backup;
 pub mod check;
 pub mod diff;
+mod filtering;
 pub mod gather;
 pub mod keys;
 mod rehearsal;

@@ -5,15 +5,17 @@ use std::path::Path;
 
 use zonecut_check::Keys;
 use zonecut_config::{Source, ZoneConfig, words};
-use zonecut_keeper::{Remark, Setting};
+use zonecut_keeper::{Remark, Setting, ZoneId};
 use zonecut_store::Store;
 use zonecut_wire::Rtype;
 use zonecut_zone::Zone;
 use zonecut_zonefile::{Diagnostic, Problem, Severity, Sought, ZoneFile};
 
 use crate::clock::now;
-use crate::operations::Status;
+use crate::key_files::Siblings;
+use crate::operations::{Status, ZoneName};
 use crate::state_dir::copy_tree;
+use crate::zones::id_of;
 use crate::{control, key_files, trail_files};
 
 const SEE: &str = "mend that before the server loads the zone";
@@ -21,18 +23,22 @@ const SEE: &str = "mend that before the server loads the zone";
 /// The keys that a zone would be served with, and what stops or troubles its signing.
 pub fn signing(
     config: &ZoneConfig,
-    state_dir: &Path,
+    (state_dir, siblings): (&Path, &Siblings<'_>),
     mut file: Option<(&mut ZoneFile, &Zone)>,
 ) -> (Keys, Vec<Diagnostic>) {
-    let Some(name) = config.name.as_ref().map(|name| name.name()) else {
+    let Some(id) = &ZoneId::of(config) else {
         return (Keys::InFile, Vec::new());
     };
-    let path = key_files::path(state_dir, name);
+    let inherited = config.sign.as_ref().and_then(|_| siblings.of(id));
+    let (name, path) = (
+        id.name.name(),
+        inherited.unwrap_or_else(|| key_files::path(state_dir, id)),
+    );
     match path
         .symlink_metadata()
         .and_then(|_| std::fs::File::open(&path))
     {
-        Err(_) if config.sign.is_none() => return (Keys::InFile, objection(state_dir, file)),
+        Err(_) if config.sign.is_none() => return (Keys::InFile, objection(state_dir, id, file)),
         // The server may run as another user.
         Err(error) if error.kind() == std::io::ErrorKind::PermissionDenied => {
             return (Keys::Unknown, Vec::new());
@@ -42,7 +48,7 @@ pub fn signing(
     let setting = Setting {
         sign: config.sign.as_deref(),
         place: &words::path(&path),
-        trail: &trail_files::read(state_dir, name)
+        trail: &trail_files::read(state_dir, id)
             .ok()
             .flatten()
             .unwrap_or_default(),
@@ -98,10 +104,14 @@ pub fn signing(
 }
 
 /// The error for a file that another tool signs, and that could not follow the last one.
-fn objection(state_dir: &Path, file: Option<(&mut ZoneFile, &Zone)>) -> Vec<Diagnostic> {
+fn objection(
+    state_dir: &Path,
+    id: &ZoneId,
+    file: Option<(&mut ZoneFile, &Zone)>,
+) -> Vec<Diagnostic> {
     let error = |(file, zone): (&mut ZoneFile, &Zone)| {
         let name = zone.origin();
-        let text = trail_files::read(state_dir, name)
+        let text = trail_files::read(state_dir, id)
             .ok()??
             .objection(zone, now())?;
         let ((cause, mend), soa) = (text.rsplit_once("; ")?, Sought::set(name, Rtype::SOA));
@@ -127,7 +137,7 @@ pub fn storing(zones: &[ZoneConfig], state_dir: &Path) -> Vec<Diagnostic> {
         return Vec::new();
     };
     let problem = |zone: &ZoneConfig| {
-        let name = zone.name.as_ref()?.to_string();
+        let name = ZoneId::of(zone)?;
         let (cause, mend) = match &stored {
             Err(error) => (
                 format!(
@@ -136,7 +146,7 @@ pub fn storing(zones: &[ZoneConfig], state_dir: &Path) -> Vec<Diagnostic> {
                 ),
                 "restore the state folder from a backup",
             ),
-            Ok(names) if zone.source == Source::Store && !names.contains(&name.to_lowercase()) => (
+            Ok(names) if zone.source == Source::Store && !names.contains(&name) => (
                 format!("nothing is stored for `{name}`"),
                 "give it a `file` or `primaries` first, or correct `state-dir`",
             ),
@@ -149,12 +159,21 @@ pub fn storing(zones: &[ZoneConfig], state_dir: &Path) -> Vec<Diagnostic> {
 
 /// A running server has the store to itself, and is asked. Otherwise a copy is opened, since that
 /// writes to it. Gives nothing if this user cannot tell.
-fn stored_zones(state_dir: &Path) -> Option<Result<HashSet<String>, zonecut_store::Error>> {
+fn stored_zones(state_dir: &Path) -> Option<Result<HashSet<ZoneId>, zonecut_store::Error>> {
     if let Ok(rows) = control::ask(state_dir, &Status) {
         let rows = rows
             .into_iter()
             .filter(|row| row.serial.is_some() || row.role == crate::results::Role::Stored);
-        return Some(Ok(rows.map(|row| row.zone.to_lowercase()).collect()));
+        return Some(Ok(rows
+            .filter_map(|row| {
+                ZoneName {
+                    name: row.zone,
+                    view: row.view,
+                }
+                .id()
+                .ok()
+            })
+            .collect()));
     }
     let folder = state_dir.join("store");
     if !folder.try_exists().ok()? {
@@ -163,8 +182,7 @@ fn stored_zones(state_dir: &Path) -> Option<Result<HashSet<String>, zonecut_stor
     let scratch = tempfile::tempdir().ok()?;
     let copy = scratch.path().join("store");
     copy_tree(&folder, &copy).ok()?;
-    let name = |journal: &zonecut_store::Journal| journal.name().to_string().to_lowercase();
-    Some(Store::open(&copy).map(|(_, journals)| journals.iter().map(name).collect()))
+    Some(Store::open(&copy).map(|(_, journals)| journals.iter().map(id_of).collect()))
 }
 
 fn warning(remark: Remark) -> Problem<Sought> {

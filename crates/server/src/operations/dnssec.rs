@@ -4,14 +4,14 @@ use serde::{Deserialize, Serialize};
 use zonecut_keeper::{KeyOrder, ZoneId};
 
 use super::request::Operation;
-use super::zone::{id, told};
+use super::zone::{ZoneName, told};
 use crate::results::{Reloaded, SigningStatus};
 use crate::server::Server;
 
 /// The keys of one zone, or else of every signed zone.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ShowKeys {
-    pub zone: Option<String>,
+    pub zone: Option<ZoneName>,
 }
 
 impl Operation for ShowKeys {
@@ -20,7 +20,7 @@ impl Operation for ShowKeys {
 
     fn run(self, server: &Server) -> anyhow::Result<Vec<SigningStatus>> {
         match self.zone {
-            Some(zone) => keys_of(server, &id(&zone)?),
+            Some(zone) => keys_of(server, &zone.id()?),
             None => {
                 let all = server.service.hub.keeper.signed_zones();
                 Ok(all
@@ -36,7 +36,7 @@ impl Operation for ShowKeys {
 /// Starts a roll-over, ends a zone's signing, or says what others have done.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ChangeKeys {
-    pub zone: String,
+    pub zone: ZoneName,
     #[serde(with = "Order")]
     pub order: KeyOrder,
 }
@@ -57,7 +57,7 @@ impl Operation for ChangeKeys {
     type Output = Vec<SigningStatus>;
 
     fn run(self, server: &Server) -> anyhow::Result<Vec<SigningStatus>> {
-        let id = id(&self.zone)?;
+        let id = self.zone.id()?;
         told(server.service.hub.keeper.order_keys(&id, self.order))?;
         keys_of(server, &id)
     }
@@ -66,7 +66,7 @@ impl Operation for ChangeKeys {
 /// Lets through what is held back for the sake of a zone's chain of trust.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Override {
-    pub zone: String,
+    pub zone: ZoneName,
 }
 
 impl Operation for Override {
@@ -74,7 +74,7 @@ impl Operation for Override {
     type Output = Reloaded;
 
     fn run(self, server: &Server) -> anyhow::Result<Reloaded> {
-        server.service.hub.overrule(&id(&self.zone)?)
+        server.service.hub.overrule(&self.zone.id()?)
     }
 }
 

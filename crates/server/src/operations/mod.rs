@@ -6,6 +6,7 @@
 mod cache;
 mod dnssec;
 mod explain;
+mod filter;
 mod process;
 mod reload;
 mod request;
@@ -15,9 +16,10 @@ pub use zonecut_keeper::KeyOrder;
 
 pub use self::cache::{FlushCache, ShowCache};
 pub use self::dnssec::{ChangeKeys, Override, ShowKeys};
+pub use self::filter::{RefreshFilters, ShowFilters};
 pub use self::process::{Identified, Identify};
 pub use self::reload::Reload;
 pub use self::request::{Listing, Operation};
 pub use self::zone::{
-    Announce, BackUp, Diff, Export, History, Purge, Refresh, Reset, Rollback, Status,
+    Announce, BackUp, Diff, Export, History, Purge, Refresh, Reset, Rollback, Status, ZoneName,
 };

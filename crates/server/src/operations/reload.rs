@@ -7,9 +7,10 @@ use zonecut_config::Config;
 
 use super::request::Operation;
 use crate::lock::lock;
-use crate::manager;
-use crate::results::Reloaded;
+use crate::results::{FilterOutcome, Reloaded};
 use crate::server::Server;
+use crate::services::Service;
+use crate::{loader, manager};
 
 /// What is refused stays as it was.
 #[derive(Debug, Serialize, Deserialize)]
@@ -52,7 +53,16 @@ fn take(server: &Server, mut config: Config) -> anyhow::Result<Reloaded> {
     if let Some((identity, certificate)) = server.identity.as_ref().zip(config.certificate.take()) {
         identity.renew(certificate);
     }
-    let mut reloaded = server.service.hub.load(config);
+    let Service { hub, filters, .. } = &*server.service;
+    let old = hub.snapshot().rules.clone();
+    let (policy, outcomes) = loader::lowered(|| filters.load(&config, &old.policy));
+    drop(old);
+    outcomes.iter().for_each(FilterOutcome::log);
+    let mut reloaded = hub.load(config, policy);
+    reloaded.filters = outcomes;
+    if let Err(error) = filters.follow() {
+        reloaded.warn(&format!("no list can be fetched: {error}; reload again"));
+    }
     for text in server
         .service
         .recursion

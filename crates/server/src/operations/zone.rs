@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 use zonecut_config::words;
 use zonecut_keeper::{Attempt, Kept, ZoneId};
 use zonecut_store::Kind;
-use zonecut_wire::NameBuf;
 use zonecut_zonefile::Presentation;
 
 use super::request::{Listing, Operation};
@@ -13,6 +12,29 @@ use crate::results::{Change, Difference, Refusal, Reloaded, Role, ZoneStatus};
 use crate::server::Server;
 use crate::zone_text;
 use crate::zones::STAGE;
+
+/// One zone, as a person names it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ZoneName {
+    pub name: String,
+    pub view: Option<String>,
+}
+
+impl ZoneName {
+    pub(crate) fn id(&self) -> anyhow::Result<ZoneId> {
+        Ok(ZoneId {
+            name: self.name.parse().context("the zone's name is not valid")?,
+            view: self.view.as_deref().map(Into::into),
+        })
+    }
+}
+
+impl std::fmt::Display for ZoneName {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.name)?;
+        (self.view.iter()).try_for_each(|view| write!(f, " in the view {view}"))
+    }
+}
 
 /// The state of each zone.
 #[derive(Debug, Serialize, Deserialize)]
@@ -41,6 +63,7 @@ impl Operation for Status {
 fn listed(status: zonecut_keeper::Status) -> ZoneStatus {
     ZoneStatus {
         zone: status.id.name.to_string(),
+        view: status.id.view.as_deref().map(String::from),
         role: match status.kind {
             Kind::Primary => Role::Primary,
             Kind::Secondary => Role::Secondary,
@@ -74,6 +97,7 @@ fn kept(
     };
     ZoneStatus {
         zone: id.name.to_string(),
+        view: id.view.as_deref().map(String::from),
         role: Role::Stored,
         serving: false,
         serial: None,
@@ -88,7 +112,7 @@ fn kept(
 /// A zone as the lines of a file.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Export {
-    pub zone: String,
+    pub zone: ZoneName,
     /// An earlier version.
     pub serial: Option<u32>,
 }
@@ -107,7 +131,7 @@ impl Listing for Export {
                 .service
                 .hub
                 .keeper
-                .export(&id(&self.zone)?, self.serial),
+                .export(&self.zone.id()?, self.serial),
         )?;
         zone_text::lines(&zone)
             .map(|line| line.to_string())
@@ -118,7 +142,7 @@ impl Listing for Export {
 /// The recent changes, the oldest first.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct History {
-    pub zone: String,
+    pub zone: ZoneName,
 }
 
 impl Listing for History {
@@ -130,7 +154,7 @@ impl Listing for History {
         server: &Server,
         each: impl FnMut(Change) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
-        let history = told(server.service.hub.keeper.versions(&id(&self.zone)?))?.history;
+        let history = told(server.service.hub.keeper.versions(&self.zone.id()?))?.history;
         let mut changes = history.iter().map(|delta| {
             let changes = delta.changes();
             Change {
@@ -149,7 +173,7 @@ impl Listing for History {
 /// What differs between two versions, by owner and type.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Diff {
-    pub zone: String,
+    pub zone: ZoneName,
     /// Without it, the zone's file is compared with the live zone.
     pub from: Option<u32>,
     /// Without it, the current serial.
@@ -165,7 +189,7 @@ impl Listing for Diff {
         server: &Server,
         each: impl FnMut(Difference) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
-        let (keeper, id) = (&server.service.hub.keeper, id(&self.zone)?);
+        let (keeper, id) = (&server.service.hub.keeper, self.zone.id()?);
         let changes = told(match self.from {
             Some(from) => (keeper.versions(&id))
                 .and_then(|all| all.between(from, self.to.unwrap_or(all.zone.soa().serial))),
@@ -189,7 +213,7 @@ impl Listing for Diff {
 /// Brings back the records of an earlier version. The result is the new serial.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Rollback {
-    pub zone: String,
+    pub zone: ZoneName,
     pub serial: u32,
 }
 
@@ -203,7 +227,7 @@ impl Operation for Rollback {
                 .service
                 .hub
                 .keeper
-                .roll_back(&id(&self.zone)?, self.serial),
+                .roll_back(&self.zone.id()?, self.serial),
         )
     }
 }
@@ -211,7 +235,7 @@ impl Operation for Rollback {
 /// Deletes what is stored for a zone and not in use.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Purge {
-    pub zone: String,
+    pub zone: ZoneName,
 }
 
 impl Operation for Purge {
@@ -219,14 +243,14 @@ impl Operation for Purge {
     type Output = ();
 
     fn run(self, server: &Server) -> anyhow::Result<()> {
-        told(server.service.hub.keeper.purge(&id(&self.zone)?))
+        told(server.service.hub.keeper.purge(&self.zone.id()?))
     }
 }
 
 /// Has a secondary ask its primaries now. It returns before they have replied.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Refresh {
-    pub zone: String,
+    pub zone: ZoneName,
     /// Whether the whole zone is taken, whatever its serial.
     pub is_forced: bool,
 }
@@ -241,7 +265,7 @@ impl Operation for Refresh {
                 .service
                 .hub
                 .keeper
-                .refresh(&id(&self.zone)?, self.is_forced),
+                .refresh(&self.zone.id()?, self.is_forced),
         )
     }
 }
@@ -249,7 +273,7 @@ impl Operation for Refresh {
 /// Has the current version announced once more. It returns before anybody has replied.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Announce {
-    pub zone: String,
+    pub zone: ZoneName,
 }
 
 impl Operation for Announce {
@@ -257,14 +281,14 @@ impl Operation for Announce {
     type Output = ();
 
     fn run(self, server: &Server) -> anyhow::Result<()> {
-        told(server.service.hub.keeper.notify(&id(&self.zone)?))
+        told(server.service.hub.keeper.notify(&self.zone.id()?))
     }
 }
 
 /// Makes a zone just what its file has now, without its updates or a rollback.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Reset {
-    pub zone: String,
+    pub zone: ZoneName,
 }
 
 impl Operation for Reset {
@@ -272,7 +296,7 @@ impl Operation for Reset {
     type Output = Reloaded;
 
     fn run(self, server: &Server) -> anyhow::Result<Reloaded> {
-        server.service.hub.reset(&id(&self.zone)?)
+        server.service.hub.reset(&self.zone.id()?)
     }
 }
 
@@ -287,11 +311,6 @@ impl Operation for BackUp {
     fn run(self, server: &Server) -> anyhow::Result<String> {
         server.service.hub.back_up().map(|()| STAGE.into())
     }
-}
-
-pub(super) fn id(text: &str) -> anyhow::Result<ZoneId> {
-    let name = text.parse::<NameBuf>();
-    Ok(name.context("the zone's name is not valid")?.into())
 }
 
 pub(super) fn told<T>(attempt: Attempt<T>) -> anyhow::Result<T> {

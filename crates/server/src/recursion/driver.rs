@@ -9,12 +9,12 @@ use std::time::Duration;
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep};
-use zonecut_authority::{Channel, Client, Response};
+use zonecut_authority::Catalog;
 use zonecut_config::Routes;
-use zonecut_net::Later;
-use zonecut_resolver::{Ask, Engine, Event, Finished, Note, QueryId, Resolution, Resolver};
+use zonecut_resolver::{Ask, Engine, Event, Note, QueryId, Resolution, Resolver};
 use zonecut_wire::MAX_MESSAGE;
 
+use super::Waiting;
 use super::anchor_file::AnchorFile;
 use super::shared_cache::{Link, Store};
 use super::upstream::{Arrival, Upstream};
@@ -32,15 +32,13 @@ const ARRIVALS: usize = 256;
 
 pub struct Job {
     pub ask: Ask,
+    /// As the client's view sees them.
+    pub zones: Catalog,
     pub waiter: Option<Waiter>,
 }
 
 pub enum Waiter {
-    Client {
-        request: Vec<u8>,
-        client: Client,
-        later: Later,
-    },
+    Client(Box<Waiting>),
     /// The only one of its engine, since it is told of all that happens there.
     Tracer(oneshot::Sender<(Resolution, Vec<Note>)>),
 }
@@ -116,7 +114,7 @@ impl Driver {
                     engine.refresh_anchors(&self.hub.snapshot().catalog, time());
                 }
                 job = jobs.recv(), if is_open && !is_full => match job {
-                    Some(Job { ask, waiter }) => {
+                    Some(Job { ask, zones, waiter }) => {
                         if let Some(Waiter::Tracer(_)) = waiter {
                             engine.start_trace();
                             // The server's own engines have had the time to connect.
@@ -124,20 +122,23 @@ impl Driver {
                                 link.settled().await;
                             }
                         }
-                        engine.ask(ask, waiter, &self.hub.snapshot().catalog, time());
+                        engine.ask(ask, waiter, &zones, time());
                     }
                     None => is_open = false,
                 },
                 else => return,
             }
-            while let Some(link) = &link
-                && let Some(request) = engine.poll_shared()
-            {
-                if let Some(id) = link.send(request) {
-                    engine.handle_no_shared(id, time());
+            loop {
+                while let Some(link) = &link
+                    && let Some(request) = engine.poll_shared()
+                {
+                    if let Some(id) = link.send(request) {
+                        engine.handle_no_shared(id, time());
+                    }
                 }
-            }
-            while let Some(event) = engine.poll_event() {
+                let Some(event) = engine.poll_event() else {
+                    break;
+                };
                 match event {
                     Event::Send {
                         id,
@@ -160,14 +161,11 @@ impl Driver {
                     Event::Answer(Waiter::Tracer(tracer), resolution) => {
                         _ = tracer.send((resolution, engine.take_trace()))
                     }
-                    Event::Answer(
-                        Waiter::Client {
-                            request,
-                            client,
-                            later,
-                        },
-                        resolution,
-                    ) => self.answer(&request, client, later, &resolution, &mut out),
+                    Event::Answer(Waiter::Client(waiting), resolution) => {
+                        if let Some(next) = waiting.go_on(resolution, &self.resolver, &mut out) {
+                            engine.ask(next.ask, next.waiter, &next.zones, time());
+                        }
+                    }
                     Event::AnchorsChanged => self
                         .anchor_file
                         .iter()
@@ -184,33 +182,6 @@ impl Driver {
                 alarm.as_mut().reset(Instant::now() + wait);
                 alarm_at = Some(next);
             }
-        }
-    }
-
-    /// Puts the request again, so that the reply is framed and signed as any other is.
-    fn answer(
-        &self,
-        request: &[u8],
-        client: Client,
-        later: Later,
-        resolution: &Resolution,
-        out: &mut [u8],
-    ) {
-        let finished = &mut Finished {
-            resolver: &self.resolver,
-            resolution,
-            now: time(),
-        };
-        let (snapshot, mut channel) = (self.hub.snapshot(), Channel::default());
-        channel.keepalive = later.keepalive();
-        if let Response::Message(size) = snapshot.authority().over(channel).respond_with(
-            Some(finished),
-            request,
-            client,
-            out,
-            &mut (),
-        ) {
-            later.send(out[..size].to_vec());
         }
     }
 }

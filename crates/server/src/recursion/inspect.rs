@@ -18,8 +18,9 @@ impl Recursion {
         name: Name<'_>,
     ) -> anyhow::Result<impl ExactSizeIterator<Item = CacheEntry> + use<>> {
         let (running, now) = (self.with_cache()?, time());
-        let mut entries = running.resolver.entries(name);
-        entries.retain(|entry| entry.remaining(now) > 0 || running.resolver.options().serve_stale);
+        let mut entries =
+            Vec::from_iter(running.all.iter().flat_map(|it| it.resolver.entries(name)));
+        entries.retain(|entry| entry.remaining(now) > 0 || running.config.options.serve_stale);
         Ok(entries
             .into_iter()
             .map(move |entry| CacheEntry::new(&entry, now)))
@@ -28,13 +29,15 @@ impl Recursion {
     pub fn flush(&self, name: Name<'_>) -> anyhow::Result<Flushed> {
         let (running, entries) = (self.with_cache()?, self.cached(name)?.len());
         // The shared cache goes first, or it would fill this one again.
-        let prefix = running.resolver.shared_prefix(name);
         let flush = |store: &Arc<Store>| {
-            let deleted = Handle::current().block_on(store.flush(&prefix));
-            deleted.map_err(|error| describe(&error))
+            let prefixes = running.all.iter().map(|it| it.resolver.shared_prefix(name));
+            let deleted = prefixes.map(|prefix| Handle::current().block_on(store.flush(&prefix)));
+            deleted
+                .sum::<Result<_, _>>()
+                .map_err(|error| describe(&error))
         };
         let shared = running.store.as_ref().map(flush);
-        running.resolver.flush(name);
+        running.all.iter().for_each(|it| it.resolver.flush(name));
         Ok(Flushed { entries, shared })
     }
 

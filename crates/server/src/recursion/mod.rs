@@ -1,17 +1,17 @@
-//! The resolver of the running server: who may use it, and the threads that run its engines.
+//! The resolver of the running server: one for each set of forward zones that its views have.
 
 mod anchor_file;
 mod cache_file;
 mod driver;
+mod engines;
 mod forwarder;
 mod inspect;
 mod local_root;
 mod shared_cache;
 mod source;
 mod upstream;
+mod waiting;
 
-use std::hash::{BuildHasher, RandomState};
-use std::net::IpAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -19,17 +19,19 @@ use anyhow::Context;
 use arc_swap::ArcSwapOption;
 use tokio::sync::{mpsc, oneshot};
 use tracing::{info, warn};
-use zonecut_authority::Client;
-use zonecut_config::{ResolverConfig, Routes};
-use zonecut_net::Later;
+use zonecut_authority::Catalog;
+use zonecut_config::{ResolverConfig, Routes, Variant};
 use zonecut_resolver::{Ask, Note, Options, Resolution, Resolver};
 use zonecut_wire::{FoldedName, NameBuf, Rtype};
 
 use self::anchor_file::AnchorFile;
 use self::driver::{Driver, Job, Waiter};
+pub use self::engines::Engines;
 use self::local_root::LocalRoot;
 use self::shared_cache::Store;
+pub use self::waiting::Waiting;
 use crate::clock::time;
+use crate::visit::Visit;
 use crate::zones::Hub;
 
 /// How many engines there are at most, and how many questions each works on at once.
@@ -52,14 +54,13 @@ pub struct Recursion {
     other_files: usize,
 }
 
-/// A resolver. Its threads end once it is dropped and their last question is answered.
+#[derive(Clone)]
 pub struct Running {
-    pub resolver: Arc<Resolver>,
-    config: ResolverConfig,
+    /// The server's own comes first.
+    all: Vec<Arc<Engines>>,
+    config: Arc<ResolverConfig>,
     store: Option<Arc<Store>>,
     local_root: Option<Arc<LocalRoot>>,
-    engines: Vec<mpsc::Sender<Job>>,
-    hasher: RandomState,
 }
 
 impl Recursion {
@@ -102,7 +103,14 @@ impl Recursion {
         let (Some(running), snapshot) = (self.running.load_full(), self.hub.snapshot()) else {
             return Vec::new();
         };
-        running.resolver.forget_failures();
+        // Those that only the views of the last configuration had have been of use until now.
+        let mut running = Running::clone(&running);
+        running.all.truncate(1 + running.config.variants.len());
+        self.running.store(Some(running.clone().into()));
+        running
+            .all
+            .iter()
+            .for_each(|it| it.resolver.forget_failures());
         let hidden = |(zone, _): &(NameBuf, _)| {
             let name = FoldedName::new(zone.name());
             let is_ours = snapshot.catalog.is_authoritative(&name, Rtype::A);
@@ -131,14 +139,16 @@ impl Recursion {
     /// Takes the cache that the last process has left. This must come before any question.
     pub fn restore_cache(&self, is_handed_over: bool) {
         if let Some(folder) = &self.state_dir {
-            cache_file::take(folder, self.keeper(is_handed_over).as_deref());
+            cache_file::take(folder, &self.keepers(is_handed_over));
         }
     }
 
     /// Leaves the cache for the next process.
     pub fn keep_cache(&self, is_handed_over: bool) {
-        if let Some((folder, resolver)) = self.state_dir.as_ref().zip(self.keeper(is_handed_over)) {
-            cache_file::save(folder, &resolver);
+        if let Some(folder) = &self.state_dir {
+            self.keepers(is_handed_over)
+                .iter()
+                .for_each(|it| cache_file::save(folder, it));
         }
     }
 
@@ -149,20 +159,21 @@ impl Recursion {
             .for_each(|folder| cache_file::remove(folder));
     }
 
-    /// Resolves one request on an engine of its own, and waits for the result and the story.
+    /// Resolves one question on an engine of its own, and waits for the result and the story.
     pub fn trace(
         &self,
-        running: &Running,
-        request: &[u8],
+        engines: &Engines,
+        (ask, zones): (Ask, &Catalog),
         is_fresh: bool,
     ) -> anyhow::Result<(Resolution, Vec<Note>)> {
-        let mut driver = self.driver(&running.resolver, &running.config.routes, &running.store);
+        let store = self.running.load().as_ref().and_then(|it| it.store.clone());
+        let mut driver = self.driver(&engines.resolver, &engines.routes, &store);
         if is_fresh {
-            let resolver = Resolver::new(running.resolver.options().clone());
+            let resolver = Resolver::new(engines.resolver.options().clone());
             resolver
-                .load_anchors(&running.resolver.save_anchors())
+                .load_anchors(&engines.resolver.save_anchors())
                 .map_err(anyhow::Error::msg)?;
-            if let Some((zone, expires)) = running.resolver.root() {
+            if let Some((zone, expires)) = engines.resolver.root() {
                 // A copy whose signatures have ended is of no use to the server's own cache either.
                 _ = resolver.set_root(zone, expires, time());
             }
@@ -170,67 +181,116 @@ impl Recursion {
         }
         let ((sender, jobs), (tracer, result)) = (mpsc::channel(1), oneshot::channel());
         driver.spawn(jobs, PENDING, false)?;
-        let ask = Ask::of(request).context("the query is malformed")?;
         _ = sender.try_send(Job {
             ask,
+            zones: zones.clone(),
             waiter: Some(Waiter::Tracer(tracer)),
         });
         Ok(result.blocking_recv()?)
     }
 
-    /// How many questions an engine has files for, beside this many connections that it keeps.
-    fn room(&self, connections: usize) -> usize {
-        let wanted = self.other_files + Self::files(self.threads) + self.threads * connections;
+    /// How many questions each of so many engines has files for, beside the connections that it keeps.
+    fn room(&self, engines: usize, connections: usize) -> usize {
+        let wanted = self.other_files + engines * (Self::files(1) + connections);
         let files = zonecut_net::raise_file_limit(wanted as u64).min(wanted as u64) as usize;
-        let each = files.saturating_sub(self.other_files) / self.threads;
+        let each = files.saturating_sub(self.other_files) / engines;
         let pending = (each.saturating_sub(ENGINE_FILES + connections) / 2).clamp(16, PENDING);
         if pending < PENDING {
             warn!(
                 "the limit on open files leaves room for only {} pending questions; \
                  raise it with `ulimit -n` or `LimitNOFILE`, and restart",
-                pending * self.threads
+                pending * engines
             );
         }
         pending
     }
 
-    /// The resolver, if its cache is to outlast the process.
-    fn keeper(&self, is_handed_over: bool) -> Option<Arc<Resolver>> {
-        let running = self.running.load_full()?;
-        (is_handed_over || running.config.keeps_cache).then(|| running.resolver.clone())
+    /// Those whose caches are to outlast the process.
+    fn keepers(&self, is_handed_over: bool) -> Vec<Arc<Engines>> {
+        let running = self
+            .running
+            .load_full()
+            .filter(|it| is_handed_over || it.config.keeps_cache);
+        running.map(|it| it.all.clone()).unwrap_or_default()
     }
 
     /// Takes over what it can from the one that is running.
     fn start(&self, config: &ResolverConfig) -> std::io::Result<Running> {
         let old = self.running.load_full();
-        let old = old.filter(|old| old.config.options == config.options);
-        let resolver = match &old {
-            Some(old) => old.resolver.clone(),
-            None => self.new_resolver(&config.options),
-        };
-        let old = old.filter(|old| old.config.routes == config.routes);
+        let former = old.as_ref().map_or(&[][..], |old| &old.all);
         let same = old
             .as_ref()
             .filter(|old| old.config.shared_cache == config.shared_cache);
-        let (store, engines, hasher) = match same {
-            Some(old) => (old.store.clone(), old.engines.clone(), old.hasher.clone()),
-            None => {
-                let store = config.shared_cache.clone().map(Store::new);
-                let engines = self.start_engines(&resolver, &config.routes, &store)?;
-                (store, engines, RandomState::new())
+        let store = same.map_or_else(
+            || config.shared_cache.clone().map(Store::new),
+            |old| old.store.clone(),
+        );
+        let own = Variant {
+            id: 0,
+            options: config.options.clone(),
+            routes: config.routes.clone(),
+        };
+        // All views with other forward zones together have as many engines as the server itself.
+        let share = (self.threads / config.variants.len().max(1)).max(1);
+        let total = self.threads + share * config.variants.len();
+        let mut all = Vec::<Arc<Engines>>::new();
+        for Variant {
+            id,
+            options,
+            routes,
+        } in [&own].into_iter().chain(&config.variants)
+        {
+            // A sibling shares the anchors of the first, and goes with it.
+            let is_akin = all.first().is_none_or(|main| {
+                former
+                    .first()
+                    .is_some_and(|it| Arc::ptr_eq(&it.resolver, &main.resolver))
+            });
+            let old = former
+                .iter()
+                .find(|it| is_akin && it.id == *id && it.resolver.options() == options);
+            if let Some(old) = old.filter(|old| old.routes == *routes && same.is_some()) {
+                all.push(old.clone());
+                continue;
             }
+            let resolver = match (old, all.first()) {
+                (Some(old), _) => old.resolver.clone(),
+                (None, Some(main)) => main.resolver.sibling(options.clone()),
+                (None, None) => self.new_resolver(options),
+            };
+            // A connection that has been replaced lives only for queries, which have their own share.
+            let pending = self.room(
+                total,
+                routes.forwarders.values().flatten().count() + store.iter().len(),
+            );
+            let engine = |index| {
+                let (sender, jobs) = mpsc::channel(QUEUE);
+                let driver = self.driver(&resolver, routes, &store);
+                driver
+                    .spawn(jobs, pending, index == 0 && *id == 0)
+                    .map(|()| sender)
+            };
+            let queues = (0..if *id == 0 { self.threads } else { share })
+                .map(engine)
+                .collect::<Result<_, _>>()?;
+            all.push(Engines::new(*id, resolver, routes.clone(), queues).into());
+        }
+        let is_same = |old: &&Arc<Running>| {
+            Arc::ptr_eq(&old.main().resolver, &all[0].resolver)
+                && (&old.config.routes, &old.config.local_root)
+                    == (&config.routes, &config.local_root)
         };
-        let local_root = match old.filter(|old| old.config.local_root == config.local_root) {
+        let local_root = match old.as_ref().filter(is_same) {
             Some(old) => old.local_root.clone(),
-            None => LocalRoot::start(resolver.clone(), config).map(Arc::new),
+            None => LocalRoot::start(all[0].resolver.clone(), config).map(Arc::new),
         };
+        let is_gone = |old: &&Arc<Engines>| all.iter().all(|it| it.id != old.id);
+        all.extend(Vec::from_iter(former.iter().filter(is_gone).cloned()));
         Ok(Running {
-            resolver,
-            config: config.clone(),
+            all,
+            config: config.clone().into(),
             store,
             local_root,
-            engines,
-            hasher,
         })
     }
 
@@ -244,22 +304,6 @@ impl Recursion {
             false => info!("resolving, with validation"),
         }
         resolver
-    }
-
-    fn start_engines(
-        &self,
-        resolver: &Arc<Resolver>,
-        routes: &Routes,
-        store: &Option<Arc<Store>>,
-    ) -> std::io::Result<Vec<mpsc::Sender<Job>>> {
-        // A connection that has been replaced lives only for queries, which have their own share.
-        let pending = self.room(routes.forwarders.values().flatten().count() + store.iter().len());
-        let engine = |index| {
-            let (sender, jobs) = mpsc::channel(QUEUE);
-            let driver = self.driver(resolver, routes, store);
-            driver.spawn(jobs, pending, index == 0).map(|()| sender)
-        };
-        (0..self.threads).map(engine).collect()
     }
 
     fn driver(
@@ -280,28 +324,20 @@ impl Recursion {
 
 impl Running {
     #[inline]
-    pub fn admits(&self, client: IpAddr) -> bool {
-        let client = client.to_canonical();
-        self.config
-            .allow
-            .iter()
-            .any(|network| network.contains(&client))
+    pub fn main(&self) -> &Arc<Engines> {
+        &self.all[0]
     }
 
-    /// Starts on a request, without waiting. With no way back, only the cache is renewed.
-    pub fn resolve(&self, request: Vec<u8>, client: Client, later: Option<Later>) {
-        if let Some(ask) = Ask::of(&request) {
-            // The same name always goes to the same engine, which can then merge the questions.
-            let engine =
-                &self.engines[self.hasher.hash_one(&ask.name) as usize % self.engines.len()];
-            _ = engine.try_send(Job {
-                ask,
-                waiter: later.map(|later| Waiter::Client {
-                    request,
-                    client,
-                    later,
-                }),
-            });
-        }
+    #[inline]
+    pub fn all(&self) -> &[Arc<Engines>] {
+        &self.all
+    }
+
+    /// The resolver of a client's view with its place among all, if that client may use it.
+    #[inline]
+    pub fn of(&self, visit: &Visit<'_>) -> Option<(usize, &Arc<Engines>)> {
+        let mut all = self.all.iter().enumerate();
+        all.find(|(_, it)| it.id == visit.view.resolver)
+            .filter(|_| visit.may_recurse)
     }
 }

@@ -2,12 +2,14 @@
 
 mod cache;
 mod diagnostics;
+mod filter;
 mod reload;
 mod signing;
 mod zone;
 
 pub use self::cache::{CacheEntry, Flushed};
 pub use self::diagnostics::{Diagnostic, Diagnostics, Example, Mark};
+pub use self::filter::{FilterOutcome, FilterStatus};
 pub use self::reload::{Notice, Outcome, Reloaded, ZoneOutcome};
 pub use self::signing::{KeyStatus, SigningStatus};
 pub use self::zone::{Change, Difference, Refusal, Role, ZoneStatus};

@@ -7,6 +7,7 @@ use tracing::{error, info, warn};
 use zonecut_config::words::count;
 use zonecut_zonefile::Report;
 
+use super::FilterOutcome;
 use super::diagnostics::Diagnostics;
 use crate::log;
 
@@ -15,6 +16,8 @@ pub struct Reloaded {
     /// Whether the configuration as a whole was refused, so that no zone was looked at.
     pub is_refused: bool,
     pub zones: Vec<ZoneOutcome>,
+    #[serde(default)]
+    pub filters: Vec<FilterOutcome>,
     /// In the order that they arose.
     pub notices: Vec<Notice>,
 }
@@ -54,7 +57,9 @@ pub enum Notice {
 impl Reloaded {
     pub fn is_success(&self) -> bool {
         let has_failed = |zone: &ZoneOutcome| matches!(zone.outcome, Outcome::Failed(_));
-        !self.is_refused && !self.zones.iter().any(has_failed)
+        !self.is_refused
+            && !self.zones.iter().any(has_failed)
+            && !self.filters.iter().any(|it| it.has_failed)
     }
 
     pub(crate) fn add(&mut self, zone: &impl fmt::Display, outcome: Outcome) {

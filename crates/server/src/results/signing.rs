@@ -9,6 +9,7 @@ use zonecut_zonefile::Presentation;
 #[derive(Debug, Serialize, Deserialize)]
 pub struct SigningStatus {
     pub zone: String,
+    pub view: Option<String>,
     pub algorithm: Option<String>,
     pub keys: Vec<KeyStatus>,
     pub ds: Vec<String>,
@@ -69,6 +70,7 @@ impl SigningStatus {
         };
         SigningStatus {
             zone: zone.to_string(),
+            view: status.id.view.as_deref().map(String::from),
             algorithm: ring.map(|ring| ring.algorithm().name().into()),
             keys: keys.collect(),
             ds: entry

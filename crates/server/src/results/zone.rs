@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Debug, Serialize, Deserialize)]
 pub struct ZoneStatus {
     pub zone: String,
+    pub view: Option<String>,
     pub role: Role,
     pub serving: bool,
     pub serial: Option<u32>,

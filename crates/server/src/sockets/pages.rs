@@ -26,11 +26,20 @@ pub fn page(path: &str, service: &Service, doors: &[Door; 4]) -> Option<Page> {
         .running
         .load()
         .as_ref()
-        .map_or(0, |running| running.resolver.cache_size());
+        .map_or(0, |running| {
+            running
+                .all()
+                .iter()
+                .map(|it| it.resolver.cache_size())
+                .sum()
+        });
     scrape
         .family("cache_bytes", "The memory that cached records take.")
         .sample(&[], size);
     service.hub.add_gauges(&mut scrape);
+    service
+        .filters
+        .add_metrics(&service.hub.snapshot(), &mut scrape);
     Some(Page {
         kind: "text/plain; version=0.0.4; charset=utf-8",
         text: scrape.text,

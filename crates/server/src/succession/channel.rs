@@ -49,6 +49,7 @@ pub enum Word {
         id: u64,
         wire: Vec<u8>,
         address: IpAddr,
+        destination: Option<IpAddr>,
         transport: u8,
         time: u64,
     },

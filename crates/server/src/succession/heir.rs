@@ -18,6 +18,7 @@ use crate::lock::lock;
 use crate::server::Server;
 use crate::sockets::Pile;
 use crate::state_dir::StateDir;
+use crate::visit::{Arrival, Visit};
 
 const GOES_ON: &str = "the running server goes on";
 
@@ -102,6 +103,7 @@ impl Heir {
                 id,
                 wire,
                 address,
+                destination,
                 transport,
                 time,
             } = word
@@ -118,11 +120,18 @@ impl Heir {
                 time,
             };
             let (service, snapshot) = (&server.service, server.service.hub.snapshot().clone());
-            match snapshot.authority().respond(&wire, client, buffer, &mut ()) {
+            let arrival = Arrival {
+                client,
+                destination,
+            };
+            let Some(visit) = Visit::of(&snapshot, &wire, arrival) else {
+                continue;
+            };
+            match visit.authority().respond(&wire, client, buffer, &mut ()) {
                 Response::Task(task) => {
                     service
                         .relay
-                        .perform(&service.hub, *task, (&wire, client), later)
+                        .perform(&service.hub, *task, (&wire, arrival), later)
                 }
                 Response::Message(size) => later.send(buffer[..size].into()),
                 _ => {}

@@ -4,13 +4,14 @@ use std::collections::HashMap;
 use std::sync::Mutex;
 use std::sync::mpsc::Sender;
 
-use zonecut_authority::{Client, Refusal, Task, Transport};
+use zonecut_authority::{Refusal, Task, Transport};
 use zonecut_net::Later;
 use zonecut_wire::{ExtendedError, Rcode};
 
 use super::channel::Word;
 use crate::clock::now;
 use crate::lock::lock;
+use crate::visit::Arrival;
 use crate::zones::Hub;
 
 /// How many may wait while the zones change hands.
@@ -41,24 +42,35 @@ enum Way {
     Passing(Sender<Word>, u64, HashMap<u64, Later>),
 }
 
-type Held = (Task, Vec<u8>, Client, Later);
+type Held = (Task, Vec<u8>, Arrival, Later);
 
 impl Relay {
     /// Starts on a task, which was made of this request, without waiting.
-    pub fn perform(&self, hub: &Hub, task: Task, (request, client): (&[u8], Client), later: Later) {
+    pub fn perform(
+        &self,
+        hub: &Hub,
+        task: Task,
+        (request, arrival): (&[u8], Arrival),
+        later: Later,
+    ) {
         match &mut *lock(&self.0) {
             Way::Open => hub.perform(task, later),
             Way::Holding(held) if held.len() < MAX_HELD => {
-                held.push((task, request.into(), client, later))
+                held.push((task, request.into(), arrival, later))
             }
             Way::Passing(out, last, awaited) if awaited.len() < 2 * MAX_HELD => {
                 *last += 1;
+                let Arrival {
+                    client,
+                    destination,
+                } = arrival;
                 awaited.insert(*last, later);
                 let transport = TRANSPORTS.iter().position(|&it| it == client.transport);
                 _ = out.send(Word::Request {
                     id: *last,
                     wire: request.into(),
                     address: client.address,
+                    destination,
                     transport: transport.unwrap_or(0) as u8,
                     time: client.time,
                 });
@@ -81,8 +93,8 @@ impl Relay {
         let way = successor.map_or(Way::Open, |out| Way::Passing(out, 0, HashMap::new()));
         let old = std::mem::replace(&mut *lock(&self.0), way);
         if let Way::Holding(held) = old {
-            for (task, request, client, later) in held {
-                self.perform(hub, task, (&request, client), later);
+            for (task, request, arrival, later) in held {
+                self.perform(hub, task, (&request, arrival), later);
             }
         }
     }

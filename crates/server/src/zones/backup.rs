@@ -48,7 +48,12 @@ impl Hub {
             None => {}
         }
         machine.ledgers.copy_to(stage).with_context(failed)?;
-        for part in ["keys", trail_files::FOLDER, "trust-anchors"] {
+        for part in [
+            "keys",
+            trail_files::FOLDER,
+            crate::filters::FOLDER,
+            "trust-anchors",
+        ] {
             match copy_tree(&folder.join(part), &stage.join(part)) {
                 Err(error)
                     if error.kind() == io::ErrorKind::NotFound && !folder.join(part).exists() => {}

@@ -63,7 +63,10 @@ async fn perform(hub: &Arc<Hub>, id: &ZoneId, job: &Job) -> Outcome {
             Ok(Report::Notified)
         }
         Job::Addresses(host) => {
-            let found = addresses(hub, host).await?.into_iter().take(MAX_ADDRESSES);
+            let found = addresses(hub, id, host)
+                .await?
+                .into_iter()
+                .take(MAX_ADDRESSES);
             let found = found.map(|address| SocketAddr::new(address, 53));
             Ok(Report::Addresses(
                 found.filter(|at| !is_own(*at, &sources.listen)).collect(),
@@ -148,13 +151,13 @@ async fn tidy(hub: &Arc<Hub>, zone: Zone, wants_image: bool) -> Outcome {
 }
 
 /// From a served zone, or else as the system finds them.
-async fn addresses(hub: &Hub, host: &NameBuf) -> Result<Vec<IpAddr>, Failure> {
+async fn addresses(hub: &Hub, id: &ZoneId, host: &NameBuf) -> Result<Vec<IpAddr>, Failure> {
     let address = |record: &RecordBuf| match record.rtype {
         Rtype::A => <[u8; 4]>::try_from(&*record.data).ok().map(IpAddr::from),
         Rtype::AAAA => <[u8; 16]>::try_from(&*record.data).ok().map(IpAddr::from),
         _ => None,
     };
-    let own: Vec<_> = served(hub, host).iter().filter_map(address).collect();
+    let own: Vec<_> = served(hub, id, host).iter().filter_map(address).collect();
     if !own.is_empty() {
         return Ok(own);
     }
@@ -165,9 +168,9 @@ async fn addresses(hub: &Hub, host: &NameBuf) -> Result<Vec<IpAddr>, Failure> {
 }
 
 /// All records at a name, in the served zone that would answer for its addresses.
-fn served(hub: &Hub, name: &NameBuf) -> Vec<RecordBuf> {
+fn served(hub: &Hub, id: &ZoneId, name: &NameBuf) -> Vec<RecordBuf> {
     let (snapshot, name) = (hub.snapshot(), FoldedName::new(name.name()));
-    let zone = snapshot.catalog.choose(&name, Rtype::A);
+    let zone = snapshot.zones_beside(id).choose(&name, Rtype::A);
     let node = zone.and_then(|zone| zone.zone()?.node(name.name()));
     node.into_iter()
         .flat_map(|node| node.records())

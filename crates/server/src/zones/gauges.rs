@@ -31,7 +31,7 @@ impl Hub {
     pub fn add_gauges(&self, scrape: &mut Scrape) {
         let zones = self.keeper.status().into_iter();
         let mut zones: Vec<_> = zones.map(|zone| (zone.id.name.to_string(), zone)).collect();
-        zones.sort_by(|a, b| a.0.cmp(&b.0));
+        zones.sort_by(|a, b| (&a.0, &a.1.id.view).cmp(&(&b.0, &b.1.id.view)));
         let mut expiries = lock(&self.expiries);
         let expiry = |(_, status): &(_, Status)| {
             let zone = status.zone.as_ref().filter(|zone| zone.is_signed())?;
@@ -46,7 +46,7 @@ impl Hub {
             for (zone, status) in &zones {
                 value(status)
                     .into_iter()
-                    .for_each(|value| scrape.sample(&[("zone", zone)], value));
+                    .for_each(|value| scrape.sample(&labels(zone, status), value));
             }
         };
         let left = |until: u64| until as i64 - now() as i64;
@@ -79,17 +79,16 @@ impl Hub {
         );
         for (zone, status) in &zones {
             for cause in status.causes.iter() {
-                scrape.sample(
-                    &[
-                        ("zone", zone),
-                        ("cause", cause.code()),
-                        ("mend", cause.mend()),
-                    ],
-                    1,
-                );
+                let own = [("cause", cause.code()), ("mend", cause.mend())];
+                scrape.sample(&[&labels(zone, status), &own[..]].concat(), 1);
             }
         }
     }
+}
+
+fn labels<'z>(zone: &'z str, status: &'z Status) -> Vec<(&'z str, &'z str)> {
+    let view = status.id.view.as_deref().map(|view| ("view", view));
+    [("zone", zone)].into_iter().chain(view).collect()
 }
 
 fn first_expiry(zone: &Zone, known: Option<&Expiry>) -> Option<Expiry> {

@@ -86,7 +86,7 @@ impl Machine {
     }
 
     fn key_path(&self, id: &ZoneId) -> Option<PathBuf> {
-        Some(key_files::path(self.state_dir.as_ref()?, id.name.name()))
+        Some(key_files::path(self.state_dir.as_ref()?, id))
     }
 }
 
@@ -198,11 +198,11 @@ impl Host for Machine {
     }
 
     fn has_trail(&self, id: &ZoneId) -> bool {
-        self.trails.has(id.name.name())
+        self.trails.has(id)
     }
 
     fn read_trail(&self, id: &ZoneId) -> Option<Trail> {
-        let trail = trail_files::read(self.state_dir.as_ref()?, id.name.name());
+        let trail = trail_files::read(self.state_dir.as_ref()?, id);
         trail
             .inspect_err(|cause| warn!("{id}: {cause}; it is made anew from the stored zone"))
             .ok()?
@@ -212,6 +212,6 @@ impl Host for Machine {
         let Some(folder) = &self.state_dir else {
             return Ok(());
         };
-        trail_files::write(folder, id.name.name(), trail).map_err(|error| error.to_string())
+        trail_files::write(folder, id, trail).map_err(|error| error.to_string())
     }
 }

@@ -13,30 +13,33 @@ mod peers;
 mod storage;
 
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use arc_swap::Guard;
 use tokio::runtime::Handle;
-use tracing::warn;
+use tracing::{info, warn};
 use zonecut_authority::{Task, Work};
 use zonecut_config::{Config, FileConfig, words};
-use zonecut_keeper::{Keeper, Loaded, Snapshot, ZoneId};
+use zonecut_keeper::{Keeper, Loaded, Rules, Snapshot, ZoneId};
 use zonecut_net::Later;
-use zonecut_wire::NameBuf;
+use zonecut_policy::Policy;
 
 pub use self::backup::STAGE;
 use self::gauges::Expiries;
 use self::machine::Machine;
 use self::mail::Event;
+pub use self::storage::id_of;
 use crate::clock::now;
-use crate::loader;
 use crate::lock::lock;
 use crate::results::Reloaded;
+use crate::{key_files, loader};
 
 pub struct Hub {
     pub keeper: Keeper<Machine>,
     expiries: Expiries,
+    has_destination_views: AtomicBool,
 }
 
 impl Hub {
@@ -59,6 +62,7 @@ impl Hub {
                 runtime.clone(),
             )),
             expiries: Expiries::default(),
+            has_destination_views: false.into(),
         });
         *lock(&hub.keeper.host().read_ahead) = files;
         runtime.spawn(alarms::ring(hub.clone()));
@@ -71,13 +75,26 @@ impl Hub {
         self.keeper.snapshot()
     }
 
+    /// Whether a view has ever looked at the address that is asked. This is so before that view is
+    /// published.
+    #[inline]
+    pub fn has_destination_views(&self) -> bool {
+        self.has_destination_views.load(Ordering::Relaxed)
+    }
+
     /// Reads the files that may have changed, adds and removes zones, and publishes the result.
-    pub fn load(&self, config: Config) -> Reloaded {
+    pub fn load(&self, config: Config, policy: Policy) -> Reloaded {
+        self.share_keys(&config);
+        (self.has_destination_views).fetch_or(policy.looks_at_destinations(), Ordering::Relaxed);
         self.keeper.host().sources.store(config.sources.into());
         // The originals lie scattered over what parsing has freed, and would keep all of that.
         let configs: Vec<_> = config.zones.iter().cloned().map(Arc::new).collect();
         drop(config.zones);
-        let mut reloaded = account::of(self.keeper.load(&configs, config.settings.into()));
+        let settings = config.settings;
+        let mut reloaded = account::of(
+            self.keeper
+                .load(&configs, Rules { settings, policy }.into()),
+        );
         if self.keeper.host().storage.is_swapped() {
             reloaded.warn("the store has been moved or replaced, and updates still go to the old one; restart the server");
         }
@@ -123,15 +140,17 @@ impl Hub {
     pub fn perform(&self, task: Task, later: Later) {
         let Task {
             zone,
+            view,
             work,
             receipt,
             ..
         } = task;
+        let id = ZoneId { name: zone, view };
         let event = match work {
             Work::Update(update) => Event::Update(Box::new((update, receipt, later))),
             Work::Notify(sender) => {
                 later.send(receipt.reply(Ok(()), now()));
-                let config = self.keeper.config(&zone.clone().into());
+                let config = self.keeper.config(&id);
                 let primaries = config
                     .iter()
                     .flat_map(|it| it.upstream())
@@ -142,12 +161,41 @@ impl Hub {
                 Event::Notified(sender.address)
             }
         };
-        self.keeper.host().post(zone.into(), event);
+        self.keeper.host().post(id, event);
     }
 
     /// The file that a zone is read from.
-    pub fn file_of(&self, zone: &NameBuf) -> Option<FileConfig> {
-        self.keeper.config(&zone.clone().into())?.file().cloned()
+    pub fn file_of(&self, id: &ZoneId) -> Option<FileConfig> {
+        self.keeper.config(id)?.file().cloned()
+    }
+
+    /// Gives each signed zone that is new the keys which its name has in another view.
+    fn share_keys(&self, config: &Config) {
+        let mut signed = config
+            .zones
+            .iter()
+            .filter(|zone| zone.sign.is_some())
+            .peekable();
+        let Some(folder) = signed.peek().and(self.keeper.host().state_dir.as_ref()) else {
+            return;
+        };
+        let siblings = key_files::Siblings::new(folder);
+        for (id, from) in signed
+            .filter_map(ZoneId::of)
+            .filter_map(|id| siblings.of(&id).map(|it| (id, it)))
+        {
+            let copy = || {
+                key_files::write(
+                    &key_files::path(folder, &id),
+                    &key_files::text(&from)?,
+                    true,
+                )
+            };
+            match copy() {
+                Ok(()) => info!("{id}: starts with the keys in `{}`", words::path(&from)),
+                Err(error) => warn!("{id}: {error:#}"),
+            }
+        }
     }
 }
 

@@ -42,8 +42,7 @@ impl Storage {
         let (store, journals) = Store::open(folder)?;
         *lock(&self.store) = Some(store);
         self.inode.get_or_init(|| self.inode());
-        let named =
-            |journal: zonecut_store::Journal| (journal.name().clone().into(), StoredZone(journal));
+        let named = |journal| (id_of(&journal), StoredZone(journal));
         Ok(journals.into_iter().map(named).collect())
     }
 
@@ -110,9 +109,17 @@ impl Storage {
     }
 }
 
+pub fn id_of(journal: &zonecut_store::Journal) -> ZoneId {
+    ZoneId {
+        name: journal.name().clone(),
+        view: journal.view().cloned(),
+    }
+}
+
 impl StoredZone {
     pub fn new(id: &ZoneId, kind: Kind, image: Image) -> Result<StoredZone, Error> {
-        zonecut_store::Journal::create(id.name.name(), kind, image, 0, None).map(StoredZone)
+        zonecut_store::Journal::create_in(id.view.clone(), id.name.name(), kind, image, 0, None)
+            .map(StoredZone)
     }
 }
 

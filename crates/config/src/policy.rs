@@ -1,0 +1,65 @@
+//! The views and filters of a configuration, put together.
+
+use std::sync::Arc;
+
+use zonecut_authority::Acl;
+use zonecut_policy::{Filter, Policy, Roster, Shaping, View};
+
+use super::shaping::ShapingConfig;
+use super::{Config, FilterConfig};
+
+impl Config {
+    /// `filter` gives each filter its rules.
+    pub fn policy(&self, filter: impl FnMut(&FilterConfig) -> Filter) -> Policy {
+        let filters = Vec::from_iter(self.filters.iter().map(filter).map(Arc::new));
+        let (nothing, roster) = (ShapingConfig::default(), |list: &Acl| {
+            Arc::new(Roster::of(list.clone()))
+        });
+        let common = self.resolver.as_ref().map_or(&nothing, |it| &it.shaping);
+        let shaping = |own: &ShapingConfig, view: Option<&Arc<str>>| {
+            let all = self.filters.iter().zip(&filters);
+            Shaping {
+                filters: all
+                    .filter(|it| it.0.is_for(view))
+                    .map(|it| it.1.clone())
+                    .collect(),
+                ..own.over(common)
+            }
+        };
+        let fallback = View {
+            query: self.allow_query.as_ref().map(roster),
+            recursion: self
+                .resolver
+                .as_ref()
+                .map(|it| roster(&it.allow))
+                .unwrap_or_default(),
+            shaping: shaping(&nothing, None),
+            ..View::default()
+        };
+        let owners = std::collections::HashSet::<_>::from_iter(
+            self.zones.iter().filter_map(|it| it.view.as_ref()),
+        );
+        let named = self.views.iter().map(|it| {
+            let view = View {
+                name: Some(it.name.clone()),
+                query: it.query.as_ref().map(roster).or(fallback.query.clone()),
+                recursion: it
+                    .recursion
+                    .as_ref()
+                    .map_or(fallback.recursion.clone(), roster),
+                has_zones: owners.contains(&it.name),
+                resolver: it.resolver,
+                shaping: shaping(&it.shaping, Some(&it.name)),
+                ..View::default()
+            };
+            (view, it.clients.clone(), it.destinations.clone())
+        });
+        let named = named.collect();
+        Policy::new(fallback, named, self.blackhole.clone(), filters.clone())
+    }
+
+    pub(super) fn view_named(&self, name: &str) -> Option<Arc<str>> {
+        let mut names = self.views.iter().map(|view| &view.name);
+        names.find(|it| ***it == *name).cloned()
+    }
+}
