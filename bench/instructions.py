@@ -68,7 +68,18 @@ def count(command: list[str], work: Path, query: Callable[[], bytes]) -> float:
     return int(worker.split("totals:")[1]) / (BATCH * BATCHES)
 
 
-def measure(binary: str, *options: str) -> Figures:
+def views(number: int, zone: Path) -> str:
+    """Each has a zone of its own, and the client has the last."""
+    networks = [f"10.{at}.0.0/16" for at in range(1, number)] + ["127.0.0.0/8"]
+    return "".join(
+        f'[[view]]\nname = "v{at}"\nclients = ["{network}"]\n'
+        + servers.ZONE.format("test", zone)
+        + f'view = "v{at}"\n'
+        for at, network in enumerate(networks[:number])
+    )
+
+
+def measure(binary: str, *options: str, view_count: int = 0) -> Figures:
     """With options for `zonecut sign`, the zone is signed."""
     with tempfile.TemporaryDirectory() as folder:
         work, rng, zone = Path(folder), random.Random(1), Path(folder, "zone")
@@ -79,9 +90,8 @@ def measure(binary: str, *options: str) -> Figures:
                     [binary, "sign", zone, "-o", "-", *options], stderr=subprocess.DEVNULL
                 )
             )
-        command = servers.zonecut(
-            binary, work, PORT, "landlock = false\n" + servers.ZONE.format("test", zone)
-        )
+        zones = servers.ZONE.format("test", zone) + views(view_count, zone)
+        command = servers.zonecut(binary, work, PORT, "landlock = false\n" + zones)
 
         def maker(name: str, rtype: int) -> Callable[[], bytes]:
             return lambda: workloads.encode(rng, (name.format(word(rng)), rtype), False)[2:]
@@ -91,3 +101,7 @@ def measure(binary: str, *options: str) -> Figures:
 
 def compare(binary: str) -> dict[str, Figures]:
     return {"unsigned": measure(binary), "nsec3": measure(binary, "--nsec3")}
+
+
+def compare_views(binary: str) -> dict[str, Figures]:
+    return {f"{number} views": measure(binary, view_count=number) for number in (2, 100)}

@@ -63,19 +63,25 @@ def started(
             work.mkdir()
             if name == "echo":
                 command = [generator("udp"), str(port)]
+            elif workload.blocked:
+                command = servers.blocking(name, binary, work, port, workload.blocked)
             elif workload.recursive:
                 command = servers.recursive(name, binary, work, port, None)
             else:
                 command = servers.authoritative(name, binary, work, port, workload.zones, tls)
             began = time.monotonic()
             process = stack.enter_context(running(command, SERVER_CPU, work / "log"))
-            await_answers(process, port, probes, work / "log")
+            # A resolver has started before its cache is full.
+            first = 1 if workload.recursive else len(probes)
+            await_answers(process, port, probes[:first], work / "log")
             contenders.append(Contender(name, port, process.pid, time.monotonic() - began))
+            await_answers(process, port, probes[first:], work / "log")
         yield contenders
 
 
 def compare(options: argparse.Namespace, workload: Workload) -> dict[str, Figures]:
     peers = "unbound,pdns-recursor" if workload.recursive else "nsd,knot,bind"
+    peers += ",dnsmasq" if workload.blocked else ""
     usual = {"udp": f"{peers},echo", "tcp": peers, "tls": "nsd,bind"}[options.transport]
     queries = workload.with_cookies() if options.cookies else workload.queries
     load, tls = (

@@ -37,6 +37,9 @@ _zonecut() {
             zonecut,explain)
                 cmd="zonecut__subcmd__explain"
                 ;;
+            zonecut,filter)
+                cmd="zonecut__subcmd__filter"
+                ;;
             zonecut,health)
                 cmd="zonecut__subcmd__health"
                 ;;
@@ -88,6 +91,12 @@ _zonecut() {
             zonecut__subcmd__dnssec,unsign)
                 cmd="zonecut__subcmd__dnssec__subcmd__unsign"
                 ;;
+            zonecut__subcmd__filter,refresh)
+                cmd="zonecut__subcmd__filter__subcmd__refresh"
+                ;;
+            zonecut__subcmd__filter,status)
+                cmd="zonecut__subcmd__filter__subcmd__status"
+                ;;
             zonecut__subcmd__zone,diff)
                 cmd="zonecut__subcmd__zone__subcmd__diff"
                 ;;
@@ -122,7 +131,7 @@ _zonecut() {
 
     case "${cmd}" in
         zonecut)
-            opts="-h -V --help --version serve check explain diff query dump reload status health zone backup dnssec sign cache import keygen"
+            opts="-h -V --help --version serve check explain diff query dump reload status health zone backup dnssec sign cache filter import keygen"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -298,12 +307,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__dnssec__subcmd__confirm)
-            opts="-c -h --config --other-signers --help"
+            opts="-c -h --view --config --other-signers --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -320,12 +333,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__dnssec__subcmd__import)
-            opts="-c -h --config --help"
+            opts="-c -h --view --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -342,12 +359,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__dnssec__subcmd__override)
-            opts="-c -h --config --help"
+            opts="-c -h --view --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -364,12 +385,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__dnssec__subcmd__roll)
-            opts="-c -h --config --zsk --help"
+            opts="-c -h --view --config --zsk --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -386,12 +411,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__dnssec__subcmd__status)
-            opts="-c -h --config --json --help"
+            opts="-c -h --view --config --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -408,12 +437,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__dnssec__subcmd__unsign)
-            opts="-c -h --config --cancel --help"
+            opts="-c -h --view --config --cancel --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -448,13 +481,25 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__explain)
-            opts="-c -h --dnssec --bufsize --tcp --fresh --json --zone --origin --config --live --help"
+            opts="-c -h --dnssec --bufsize --tcp --fresh --client --key --to --json --zone --origin --config --live --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
                 --bufsize)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --client)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --key)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --to)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -466,6 +511,64 @@ _zonecut() {
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        zonecut__subcmd__filter)
+            opts="-h --help status refresh"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        zonecut__subcmd__filter__subcmd__refresh)
+            opts="-c -h --config --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        zonecut__subcmd__filter__subcmd__status)
+            opts="-c -h --config --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -648,7 +751,7 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__serve)
-            opts="-c -h --zone --listen --threads --recursive --config --replace --help"
+            opts="-c -h --zone --listen --threads --recursive --block --config --replace --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -663,6 +766,10 @@ _zonecut() {
                     return 0
                     ;;
                 --threads)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --block)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -768,12 +875,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone__subcmd__diff)
-            opts="-c -h --config --help"
+            opts="-c -h --view --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -790,12 +901,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone__subcmd__export)
-            opts="-c -h --config --serial --help"
+            opts="-c -h --view --config --serial --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -816,12 +931,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone__subcmd__history)
-            opts="-c -h --config --help"
+            opts="-c -h --view --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -838,12 +957,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone__subcmd__notify)
-            opts="-c -h --config --help"
+            opts="-c -h --view --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -860,12 +983,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone__subcmd__purge)
-            opts="-c -h --config --help"
+            opts="-c -h --view --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -882,12 +1009,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone__subcmd__refresh)
-            opts="-c -h --config --help"
+            opts="-c -h --view --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -904,12 +1035,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone__subcmd__reset)
-            opts="-c -h --config --help"
+            opts="-c -h --view --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -926,12 +1061,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone__subcmd__retransfer)
-            opts="-c -h --config --help"
+            opts="-c -h --view --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
@@ -948,12 +1087,16 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone__subcmd__rollback)
-            opts="-c -h --config --help"
+            opts="-c -h --view --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 --config)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0

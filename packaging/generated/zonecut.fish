@@ -40,11 +40,13 @@ complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "backup" -d 'Copy wh
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "dnssec" -d 'Look at the keys of signed zones, roll them over, or import them'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "sign" -d 'Sign a zone file, without a server'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "cache" -d 'Look at the running resolver\'s cache, or empty it'
+complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "filter" -d 'Look at the running resolver\'s block lists and policy zones, or have lists fetched'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "import" -d 'Turn the configuration of BIND or NSD into one for zonecut, and list what is left out'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "keygen" -d 'Print a new TSIG key, for the configuration and for nsupdate'
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l zone -d 'A zone and its file; may be repeated' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l listen -d 'Where to answer over UDP and TCP; may be repeated [default: 127.0.0.1:5300 and [::1]:5300]' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l threads -d 'How many UDP workers to run [default: the usable cores]' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l block -d 'Block the names in this list, and resolve for the local networks too; may be repeated' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -s c -l config -d 'The configuration file; the other options add to it or override it' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l recursive -d 'Resolve and validate for clients on this machine, as an empty [resolver] table does'
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l replace -d 'Take over from the server that has this configuration\'s state folder, if one does'
@@ -59,6 +61,9 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand check" -l all -d 'Show e
 complete -c zonecut -n "__fish_zonecut_using_subcommand check" -l json -d 'Print all findings as one JSON array'
 complete -c zonecut -n "__fish_zonecut_using_subcommand check" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand explain" -l bufsize -d 'The UDP size that the client offers; 0 asks without EDNS' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand explain" -l client -d 'Ask as this client, with its view and its rights [default: one to which nothing is closed]' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand explain" -l key -d 'The TSIG key that the client signs with' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand explain" -l to -d 'The address of the server that the client asks' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand explain" -l zone -d 'A zone and its file; may be repeated' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand explain" -l origin -d 'The zone\'s name, for files that do not state it' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand explain" -s c -l config -d 'The zones of this configuration' -r -F
@@ -119,23 +124,32 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_see
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "retransfer" -d 'Have a secondary fetch the whole zone again, whatever its serial'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "notify" -d 'Announce the current version to the secondaries once more'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "purge" -d 'Delete the stored updates or the kept copy of a zone that no longer uses them'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from export" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from export" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from export" -l serial -d 'Print this earlier version' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from export" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from history" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from history" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from history" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from diff" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from diff" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from diff" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from rollback" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from rollback" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from rollback" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from reset" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from reset" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from reset" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from refresh" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from refresh" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from refresh" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from retransfer" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from retransfer" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from retransfer" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from notify" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from notify" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from notify" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from purge" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from purge" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from purge" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand backup" -s c -l config -d 'The configuration that the server was started with' -r -F
@@ -147,20 +161,26 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_s
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm unsign override import" -f -a "unsign" -d 'Have the DS removed, wait for caches to lose it, and stop signing'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm unsign override import" -f -a "override" -d 'Publish what is held back because it would make the zone bogus'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and not __fish_seen_subcommand_from status roll confirm unsign override import" -f -a "import" -d 'Take over the keys that a zone is signed with'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from status" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from status" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from status" -l json -d 'Print one JSON array'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from status" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from roll" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from roll" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from roll" -l zsk -d 'Replace the ZSK instead'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from roll" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from confirm" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from confirm" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from confirm" -l other-signers -d 'Say instead that the zone\'s other signers publish its new keys'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from confirm" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from unsign" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from unsign" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from unsign" -l cancel -d 'Keep the zone signed after all, or sign it anew'
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from unsign" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from override" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from override" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from override" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from import" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from import" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand dnssec; and __fish_seen_subcommand_from import" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand sign" -l origin -d 'The zone\'s name, if the file does not state it' -r
@@ -183,6 +203,14 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand cache; and __fish_seen_s
 complete -c zonecut -n "__fish_zonecut_using_subcommand cache; and __fish_seen_subcommand_from show" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand cache; and __fish_seen_subcommand_from flush" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand cache; and __fish_seen_subcommand_from flush" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and not __fish_seen_subcommand_from status refresh" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and not __fish_seen_subcommand_from status refresh" -f -a "status" -d 'Show each filter: its rules, its hits and what is wrong'
+complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and not __fish_seen_subcommand_from status refresh" -f -a "refresh" -d 'Read or fetch a filter\'s list now, and wait for that'
+complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and __fish_seen_subcommand_from status" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and __fish_seen_subcommand_from status" -l json -d 'Print one JSON array'
+complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and __fish_seen_subcommand_from status" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and __fish_seen_subcommand_from refresh" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and __fish_seen_subcommand_from refresh" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand import" -l from -d 'Whose it is [default: told by its syntax]' -r -f -a "bind\t''
 nsd\t''"
 complete -c zonecut -n "__fish_zonecut_using_subcommand import" -s o -l output -d 'Write this new file, for its owner alone [default: standard output]' -r -F

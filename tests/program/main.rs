@@ -1,16 +1,21 @@
 //! The real program, run as its users run it.
 
+mod access;
 mod chain;
 mod channels;
 mod commands;
 mod configuration;
 mod docs;
 mod examining;
+mod filtering;
 mod forwarding;
 mod harness;
 mod importing;
 mod key_import;
+mod leaks;
+mod lists;
 mod operating;
+mod policy_zones;
 mod proxies;
 mod querying;
 mod relay;
@@ -18,9 +23,12 @@ mod replacing;
 mod resolving;
 mod secondaries;
 mod serving;
+mod shaping;
 mod signing;
 mod slips;
 mod starting;
 mod transports;
 mod unreadable;
 mod updates;
+mod views;
+mod visitor;

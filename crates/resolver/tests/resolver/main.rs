@@ -19,4 +19,5 @@ mod tracing;
 mod tree;
 mod untidy;
 mod validation;
+mod views;
 mod world;
