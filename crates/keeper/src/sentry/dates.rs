@@ -12,7 +12,7 @@ const DRIFT: u64 = 60;
 const DAY: u64 = 86_400;
 const PROBATION: u64 = 7 * DAY;
 
-/// The times in a signature can be 68 years apart (RFC 4034 section 3.1.5).
+/// The times in a signature can be 68 years apart (RFC 4034 section 3.1.5), and its own life may be 10.
 const MAX_DOUBT: u64 = 57 * 365 * DAY;
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -69,6 +69,7 @@ mod tests {
     use super::*;
 
     const START: u64 = 1_800_000_000;
+    const RESET: u64 = 946_684_800;
 
     fn look(dates: &mut Dates, elapsed: u64, date: u64) -> (i64, u64, u64) {
         let jump = dates.look(Time {
@@ -102,13 +103,13 @@ mod tests {
         assert_eq!(look(dates, 0, START + DAY), (0, START, START + DAY));
         dates.millis = None;
         assert_eq!(
-            look(dates, 0, 1000),
-            (1000 - (START + DAY) as i64, 1000, START + DAY)
+            look(dates, 0, RESET),
+            (RESET as i64 - (START + DAY) as i64, RESET, START + DAY)
         );
         dates.millis = None;
         assert_eq!(
             look(dates, 0, START + 2 * DAY).0,
-            (START + DAY) as i64 - 1000
+            (START + DAY - RESET) as i64
         );
     }
 }
