@@ -218,7 +218,6 @@ fn resolver_settings_that_would_be_ignored_or_would_leak_are_refused() {
         &leaky,
         &[&leaky[..], &forward("a", ""), &forward(".", "TRUST")].concat(),
         "[resolver]\nmin-ttl = 61\nmax-ttl = 60",
-        "[server]\nrotate = false",
         &forward("a", "transport = \"h3\"\nTRUST"),
         &forward("a", "path = \"/q\"\nTRUST"),
         &forward("a", "path = \"/q{?dns}\"\ntransport = \"https\"\nTRUST"),

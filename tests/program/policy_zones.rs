@@ -165,6 +165,24 @@ fn an_update_holds_at_once_and_an_action_replaces_those_of_the_rules() {
 }
 
 #[test]
+fn a_view_may_have_its_own_zone_for_a_filter() {
+    let world = World::new(PUBLIC);
+    world
+        .folder
+        .zone("rpz", 1, "")
+        .write("own", zone_text("rpz", 1, "x.test CNAME ."));
+    let view = "[[view]]\nname = \"v\"\nclients = [\"127.0.0.2\"]\n[[filter]]\nname = \"f\"\nzone = \"rpz\"\n";
+    let own = "[[zone]]\nname = \"rpz\"\nfile = \"own\"\nview = \"v\"\n";
+    let server = world.serve("", &[view, own, &zone_table("rpz")].concat());
+    for _ in 0..10 {
+        assert_eq!(
+            [1, 2].map(|host| server.from(host).ask("x.test A")),
+            ["192.0.2.1", "NXDOMAIN"]
+        );
+    }
+}
+
+#[test]
 fn check_names_a_rule_that_no_address_can_meet() {
     let rules = "24.1.2.0.192.rpz-ip CNAME .; 48.0.0.0.0.0.1.db8.2001.rpz-nsip CNAME .; 192.0.2.1.rpz-ip CNAME .; \
         128.1.zz.rpz-ip CNAME .; 8.0.0.0.10.rpz-client-ip CNAME .";

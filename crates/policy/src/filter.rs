@@ -74,6 +74,7 @@ impl Slot {
     }
 }
 
+/// For [`Cached::apart`](zonecut_resolver::Cached::apart).
 #[inline]
 pub fn generation() -> u32 {
     GENERATION.load(Ordering::Acquire)

@@ -19,7 +19,7 @@ mod triggers;
 mod view;
 
 pub use dns64::Dns64;
-pub use filter::{Action, Filter, Hit, Rules, Slot};
+pub use filter::{Action, Filter, Hit, Rules, Slot, generation};
 pub use guard::{Client, Found, Guard};
 pub use list::{List, ListError};
 pub use local::LocalNames;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use zonecut_authority::{Acl, Grant, Sender};
 use zonecut_wire::NameBuf;
 
-use crate::{Dns64, Filter, LocalNames, Roster};
+use crate::{Dns64, Filter, LocalNames, Roster, Rules};
 
 /// The resolver's memo tells this many apart, and those without a view.
 pub const MAX_VIEWS: usize = 1000;
@@ -72,6 +72,14 @@ impl Shaping {
 }
 
 impl View {
+    /// Each of two views may see another policy zone under one name.
+    fn is_like(&self, other: &View) -> bool {
+        let has_policy_zone =
+            (self.shaping.filters.iter()).any(|it| matches!(it.rules, Rules::Zone(_)));
+        self.shaping.is_like(&other.shaping)
+            && !(has_policy_zone && (self.has_zones || other.has_zones))
+    }
+
     #[inline]
     pub fn admits(&self, sender: &Sender) -> bool {
         self.query.as_ref().is_none_or(|list| list.admits(sender))
@@ -94,9 +102,7 @@ impl Policy {
         let has_destinations = named.iter().any(|(.., asked)| asked.is_some());
         let (mut views, mut clients, mut destinations) = (vec![fallback], Vec::new(), Vec::new());
         for (mut view, theirs, asked) in named {
-            let like = views
-                .iter()
-                .position(|it| it.shaping.is_like(&view.shaping));
+            let like = views.iter().position(|it| it.is_like(&view));
             (view.number, view.audience) = (views.len() as u16, like.unwrap_or(views.len()) as u16);
             views.push(view);
             clients.push(theirs);

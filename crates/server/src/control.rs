@@ -19,7 +19,8 @@ use zonecut_config::words;
 use crate::explain::Question;
 use crate::operations::{
     Announce, BackUp, ChangeKeys, Diff, Export, FlushCache, History, Identify, Listing, Operation,
-    Override, Purge, Refresh, Reload, Reset, Rollback, ShowCache, ShowKeys, Status,
+    Override, Purge, Refresh, RefreshFilters, Reload, Reset, Rollback, ShowCache, ShowFilters,
+    ShowKeys, Status,
 };
 use crate::server::Server;
 use crate::state_dir::StateDir;
@@ -188,6 +189,8 @@ fn answer(server: &Server, line: &str, out: &mut Output) -> anyhow::Result<()> {
         ShowKeys::NAME => whole::<ShowKeys>,
         ChangeKeys::NAME => whole::<ChangeKeys>,
         Override::NAME => whole::<Override>,
+        ShowFilters::NAME => whole::<ShowFilters>,
+        RefreshFilters::NAME => whole::<RefreshFilters>,
         ShowCache::NAME => in_parts::<ShowCache>,
         FlushCache::NAME => whole::<FlushCache>,
         Question::NAME => whole::<Question>,

@@ -156,14 +156,55 @@ fn a_store_that_is_open_cannot_be_opened() {
 }
 
 #[test]
+fn a_zone_of_a_view_is_kept_apart_and_only_that_raises_the_format() {
+    let folder = tempfile::tempdir().unwrap();
+    let format = || {
+        let database = rusqlite::Connection::open(folder.path().join("zones.db")).unwrap();
+        database.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0))
+    };
+    drop(filled(folder.path(), 2));
+    assert_eq!(format(), Ok(1));
+    let (store, _) = Store::open(folder.path()).unwrap();
+    let member = Some(Membership {
+        catalog: name("catalog"),
+        node: name("a.zones.catalog"),
+    });
+    let (image, view) = (store.write(&version(7)).unwrap(), Some("inside".into()));
+    Journal::create_in(
+        view,
+        name("test").name(),
+        Kind::Secondary,
+        image,
+        9,
+        member.clone(),
+    )
+    .unwrap();
+    drop(store);
+    assert_eq!(format(), Ok(2));
+    let (_store, mut all) = Store::open(folder.path()).unwrap();
+    assert_eq!(
+        (all[0].view(), all[1].view()),
+        (None, Some(&"inside".into()))
+    );
+    assert_eq!(
+        (all[1].kind(), all[1].membership()),
+        (Kind::Secondary, member.as_ref())
+    );
+    assert_eq!(
+        [0, 1].map(|at| all[at].load(0).unwrap().live.soa().serial),
+        [2, 7]
+    );
+}
+
+#[test]
 fn a_later_format_is_not_touched() {
     let folder = tempfile::tempdir().unwrap();
     drop(filled(folder.path(), 2));
     rusqlite::Connection::open(folder.path().join("zones.db"))
         .unwrap()
-        .pragma_update(None, "user_version", 2)
+        .pragma_update(None, "user_version", 3)
         .unwrap();
-    assert_eq!(reopened(folder.path()), Err(Error::TooNew(2)));
+    assert_eq!(reopened(folder.path()), Err(Error::TooNew(3)));
 }
 
 #[test]

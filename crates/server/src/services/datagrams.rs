@@ -108,7 +108,7 @@ impl Worker {
             &snapshot.rules.policy.views()[0].recursion,
             service.is_recorded(),
         );
-        let engines = running.map(Running::main);
+        let (engines, generation) = (running.map(Running::main), zonecut_policy::generation());
         let mut memo = (engines.zip(self.memos.first_mut()))
             .map(|(engines, slot)| Memo::of(slot, &engines.resolver, self.workers));
         self.batcher
@@ -121,6 +121,7 @@ impl Worker {
                 if let (Some(engines), Some(memo)) = (engines, &mut memo) {
                     place = Cached::new(&engines.resolver, &snapshot.catalog, time);
                     place.remembering(memo);
+                    place.apart(0, generation);
                     cached = Some(&mut place);
                 }
                 let request = request.with(cached.as_mut().map(|cached| *cached as _));
