@@ -26,7 +26,9 @@ KEYS = ["red", "blue"]
 OUR_KEYS = "".join(
     f'[[key]]\nname = "{key}"\nalgorithm = "hmac-sha256"\nsecret = "{SECRET}"\n' for key in KEYS
 )
-THEIR_KEYS = "".join(f'key {key} {{ algorithm hmac-sha256; secret "{SECRET}"; }};\n' for key in KEYS)
+THEIR_KEYS = "".join(
+    f'key {key} {{ algorithm hmac-sha256; secret "{SECRET}"; }};\n' for key in KEYS
+)
 RESOLVER = '[resolver]\nroot-hints = "hints"\ndnssec = false\nquery-loopback = true\n'
 HINTS = 'zone "." { type hint; file "hints"; };\n'
 
@@ -34,7 +36,9 @@ Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 
 def network_around(rng: Random, address: str) -> Network:
-    lengths = [16, 31, 32, 48, 63, 64, 112, 127, 128] if ":" in address else [8, 15, 16, 23, 24, 25, 32]
+    lengths = (
+        [16, 31, 32, 48, 63, 64, 112, 127, 128] if ":" in address else [8, 15, 16, 23, 24, 25, 32]
+    )
     return ipaddress.ip_network((address, rng.choice(lengths)), strict=False)
 
 
@@ -54,17 +58,17 @@ class Entry:
     def theirs(self, later: Sequence["Entry"]) -> str:
         parts = [f"!{{ !{self.network}; any; }};"] if self.network and self.key else []
         # Here an exclusion also cuts itself out of a wider network before it (access.md).
-        parts += [f"!{entry.network};" for entry in later if entry.cuts(self)]
+        parts += [entry.theirs([]) for entry in later if entry.cuts(self)]
         parts += [f"key {self.key};" if self.key else f"{self.network or 'any'};"]
         return "!" * self.excludes + (parts[0] if len(parts) == 1 else f"{{ {' '.join(parts)} }};")
 
     def cuts(self, other: "Entry") -> bool:
-        if not self.excludes or other.excludes or other.key or not self.network:
+        if not self.excludes or other.excludes or other.key:
             return False
-        return not other.network or (
-            self.network.network_address in other.network
-            and self.network.prefixlen > other.network.prefixlen
-        )
+        if not self.network or not other.network:
+            return True
+        is_narrower = self.network.prefixlen >= other.network.prefixlen
+        return is_narrower and self.network.network_address in other.network
 
 
 @dataclass(frozen=True)

@@ -166,7 +166,13 @@ def test_random_views_answer_as_with_bind(lab: Lab, seed: int) -> None:
         # The SOA record is not asked for: here, whoever may transfer a zone gets it (access.md).
         questions += [(f"{label}.{zone}", "A"), (zone, "NS"), (zone, "AXFR")]
         requests.append(random_request(rng, *rng.choice(questions), key))
-    compare(requests)
+    probes = compare([replace(it, name="www.a.tld.", rtype="A") for it in requests])
+    parts: dict[bool, list[Request]] = {False: [], True: []}
+    for request, probe in zip(requests, probes, strict=True):
+        parts[probe == "REFUSED" and bool(re.search("near|far|old", request.name))].append(request)
+    compare(parts[False])
+    # The aliases between zones, for clients without recursion.
+    compare(parts[True])
 
 
 def address_trigger(rng: Random, addresses: list[str], kind: str) -> str:
@@ -201,7 +207,9 @@ def random_rules(rng: Random, names: list[str]) -> dict[str, list[str]]:
             special = [".", "*.", "rpz-passthru.", "rpz-drop.", "rpz-tcp-only.", "*.w.c.tld."]
             actions = [[f"CNAME {target}"] for target in [*special, rng.choice(names)]]
             actions += [[f"A 203.0.113.{mark}"], [f"AAAA 2001:db8:f::{mark}", f"TXT {mark}"]]
-            actions += [[f"A 203.0.113.{mark}", "A 192.0.2.1", f"AAAA ::{mark}:0:0:1", f"TXT {mark}"]]
+            actions += [
+                [f"A 203.0.113.{mark}", "A 192.0.2.1", f"AAAA ::{mark}:0:0:1", f"TXT {mark}"]
+            ]
             rules[trigger()] = rng.choice(actions)
     return rules
 
@@ -266,6 +274,40 @@ def test_random_policy_zones_answer_as_with_bind(lab: Lab, seed: int) -> None:
     compare(random_requests(rng, names, 250))
 
 
+# What few seeds meet. Each case has a name to ask for, and its zones, with `;` between rules.
+CORNERS = {
+    "equal-prefixes": (
+        "two.a.tld.",
+        [("32.9.2.0.192.rpz-ip CNAME .;32.1.3.0.192.rpz-ip CNAME *.", "given")],
+    ),
+    "address-after-log-only": (
+        "www.a.tld.",
+        [("24.0.2.0.192.rpz-ip CNAME *.", "disabled"), ("32.1.2.0.192.rpz-ip CNAME .", "given")],
+    ),
+    "alias-to-the-question": ("www.a.tld.", [("32.1.2.0.192.rpz-ip CNAME www.a.tld.", "given")]),
+    "alias-to-the-address": ("www.a.tld.", [("32.1.2.0.192.rpz-ip CNAME 32.1.2.0.192.", "given")]),
+    "alias-to-the-server": ("www.a.tld.", [("ns1.a.tld.rpz-nsdname CNAME ns1.a.tld.", "given")]),
+    "alias-that-leads-back": ("alias.b.tld.", [("alias.b.tld CNAME far.a.tld.", "given")]),
+    "one-dname-twice": ("www.old.c.tld.", [("www.sub.a.tld CNAME v4.old.c.tld.", "given")]),
+    "tcp-only-for-no-name": (
+        "none.a.tld.",
+        [("8.0.0.0.127.rpz-nsip CNAME rpz-tcp-only.", "given")],
+    ),
+    "name-that-fails": (
+        "www.lame.a.tld.",
+        [("24.0.3.0.192.rpz-ip CNAME .", "given"), ("www.lame.a.tld CNAME .", "given")],
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CORNERS)
+def test_corners_of_policy_zones_answer_as_with_bind(lab: Lab, case: str) -> None:
+    name, zones = CORNERS[case]
+    plant(lab, "two A 192.0.2.9\ntwo A 192.0.3.1\nlame NS ns.lame\nns.lame A 127.0.0.4\n")
+    start_with_policies(lab, [(APEX + it.replace(";", "\n") + "\n", how) for it, how in zones])
+    compare([Request(name, "A")])
+
+
 def test_a_policy_zone_is_followed_by_ixfr_as_with_bind(lab: Lab) -> None:
     rng, primary = Random("ixfr"), "127.0.0.7"
     names = rng.sample(NAMES, 30)
@@ -286,7 +328,9 @@ def test_a_policy_zone_is_followed_by_ixfr_as_with_bind(lab: Lab) -> None:
     for serial in range(1, 5):
         if serial > 1:
             loads = lab.log("bind").count("rpz: rpz: reload done")
-            rules = {k: v for k, v in rules.items() if rng.random() < 0.5} | random_rules(rng, names)
+            rules = {k: v for k, v in rules.items() if rng.random() < 0.5} | random_rules(
+                rng, names
+            )
             file.write_text(policy_text(rules).replace(" 1 3600 ", f" {serial} 3600 "))
             lab.run(ZONECUT, "reload", "-c", "primary.toml")
             eventually(lambda n=loads: lab.log("bind").count("rpz: rpz: reload done") > n)
