@@ -51,6 +51,10 @@ fn exclusions_hold_in_any_place_and_local_networks_has_loopback() {
             r#""127.0.0.3", "!127.0.0.2/31", "any""#,
             [false, true, true],
         ),
+        (
+            r#""any", "127.0.0.3", "!127.0.0.2/31""#,
+            [false, true, true],
+        ),
         (r#""!local-networks", "any""#, [false; 3]),
     ] {
         let keys = format!("allow-query = [{list}]\nallow-update = [{list}]");

@@ -80,7 +80,7 @@ fn without(network: IpNet, hole: IpNet) -> Vec<IpNet> {
 }
 
 /// The first entry that matches decides. An exclusion behind a wider entry would never be reached,
-/// and so it is put before that.
+/// and so that entry is put behind it.
 fn ordered(table: &Table<'_>, word: &str, grants: Vec<Grant>) -> Acl {
     if !grants.is_empty() && grants.iter().all(|grant| grant.excludes) {
         let help = "add \"any\" at its end, or the networks that it is to admit";
@@ -90,23 +90,29 @@ fn ordered(table: &Table<'_>, word: &str, grants: Vec<Grant>) -> Acl {
             help,
         );
     }
-    let (mut all, mut wide) = (Vec::<Grant>::new(), Vec::new());
+    let mut all = Vec::<Grant>::new();
     for grant in grants {
-        let covers = |&&at: &&usize| {
-            let other: &Grant = &all[at];
-            let is_keyed = grant.key.is_some() || grant.certificate.is_some();
-            match (other.network, grant.network) {
-                _ if is_keyed => true,
+        let is_wider = |other: &Grant| {
+            let has_credential = |it: &Grant| it.key.is_some() || it.certificate.is_some();
+            let covers = match (other.network, grant.network) {
                 (Some(outer), Some(inner)) => outer.contains(&inner),
-                (outer, _) => outer.is_none(),
-            }
+                (outer, _) => outer.is_none() || has_credential(&grant),
+            };
+            covers && !other.excludes && !has_credential(other)
         };
-        let first = grant.excludes.then(|| wide.iter().find(covers).copied());
-        let at = first.flatten().unwrap_or(all.len());
-        (wide.iter_mut().rev().take_while(|it| **it >= at)).for_each(|it| *it += 1);
-        if !grant.excludes && grant.key.is_none() && grant.certificate.is_none() {
-            wide.push(at);
-        }
+        let Some(start) = grant
+            .excludes
+            .then(|| all.iter().position(is_wider))
+            .flatten()
+        else {
+            all.push(grant);
+            continue;
+        };
+        // Entries that admit can change places among themselves.
+        let size = all[start..].iter().take_while(|it| !it.excludes).count();
+        let run = &mut all[start..start + size];
+        run.sort_by_key(is_wider);
+        let at = start + run.iter().take_while(|it| !is_wider(it)).count();
         all.insert(at, grant);
     }
     all.into_iter().collect()

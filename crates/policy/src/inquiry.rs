@@ -131,16 +131,18 @@ impl<'a, 's> Inquiry<'a, 's> {
                 index,
             };
             if let Break(turn) = self.judge(place)? {
-                if let Some(chain) = &chain {
-                    let own = self.answer.split_off(start);
-                    let (aliases, resolver) = (&chain.steps()[..index], self.client.resolver);
-                    self.has_public_alias |= aliases.iter().any(|it| resolver.is_public(it));
-                    plan::extend(&mut self.answer, chain, aliases, self.client.now);
-                    self.answer.extend(own);
-                }
+                self.add_aliases(chain.as_ref(), index, start);
                 return Ok(turn);
             }
             let step = self.step(place)?;
+            // A rule's alias may lead back to its name, which cannot have a second one.
+            let is_alias = step
+                .as_ref()
+                .is_some_and(|it| it.target(self.qtype).is_some());
+            if is_alias && self.answer.iter().any(|it| it.owner.name() == name.name()) {
+                self.add_aliases(chain.as_ref(), index, start);
+                return Ok(Turn::End(End::made(Rcode::NOERROR, Flags::default(), None)));
+            }
             match (step.as_ref().and_then(|it| it.target(self.qtype)), chain) {
                 (None, Some(chain)) => return Ok(Turn::End(End::Chain(chain))),
                 (target, kept) => {
@@ -148,6 +150,16 @@ impl<'a, 's> Inquiry<'a, 's> {
                     (chain, index) = (kept, index + 1);
                 }
             }
+        }
+    }
+
+    /// Puts the first steps of a chain at this place in the answer.
+    fn add_aliases(&mut self, chain: Option<&Resolution>, count: usize, at: usize) {
+        if let Some(chain) = chain {
+            let (aliases, later) = (&chain.steps()[..count], self.answer.split_off(at));
+            self.has_public_alias |= aliases.iter().any(|it| self.client.resolver.is_public(it));
+            plan::extend(&mut self.answer, chain, aliases, self.client.now);
+            self.answer.extend(later);
         }
     }
 

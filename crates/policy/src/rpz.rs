@@ -93,10 +93,18 @@ impl<'z> Branch<'z> {
 }
 
 /// What a rule says of `name`.
-pub fn action(rule: Node<'_>, name: Name<'_>) -> Action {
-    match alias(rule).map(|target| (FoldedName::new(target), target == name)) {
+pub fn action(zone: &Zone, rule: Node<'_>, name: Name<'_>) -> Action {
+    let depth = rule.name().labels().count() - zone.depth();
+    let is_trigger = |target: Name<'_>| match rule.name().labels().nth(depth.wrapping_sub(1)) {
+        Some(kind) if KINDS.contains(&kind) => {
+            joined(rule.name().labels().take(depth - 1), Name::ROOT)
+                .is_some_and(|it| it.name() == target)
+        }
+        _ => target == name,
+    };
+    match alias(rule).map(|target| (FoldedName::new(target), is_trigger(target))) {
         None => Action::Rewrite,
-        // The first form of letting a name pass.
+        // An alias to the trigger itself was the first form of letting a name pass.
         Some((_, true)) => Action::Allow,
         Some((target, _)) => match target.name().wire() {
             b"\0" => Action::NxDomain,

@@ -51,7 +51,7 @@ impl<'a> Inquiry<'a, '_> {
                     rule.map(|rule| {
                         let action = filter
                             .action
-                            .unwrap_or_else(|| rpz::action(rule, name.name()));
+                            .unwrap_or_else(|| rpz::action(zone, rule, name.name()));
                         (hit(filter, at, name, rule.name(), action), Some(rule))
                     })
                 }
