@@ -4,12 +4,12 @@ use std::collections::HashMap;
 use std::net::IpAddr;
 
 use ipnet::IpNet;
-use zonecut_authority::{Acl, Grant, Names};
+use zonecut_authority::{Acl, Grant, Names, Networks};
 use zonecut_dnssec::TsigKey;
 use zonecut_wire::{Name, NameBuf, Rtype};
 
 use super::domain_name;
-use super::local_networks::local_networks;
+use super::local_networks::{local_addresses, local_networks};
 use super::table::Table;
 
 const KEY: &str = "the name of a `[[key]]` table";
@@ -129,14 +129,19 @@ fn place(text: &str) -> Option<Grant> {
     match text {
         "any" => Some(Grant::default()),
         "local-networks" => Some(local()),
+        "local-addresses" => Some(among(local_addresses())),
         _ => network(text).map(Grant::from),
     }
 }
 
 /// Admits the networks of this machine's interfaces.
 pub fn local() -> Grant {
+    among(local_networks())
+}
+
+fn among(networks: Networks) -> Grant {
     let mut grant = Grant::default();
-    grant.networks = Some(local_networks());
+    grant.networks = Some(networks);
     grant
 }
 
@@ -226,7 +231,7 @@ fn key_name(text: &str, keys: &Keys) -> Option<NameBuf> {
     domain_name(text).filter(|name| keys.tsig.contains_key(name))
 }
 
-fn network(text: &str) -> Option<IpNet> {
+pub fn network(text: &str) -> Option<IpNet> {
     text.parse()
         .ok()
         .or_else(|| Some(text.parse::<IpAddr>().ok()?.into()))

@@ -30,6 +30,8 @@ pub struct FilterConfig {
 pub enum Origin {
     File(PathBuf),
     Url(Download),
+    /// The lines of a list.
+    Names(Arc<str>),
     /// In lower case.
     Zone(NameBuf),
 }
@@ -79,11 +81,14 @@ impl FilterConfig {
                 Action::NoData,
                 Action::Null,
                 Action::Refuse,
+                Action::Drop,
+                Action::TcpOnly,
                 Action::Allow,
             ];
             all.into_iter().find(|action| action.word() == text)
         };
-        let expected = "\"nxdomain\", \"nodata\", \"null\", \"refuse\" or \"allow\"";
+        let expected =
+            "\"nxdomain\", \"nodata\", \"null\", \"refuse\", \"drop\", \"tcp-only\" or \"allow\"";
         let action = table.string("action", expected, action);
         let logs_only = table.flag("log-only").unwrap_or(false);
         let origin = origin(table, config, views.as_deref())?;
@@ -124,6 +129,7 @@ impl fmt::Display for Origin {
         match self {
             Origin::File(path) => f.write_str(&words::path(path)),
             Origin::Zone(name) => name.fmt(f),
+            Origin::Names(_) => f.write_str("names"),
             Origin::Url(Download { url, .. }) => {
                 let (scheme, rest) = url.split_once("://").unwrap_or(("", url));
                 let rest = rest.split(['?', '#']).next().unwrap_or(rest);
@@ -136,15 +142,36 @@ impl fmt::Display for Origin {
 }
 
 fn origin(table: &mut Table<'_>, config: &Config, views: Option<&[Arc<str>]>) -> Option<Origin> {
-    if !table.has("url") && !table.has("zone") {
+    const KINDS: [&str; 4] = ["file", "url", "zone", "names"];
+    if !KINDS.iter().any(|key| table.has(key)) {
         table.require(
             "file",
             "file = \"ads.txt\"`, `url = \"https://...\"` or `zone = \"rpz.example\"",
         );
     }
-    for (one, other) in [("file", "url"), ("file", "zone"), ("url", "zone")] {
-        table.not_both(one, other);
+    for (at, one) in KINDS.iter().enumerate() {
+        KINDS[at + 1..]
+            .iter()
+            .for_each(|other| table.not_both(one, other));
     }
+    let rule = |text: &str| {
+        let name = domain_name(text)
+            .filter(|it| !it.name().is_root())?
+            .to_string();
+        let suits = |octet: u8| octet.is_ascii_alphanumeric() || b"-_.".contains(&octet);
+        let is_address = name
+            .trim_end_matches('.')
+            .rsplit('.')
+            .next()?
+            .parse::<u64>()
+            .is_ok();
+        (name.bytes().all(suits) && !is_address).then(|| format!("*.{name}\n"))
+    };
+    let names = table.list(
+        "names",
+        "a host's name, which stands for all below it too",
+        rule,
+    );
     if table.peek("file").and_then(Download::new).is_some() {
         table.refuse("file", "this is a URL", "write `url` in place of `file`");
     }
@@ -173,6 +200,7 @@ fn origin(table: &mut Table<'_>, config: &Config, views: Option<&[Arc<str>]>) ->
     (table.path("file").map(Origin::File))
         .or(download.map(Origin::Url))
         .or(zone)
+        .or(names.map(|all| Origin::Names(all.concat().into())))
 }
 
 /// Each client that the filter is for must see a zone of this name.

@@ -52,13 +52,28 @@ fn servers(
         Transport::Https(_) => 443,
         Transport::Tls | Transport::Quic => 853,
     };
-    let encryption = trust.map(|trust| Encryption { trust, transport });
-    let mut servers = table.list(
-        "servers",
-        &format!("an address, with a port unless that is {port}"),
-        address_with(port),
+    let named = |text: &str| {
+        let (address, name) = text
+            .split_once('#')
+            .map_or((text, None), |(it, name)| (it, Some(name)));
+        let trust = match name {
+            Some(name) => Some(trust.as_ref()?.for_name(name).ok()?),
+            None => trust.clone(),
+        };
+        let transport = transport.clone();
+        Some((
+            address_with(port)(address)?,
+            trust.map(|trust| Encryption { trust, transport }),
+        ))
+    };
+    let expected = format!(
+        "an address, with a port unless that is {port}; with `tls-name`, `#` and another name may follow"
     );
-    for &server in servers.iter().flatten() {
+    let named = table.list("servers", &expected, named);
+    let mut servers = named
+        .as_ref()
+        .map(|all| Vec::from_iter(all.iter().map(|it| it.0)));
+    for (server, encryption) in named.into_iter().flatten() {
         if *forwarders
             .entry(server)
             .or_insert_with(|| encryption.clone())

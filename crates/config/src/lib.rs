@@ -42,11 +42,12 @@ pub use self::filter::{Download, FilterConfig, Origin};
 pub use self::forward::Encryption;
 pub use self::kept::Kept;
 pub use self::listen::Interfaces;
-pub use self::local_networks::{follow_local_networks, uses_local_networks};
+pub use self::local_networks::{follow_local_networks, uses_local_networks, word_for};
 pub use self::peers::{Notify, Peer, Upstream};
 pub use self::query_log::QueryLogConfig;
 pub use self::resolver::{ResolverConfig, Routes, Variant};
 pub use self::server::{Process, TapConfig};
+pub use self::shaping::one_record;
 pub use self::shared_cache::{Address, SharedCache};
 pub use self::sign::SignConfig;
 use self::table::{Document, Table};
@@ -70,6 +71,8 @@ pub struct Config {
     pub blackhole: Acl,
     pub views: Vec<ViewConfig>,
     pub filters: Vec<FilterConfig>,
+    /// The last folder in which `$INCLUDE` looks, unless that is the configuration's own.
+    pub include_dir: Option<std::path::PathBuf>,
 }
 
 /// The addresses that our own requests come from.
@@ -101,6 +104,7 @@ impl Config {
                 keys.has_client_ca = table.has("tls-client-ca");
                 config.read_server(table);
                 config.allow_query = access::clients(table, "allow-query", &keys);
+                config.include_dir = table.path("include-dir");
                 config.blackhole = access::addresses(table, "blackhole").unwrap_or_default();
             });
             let has_views = root.has("view");

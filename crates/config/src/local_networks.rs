@@ -1,4 +1,4 @@
-//! What `local-networks` stands for.
+//! What `local-networks` and `local-addresses` stand for.
 
 use std::sync::OnceLock;
 
@@ -6,15 +6,33 @@ use if_addrs::IfAddr;
 use ipnet::IpNet;
 use zonecut_authority::Networks;
 
-static LOCAL: OnceLock<Networks> = OnceLock::new();
+/// The networks, and the addresses alone.
+static LOCAL: OnceLock<[Networks; 2]> = OnceLock::new();
 
 /// The networks of this machine's interfaces.
 pub(crate) fn local_networks() -> Networks {
-    let local = LOCAL.get_or_init(Networks::default).clone();
-    if local.get().is_empty() {
+    both()[0].clone()
+}
+
+pub(crate) fn local_addresses() -> Networks {
+    both()[1].clone()
+}
+
+/// The word that stands for these in a list.
+pub fn word_for(networks: &Networks) -> &'static str {
+    if *networks == both()[0] {
+        "local-networks"
+    } else {
+        "local-addresses"
+    }
+}
+
+fn both() -> &'static [Networks; 2] {
+    let both = LOCAL.get_or_init(Default::default);
+    if both[0].get().is_empty() {
         follow_local_networks();
     }
-    local
+    both
 }
 
 /// Whether any list has named them.
@@ -36,5 +54,6 @@ pub fn follow_local_networks() {
         IpNet::new(address.ip(), length).ok().filter(|_| length > 0)
     };
     let all = interfaces.iter().filter_map(|it| network(&it.addr));
-    local.set(IpNet::aggregate(&all.collect()));
+    local[0].set(IpNet::aggregate(&all.collect()));
+    local[1].set(interfaces.iter().map(|it| it.ip().into()).collect());
 }

@@ -91,7 +91,11 @@ impl ResolverConfig {
         set(&mut config.allow, clients(table, "allow", keys));
         config.shaping = ShapingConfig::read(table, has_views);
         set(&mut options.root_hints, root_hints(table));
-        set(&mut options.trust_anchors, trust_anchors(table));
+        let anchors = match table.is_list("trust-anchors") {
+            true => listed_anchors(table),
+            false => trust_anchors(table),
+        };
+        set(&mut options.trust_anchors, anchors);
         set(
             &mut options.insecure,
             table.list("insecure", "a domain name", domain_name),
@@ -162,6 +166,22 @@ impl ResolverConfig {
         config.shared_cache = SharedCache::read(table);
         config
     }
+}
+
+fn listed_anchors(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
+    let is_anchor = |it: &RecordBuf| match it.rtype {
+        Rtype::DS => Ds::parse(&it.data).is_some(),
+        rtype => rtype == Rtype::DNSKEY && Dnskey::parse(&it.data).is_some(),
+    };
+    if table.is_empty_list("trust-anchors") {
+        table.refuse(
+            "trust-anchors",
+            "there is no trust anchor",
+            "add one, or write `dnssec = false`",
+        );
+    }
+    let anchor = |text: &str| super::one_record(text).ok().filter(is_anchor);
+    table.list("trust-anchors", "a DS or DNSKEY record", anchor)
 }
 
 fn local_root(table: &mut Table<'_>, options: &Options) -> Option<Vec<SocketAddr>> {

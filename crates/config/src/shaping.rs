@@ -4,10 +4,12 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use zonecut_policy::{Dns64, LocalNames, Shaping};
-use zonecut_wire::{Name, NameBuf, Rtype, Ttl};
+use ipnet::IpNet;
+use zonecut_policy::{Dns64, LocalNames, Rebinding, Shaping};
+use zonecut_wire::{Name, NameBuf, RecordBuf, Rtype, Ttl};
 use zonecut_zonefile::{Diagnostic, Place, Report, Severity, ZoneFile, decode_text, limits};
 
+use super::access::network;
 use super::table::Table;
 use super::{domain_name, words};
 
@@ -29,6 +31,7 @@ const DEFAULT_TTL: u32 = 60;
 pub struct ShapingConfig {
     local: Option<Arc<LocalNames>>,
     drops_private: Option<bool>,
+    private_networks: Option<Vec<IpNet>>,
     private_domains: Vec<NameBuf>,
     dns64: Option<Option<Dns64>>,
 }
@@ -53,7 +56,20 @@ impl ShapingConfig {
         );
         reports.into_iter().for_each(|report| table.attach(report));
         let drops = |text: &str| matches!(text, "drop" | "keep").then_some(text == "drop");
-        let drops_private = table.string("private-addresses", "\"drop\" or \"keep\"", drops);
+        let (drops_private, private_networks) = match table.is_list("private-addresses") {
+            true => (
+                Some(true),
+                table.list("private-addresses", "an address or a network", network),
+            ),
+            false => (
+                table.string(
+                    "private-addresses",
+                    "\"drop\", \"keep\", or a list of the networks to drop",
+                    drops,
+                ),
+                None,
+            ),
+        };
         let private_domains = table.list("private-domains", "a domain name", domain_name);
         if private_domains.is_some() && !may_drop && drops_private != Some(true) {
             let cause = "`private-domains` has no effect without `private-addresses = \"drop\"`";
@@ -67,6 +83,7 @@ impl ShapingConfig {
         ShapingConfig {
             local: (!local.is_empty()).then(|| local.into()),
             drops_private,
+            private_networks,
             private_domains: private_domains.unwrap_or_default(),
             dns64: table.string("dns64", expected, prefix),
         }
@@ -78,21 +95,42 @@ impl ShapingConfig {
 
     /// Without any filters.
     pub(super) fn over(&self, below: &ShapingConfig) -> Shaping {
-        let drops = self.drops_private.or(below.drops_private) == Some(true);
+        let decider = if self.drops_private.is_some() {
+            self
+        } else {
+            below
+        };
+        let rebinding = decider.drops_private().then(|| Rebinding {
+            networks: decider.private_networks.clone(),
+            exempt: [&self.private_domains[..], &below.private_domains].concat(),
+        });
         Shaping {
             local: [self, below]
                 .iter()
                 .filter_map(|it| it.local.clone())
                 .collect(),
             filters: Vec::new(),
-            private_domains: drops
-                .then(|| [&self.private_domains[..], &below.private_domains].concat()),
+            rebinding,
             dns64: self.dns64.or(below.dns64).flatten(),
         }
     }
 }
 
 fn add_record(local: &mut LocalNames, text: &str) -> Result<(), (String, String)> {
+    let record = one_record(text)?;
+    if record.rtype == Rtype::DNAME {
+        return Err((
+            "a DNAME record means something only in a zone".into(),
+            "put it into a `[[zone]]`".into(),
+        ));
+    }
+    local
+        .add(record)
+        .map_err(|(cause, mend)| (cause, mend.into()))
+}
+
+/// Reads a record as a zone file of the root would have it. The error is the cause and the mend.
+pub fn one_record(text: &str) -> Result<RecordBuf, (String, String)> {
     let example = "write one record, such as \"printer.lan. 300 A 192.0.2.9\"";
     if text.trim_start().starts_with('$') || text.contains(['\n', '\r']) {
         return Err(("this is not one record".into(), example.into()));
@@ -104,15 +142,7 @@ fn add_record(local: &mut LocalNames, text: &str) -> Result<(), (String, String)
     match (errors.find(|it| it.severity == Severity::Error), found) {
         (Some(error), _) => Err((error.message, error.help)),
         (_, None) => Err(("there is no record here".into(), example.into())),
-        (_, Some(record)) if matches!(record.rtype, Rtype::DNAME | Rtype::NS | Rtype::SOA) => {
-            Err((
-                format!("a {} record means something only in a zone", record.rtype),
-                "put it into a `[[zone]]`".into(),
-            ))
-        }
-        (_, Some(record)) => local
-            .add(record)
-            .map_err(|(cause, mend)| (cause, mend.into())),
+        (_, Some(record)) => Ok(record),
     }
 }
 

@@ -362,6 +362,10 @@ impl<'d> Table<'d> {
         self.entries.contains_key(key)
     }
 
+    pub fn is_list(&self, key: &str) -> bool {
+        (self.entries.get(key)).is_some_and(|value| value.get_ref().is_array())
+    }
+
     pub fn is_empty_list(&self, key: &str) -> bool {
         let list = self
             .entries

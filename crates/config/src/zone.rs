@@ -208,7 +208,7 @@ impl ZoneConfig {
         } else {
             access.update = update_grants(table, keys, name.as_ref());
             serial = serial_policy(table).unwrap_or_default();
-            primary_source(table)
+            primary_source(table, config.include_dir.as_deref())
         };
         let listing = listing(table, producers, name.as_ref()).map(Box::new);
         let is_sound = source.is_some();
@@ -266,7 +266,7 @@ impl ZoneConfig {
     }
 }
 
-fn primary_source(table: &mut Table<'_>) -> Option<Source> {
+fn primary_source(table: &mut Table<'_>, include_dir: Option<&Path>) -> Option<Source> {
     if table.flag("stored") == Some(true) {
         return Some(Source::Store);
     }
@@ -278,7 +278,7 @@ fn primary_source(table: &mut Table<'_>) -> Option<Source> {
     let host_names = table.string("check-names", expected, host_names);
     Some(Source::File(FileConfig {
         path: table.path("file")?,
-        directory: table.directory().into(),
+        directory: include_dir.unwrap_or(table.directory()).into(),
         host_names: host_names.unwrap_or_default(),
     }))
 }

@@ -153,6 +153,15 @@ impl Trust {
         })
     }
 
+    /// The same authorities, for a server of another name.
+    pub fn for_name(&self, name: &str) -> Result<Trust, &'static str> {
+        let name = ServerName::try_from(name.trim_end_matches('.').to_owned());
+        Ok(Trust {
+            name: name.map_err(|_| "it is not a host name or an address")?,
+            ..self.clone()
+        })
+    }
+
     /// Shows this certificate to a server that asks for one.
     #[must_use]
     pub fn presenting(self, certificate: Certificate) -> Trust {

@@ -115,8 +115,8 @@ impl<'a, 's> Inquiry<'a, 's> {
             end,
             verdict: std::mem::take(&mut self.verdict),
         };
-        if let Some(exempt) = &self.client.view.shaping.private_domains {
-            self.drop_private(&mut plan, exempt);
+        if let Some(rebinding) = &self.client.view.shaping.rebinding {
+            self.drop_private(&mut plan, rebinding);
         }
         plan
     }

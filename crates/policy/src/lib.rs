@@ -24,6 +24,7 @@ pub use guard::{Client, Found, Guard};
 pub use list::{List, ListError};
 pub use local::LocalNames;
 pub use plan::{Cause, Verdict};
+pub use rebinding::Rebinding;
 pub use roster::Roster;
 pub use rpz::unusable_rules;
 pub use view::{MAX_VIEWS, Policy, Shaping, View};

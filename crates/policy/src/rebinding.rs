@@ -2,16 +2,42 @@
 
 use std::net::IpAddr;
 
+use ipnet::IpNet;
 use zonecut_wire::{Name, NameBuf, Record, RecordBuf, Rtype, svcb};
 
 use crate::inquiry::Inquiry;
 use crate::plan::{BLOCKED, Cause, End, Plan, address_in};
 use crate::{Dns64, Hit};
 
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Rebinding {
+    /// Without a list, the addresses are those that are private everywhere.
+    pub networks: Option<Vec<IpNet>>,
+    /// The domains that may have them.
+    pub exempt: Vec<NameBuf>,
+}
+
+impl Rebinding {
+    fn has(&self, address: IpAddr, dns64: Option<Dns64>) -> bool {
+        let inner = match address {
+            IpAddr::V6(address) => dns64.and_then(|it| it.extract(address)),
+            IpAddr::V4(_) => None,
+        };
+        let inner = inner.map_or(address.to_canonical(), IpAddr::from);
+        match &self.networks {
+            Some(all) => all
+                .iter()
+                .any(|it| it.contains(&address) || it.contains(&inner)),
+            None => is_private(inner),
+        }
+    }
+}
+
 impl Inquiry<'_, '_> {
     /// A public alias to a private name would do as well as an address, so any public step counts.
-    pub fn drop_private(&self, plan: &mut Plan, exempt: &[NameBuf]) {
+    pub fn drop_private(&self, plan: &mut Plan, rebinding: &Rebinding) {
         let (client, dns64) = (self.client, self.client.view.shaping.dns64);
+        let is_bad = |address| rebinding.has(address, dns64);
         let chain = match &plan.end {
             End::Chain(chain) if chain.error(self.checking_disabled).is_some() => return,
             End::Chain(chain) => chain.steps(),
@@ -22,11 +48,16 @@ impl Inquiry<'_, '_> {
             own.clone()
                 .chain(chain.iter().flat_map(|step| step.records()))
         };
-        let is_exempt = |name: Name<'_>| exempt.iter().any(|top| name.is_within(top.name()));
+        let is_exempt = |name: Name<'_>| {
+            rebinding
+                .exempt
+                .iter()
+                .any(|top| name.is_within(top.name()))
+        };
         let is_public =
             self.has_public_alias || chain.iter().any(|step| client.resolver.is_public(step));
         let Some(owner) = records()
-            .find(|&it| cleaned(it, dns64).is_some())
+            .find(|&it| cleaned(it, is_bad).is_some())
             .map(|it| it.owner.to_buf())
         else {
             return;
@@ -38,7 +69,7 @@ impl Inquiry<'_, '_> {
         }
         plan.unfold(client.now);
         plan.answer
-            .retain_mut(|record| match cleaned(record.record(), dns64) {
+            .retain_mut(|record| match cleaned(record.record(), is_bad) {
                 Some(Some(data)) => {
                     record.data = data.into();
                     true
@@ -53,14 +84,7 @@ impl Inquiry<'_, '_> {
 }
 
 /// For a record with a private address: its data without that, if anything is left of it.
-fn cleaned(record: Record<'_>, dns64: Option<Dns64>) -> Option<Option<Vec<u8>>> {
-    let is_bad = |address: IpAddr| {
-        let translated = match address {
-            IpAddr::V6(address) => dns64.and_then(|it| it.extract(address)),
-            IpAddr::V4(_) => None,
-        };
-        is_private(translated.map_or(address, IpAddr::from))
-    };
+fn cleaned(record: Record<'_>, is_bad: impl Fn(IpAddr) -> bool) -> Option<Option<Vec<u8>>> {
     match record.rtype {
         Rtype::SVCB | Rtype::HTTPS => without_hints(record.data, is_bad).map(Some),
         _ => address_in(record).is_some_and(is_bad).then_some(None),

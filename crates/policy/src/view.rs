@@ -4,9 +4,8 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use zonecut_authority::{Acl, Grant, Sender};
-use zonecut_wire::NameBuf;
 
-use crate::{Dns64, Filter, LocalNames, Roster, Rules};
+use crate::{Dns64, Filter, LocalNames, Rebinding, Roster, Rules};
 
 /// The resolver's memo tells this many apart, and those without a view.
 pub const MAX_VIEWS: usize = 1000;
@@ -47,8 +46,7 @@ pub struct Shaping {
     /// The first that has a name answers for it.
     pub local: Vec<Arc<LocalNames>>,
     pub filters: Vec<Arc<Filter>>,
-    /// If private addresses are dropped: the domains that may have them.
-    pub private_domains: Option<Vec<NameBuf>>,
+    pub rebinding: Option<Rebinding>,
     pub dns64: Option<Dns64>,
 }
 
@@ -57,7 +55,7 @@ impl Shaping {
     pub fn is_empty(&self) -> bool {
         self.local.is_empty()
             && self.filters.is_empty()
-            && self.private_domains.is_none()
+            && self.rebinding.is_none()
             && self.dns64.is_none()
     }
 
@@ -67,7 +65,7 @@ impl Shaping {
         }
         same(&self.local, &other.local)
             && same(&self.filters, &other.filters)
-            && (&self.private_domains, self.dns64) == (&other.private_domains, other.dns64)
+            && (&self.rebinding, self.dns64) == (&other.rebinding, other.dns64)
     }
 }
 

@@ -137,7 +137,10 @@ fn reason(list: &Acl, sender: &Sender) -> String {
     };
     let parts = [
         grant.network.map(|it| it.to_string()),
-        grant.networks.as_ref().map(|_| "local-networks".into()),
+        grant
+            .networks
+            .as_ref()
+            .map(|it| zonecut_config::word_for(it).into()),
         grant.key.as_ref().map(|it| format!("key:{it}")),
     ];
     let text = Vec::from_iter(parts.into_iter().flatten()).join(" with ");

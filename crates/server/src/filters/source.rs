@@ -56,7 +56,7 @@ impl Source {
 
     /// Takes what is on this machine, without the network.
     pub fn read_again(&self, filter: &str) -> FilterOutcome {
-        if let Origin::File(_) = &self.origin {
+        if let Origin::File(_) | Origin::Names(_) = &self.origin {
             return self.refresh(filter);
         }
         let is_first = !std::mem::replace(&mut lock(&self.news).has_looked, true);
@@ -99,7 +99,11 @@ impl Source {
                 let fetched = fetched.map_err(|cause| format!("cannot take `{}`: {cause}", self.origin));
                 fetched.map(|new| new.map(|(list, tag)| (list, tag.map_or(Version::Unknown, Version::Tag))))
             }
-            Origin::Zone(_) => Ok(None),
+            Origin::Names(text) if self.slot.get().is_none() => match List::read(text.as_bytes()) {
+                Ok(list) => Ok(Some((list, Version::Unknown))),
+                Err(error) => Err(error.to_string()),
+            },
+            Origin::Names(_) | Origin::Zone(_) => Ok(None),
         };
         let result = result.map(|new| {
             new.map(|(list, new)| {
