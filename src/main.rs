@@ -81,7 +81,7 @@ enum Command {
     /// Look at the running resolver's block lists and policy zones, or have lists fetched
     #[command(subcommand)]
     Filter(FilterAction),
-    /// Turn the configuration of BIND or NSD into one for zonecut, and list what is left out
+    /// Turn the configuration of BIND, NSD, Unbound or Knot into one for zonecut, and list what differs
     Import(Import),
     /// Print a new TSIG key, for the configuration and for nsupdate
     Keygen(Keygen),

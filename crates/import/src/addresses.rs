@@ -1,6 +1,6 @@
-//! Sets of addresses, since other servers have exceptions in their lists and we have none.
+//! Sets of addresses, and addresses as other servers write them.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use ipnet::{IpNet, IpSubnets, Ipv4Subnets, Ipv6Subnets};
 
@@ -40,12 +40,28 @@ impl Addresses {
         Some(Addresses(vec![network.trunc()]))
     }
 
+    /// Those of this machine's interfaces.
+    pub fn own() -> Addresses {
+        let all = if_addrs::get_if_addrs().unwrap_or_default();
+        Addresses(
+            all.iter()
+                .filter(|it| !it.is_link_local())
+                .map(|it| it.ip().into())
+                .collect(),
+        )
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
     pub fn covers(&self, other: &Addresses) -> bool {
         other.without(self).is_empty()
+    }
+
+    /// Adds them, each network by itself.
+    pub fn push(&mut self, other: &Addresses) {
+        self.0.extend(&other.0);
     }
 
     pub fn with(&self, other: &Addresses) -> Addresses {
@@ -76,13 +92,8 @@ impl Addresses {
         Addresses(kept)
     }
 
-    /// Each network, as the configuration has it.
-    pub fn texts(&self) -> impl Iterator<Item = String> {
-        let text = |network: &IpNet| match network.prefix_len() == network.max_prefix_len() {
-            true => network.addr().to_string(),
-            false => network.to_string(),
-        };
-        self.0.iter().map(text)
+    pub fn networks(&self) -> &[IpNet] {
+        &self.0
     }
 
     fn parse_all(texts: &[&str]) -> Addresses {
@@ -94,4 +105,48 @@ impl Addresses {
                 .collect(),
         )
     }
+}
+
+impl From<IpNet> for Addresses {
+    fn from(network: IpNet) -> Addresses {
+        Addresses(vec![network])
+    }
+}
+
+/// `ADDRESS` or `ADDRESS@PORT`.
+pub fn peer(text: &str, usual: u16) -> Option<SocketAddr> {
+    let (address, port) = text
+        .split_once('@')
+        .map_or(Some((text, usual)), |(address, port)| {
+            Some((address, port.parse().ok()?))
+        })?;
+    Some(SocketAddr::new(address.parse().ok()?, port))
+}
+
+/// An entry for `listen`: as [`peer`] has it, or with the name of an interface.
+pub fn place(text: &str, usual: u16) -> Option<String> {
+    let (name, port) = text
+        .split_once('@')
+        .map_or((text, Some(usual)), |(it, port)| (it, port.parse().ok()));
+    let is_name = name.starts_with(|c: char| c.is_ascii_lowercase())
+        && name.len() < 16
+        && name
+            .bytes()
+            .all(|it| it.is_ascii_alphanumeric() || b"-_.".contains(&it));
+    peer(text, usual).map(|it| it.to_string()).or(port
+        .filter(|_| is_name)
+        .map(|port| format!("{name}:{port}")))
+}
+
+/// Leaves out the addresses that a wildcard on their port has, which could not be bound beside it.
+pub fn without_covered(mut places: Vec<String>) -> Vec<String> {
+    let all = Vec::from_iter(places.iter().filter_map(|it| it.parse::<SocketAddr>().ok()));
+    let is_covered = |own: SocketAddr| {
+        let covers = |it: &SocketAddr| {
+            (it.port(), it.is_ipv4()) == (own.port(), own.is_ipv4()) && it.ip().is_unspecified()
+        };
+        !own.ip().is_unspecified() && all.iter().any(covers)
+    };
+    places.retain(|it| !it.parse().is_ok_and(is_covered));
+    places
 }

@@ -9,68 +9,89 @@
 #![allow(missing_docs)]
 
 mod addresses;
+mod anchors;
 mod bind;
-mod bind_access;
-mod bind_syntax;
+mod clauses;
+mod clients;
+mod detect;
 mod draft;
+mod files;
+mod knot;
+mod note;
 mod nsd;
 mod statement;
+mod table;
+mod unbound;
 
 use std::fs::OpenOptions;
 use std::io::Write;
 use std::os::unix::fs::OpenOptionsExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use zonecut_config::words;
 
-use self::statement::Files;
+use self::draft::Draft;
+use self::files::Files;
+pub use self::note::{Effect, Note};
 
 /// Whose configuration a file is.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Origin {
     Bind,
     Nsd,
+    Unbound,
+    Knot,
 }
 
 pub struct Imported {
     /// Our configuration, with the notes as comments.
     pub text: String,
-    /// What was left out or narrowed.
-    pub notes: Vec<String>,
+    /// What is lost comes first.
+    pub notes: Vec<Note>,
     /// How many zones were carried over.
     pub zones: usize,
+    pub keys: Vec<Keys>,
 }
 
-/// Without an origin, the file's syntax tells it.
-pub fn import(file: &Path, origin: Option<Origin>) -> anyhow::Result<Imported> {
-    let mut files = Files::new(file)?;
-    let is_nsd = match origin {
-        Some(origin) => origin == Origin::Nsd,
-        None => nsd::is_likely(&files.peek()?),
+/// Where the old server has the keys that it signs a zone with.
+pub struct Keys {
+    pub zone: String,
+    pub view: Option<String>,
+    pub folder: PathBuf,
+}
+
+/// Without an origin, the file's content tells it. `takes_keys` says that the caller will put
+/// [`Imported::keys`] into the state folder.
+pub fn import(file: &Path, origin: Option<Origin>, takes_keys: bool) -> anyhow::Result<Imported> {
+    let origin = origin.map_or_else(|| detect::origin(file), Ok)?;
+    let (files, mut draft) = (&mut Files::new(file)?, Draft::new(file, takes_keys));
+    let (statements, words) = match origin {
+        Origin::Bind => (bind::parse(files)?, bind::WORDS),
+        Origin::Nsd => (clauses::parse(files, nsd::CLAUSES)?, nsd::WORDS),
+        Origin::Unbound => (clauses::parse(files, unbound::CLAUSES)?, unbound::WORDS),
+        Origin::Knot => (knot::parse(files)?, knot::WORDS),
     };
-    let (statements, draft);
-    if is_nsd {
-        statements = nsd::parse(&mut files)?;
-        draft = nsd::convert(&statements, &files.folder);
-    } else {
-        statements = bind_syntax::parse(&mut files)?;
-        draft = bind::convert(&statements, &files.folder);
-    }
     // Taken at its word, an empty named.conf would give a resolver and no zones.
     ensure!(
         !statements.is_empty(),
         "`{}` has no statement; give the server's main configuration file",
         words::path(file)
     );
-    let mut notes = draft.notes.clone();
-    statements
-        .iter()
-        .for_each(|statement| statement.list_left(&mut notes));
+    match origin {
+        Origin::Bind => bind::convert(&statements, files, &mut draft),
+        Origin::Nsd => nsd::convert(&statements, files, &mut draft),
+        Origin::Unbound => unbound::convert(&statements, files, &mut draft),
+        Origin::Knot => knot::convert(&statements, files, &mut draft),
+    }
+    let mut notes = std::mem::take(&mut draft.notes);
+    (statements.iter()).for_each(|statement| statement.list_notes(&words, &mut notes));
+    notes.sort_by_key(|note| note.effect);
     Ok(Imported {
         text: draft.to_toml(&notes),
         notes,
         zones: draft.zones.len(),
+        keys: draft.signed,
     })
 }
 

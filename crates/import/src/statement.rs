@@ -1,28 +1,32 @@
 //! A configuration as a tree of statements, each of which knows whether it has been taken.
 
 use std::cell::{Cell, RefCell};
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::fmt;
+use std::rc::Rc;
 
-use anyhow::{Context, anyhow, ensure};
-use zonecut_config::words;
-use zonecut_zonefile::{decode_text, printable};
+use zonecut_zonefile::printable;
 
-/// How much text and how many files are read, and how deep blocks and includes nest.
-const MAX_TEXT: u64 = 256 << 20;
-const MAX_FILES: usize = 1 << 20;
-pub const MAX_DEPTH: usize = 32;
+use crate::note::{Effect, Note, Words};
+
+/// A file's name, safe to show, and a line.
+#[derive(Clone, Debug, Default)]
+pub struct Place(pub Rc<str>, pub usize);
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}", self.0, self.1)
+    }
+}
 
 #[derive(Debug, Default)]
 pub struct Statement {
     pub words: Vec<String>,
     pub block: Vec<Statement>,
-    /// `FILE:LINE`, safe to show.
-    pub place: String,
+    pub place: Place,
     is_taken: Cell<bool>,
     /// Whether its block is a list that goes with it, and not statements in their own right.
     is_whole: Cell<bool>,
-    remarks: RefCell<Vec<String>>,
+    remarks: RefCell<Vec<(Effect, String)>>,
 }
 
 /// Looks statements up by their first word, and takes them.
@@ -34,17 +38,24 @@ pub trait Block {
         self.all(keyword).pop()
     }
 
+    /// Takes none.
+    fn has(&self, keyword: &str) -> bool;
+
     fn value<'s>(&'s self, keyword: &str) -> Option<&'s str> {
         self.one(keyword).map(|statement| statement.word(1))
     }
 
     fn flag(&self, keyword: &str) -> Option<bool> {
         self.value(keyword)
-            .map(|value| ["yes", "true", "1"].contains(&&*value.to_lowercase()))
+            .map(|value| ["yes", "true", "on", "1"].contains(&&*value.to_lowercase()))
     }
 }
 
 impl<S: std::borrow::Borrow<Statement>> Block for [S] {
+    fn has(&self, keyword: &str) -> bool {
+        self.iter().any(|it| it.borrow().is(keyword))
+    }
+
     fn all<'s>(&'s self, keyword: &str) -> Vec<&'s Statement> {
         self.iter()
             .map(S::borrow)
@@ -55,7 +66,7 @@ impl<S: std::borrow::Borrow<Statement>> Block for [S] {
 }
 
 impl Statement {
-    pub fn new(place: String) -> Statement {
+    pub fn new(place: Place) -> Statement {
         Statement {
             place,
             ..Statement::default()
@@ -91,98 +102,78 @@ impl Statement {
         &self.block
     }
 
+    /// Its words after the first.
+    pub fn values(&self) -> impl Iterator<Item = &str> {
+        self.words.iter().skip(1).map(String::as_str)
+    }
+
     /// Says that it is not carried over, and why.
     pub fn leave(&self, reason: &str) {
-        self.take()
-            .remark(&format!("is not carried over: {reason}"));
+        self.take().lose(&format!("is not carried over: {reason}"));
     }
 
-    /// Says how it differs here.
-    pub fn remark(&self, text: &str) {
-        let (text, mut remarks) = (printable(text.as_bytes()), self.remarks.borrow_mut());
-        if !remarks.contains(&text) {
-            remarks.push(text);
-        }
+    /// Says what of it is lost.
+    pub fn lose(&self, text: &str) {
+        self.remark(Effect::Lost, text);
     }
 
-    pub fn list_left(&self, notes: &mut Vec<String>) {
-        // A value may be a secret, so only the names of blocks are shown.
-        let is_named = ["zone", "view", "key", "acl", "server"]
-            .iter()
-            .any(|keyword| self.is(keyword));
-        let title = self
-            .words
-            .iter()
-            .take(1 + usize::from(is_named))
-            .map(|word| printable(word.as_bytes()));
-        let title = format!("{}: `{}`", self.place, Vec::from_iter(title).join(" "));
-        if !self.is_taken.get() {
-            notes.push(format!("{title} is not carried over"));
-        }
-        notes.extend(
-            self.remarks
-                .borrow()
-                .iter()
-                .map(|remark| format!("{title} {remark}")),
+    /// Says how it is done here.
+    pub fn change(&self, text: &str) {
+        self.remark(Effect::Changed, text);
+    }
+
+    pub fn remark(&self, effect: Effect, text: &str) {
+        let (remark, mut remarks) = (
+            (effect, printable(text.as_bytes())),
+            self.remarks.borrow_mut(),
         );
-        if self.is_taken.get() && !self.is_whole.get() {
-            self.block.iter().for_each(|inner| inner.list_left(notes));
+        if !remarks.contains(&remark) {
+            remarks.push(remark);
         }
     }
-}
 
-/// Reads a configuration's files, within bounds.
-pub struct Files {
-    pub main: PathBuf,
-    /// Where relative paths start.
-    pub folder: PathBuf,
-    room: u64,
-    count: usize,
-}
-
-impl Files {
-    pub fn new(main: &Path) -> anyhow::Result<Files> {
-        let folder = std::path::absolute(main)?
-            .parent()
-            .map(Path::to_owned)
-            .unwrap_or_default();
-        Ok(Files {
-            main: main.into(),
-            folder,
-            room: MAX_TEXT,
-            count: 0,
-        })
-    }
-
-    pub fn peek(&mut self) -> anyhow::Result<String> {
-        self.read(&self.main.clone())
-    }
-
-    pub fn read(&mut self, path: &Path) -> anyhow::Result<String> {
-        let mut text = Vec::new();
-        let mut read = || {
-            ensure!(path.metadata()?.is_file(), "it is not a regular file");
-            std::fs::File::open(path)?
-                .take(self.room)
-                .read_to_end(&mut text)?;
-            (self.room, self.count) = (self.room - text.len() as u64, self.count + 1);
-            ensure!(
-                self.room > 0 && self.count < MAX_FILES,
-                "the files are too large or too many"
-            );
-            Ok(())
+    pub fn list_notes(&self, words: &Words, notes: &mut Vec<Note>) {
+        // A value may be a secret, so only the names of blocks are shown.
+        let named = [
+            "zone",
+            "view",
+            "key",
+            "acl",
+            "server",
+            "pattern",
+            "local-zone",
+        ];
+        let is_named = named.iter().any(|it| self.is(it))
+            || self.word(0).ends_with("-zone") && !self.block.is_empty();
+        let title = self.words.iter().take(1 + usize::from(is_named));
+        let title = Vec::from_iter(title.map(|word| printable(word.as_bytes()))).join(" ");
+        let mut note = |effect, text: &str| {
+            notes.push(Note {
+                file: self.place.0.to_string(),
+                line: Some(self.place.1),
+                message: format!("`{title}` {text}"),
+                effect,
+            })
         };
-        read().with_context(|| format!("cannot read `{}`", words::path(path)))?;
-        Ok(String::from_utf8_lossy(&decode_text(text).map_err(|cause| anyhow!(cause))?).into())
-    }
-
-    /// The files that an include names, which may be a pattern.
-    pub fn included(&self, pattern: &str) -> anyhow::Result<Vec<PathBuf>> {
-        if !pattern.contains(['*', '?', '[']) {
-            return Ok(vec![self.folder.join(pattern)]);
+        if !self.is_taken.get() {
+            let value = match (&self.block[..], self.word(1).to_lowercase()) {
+                ([only], word) if word.is_empty() => only.word(0).to_lowercase(),
+                (_, word) if word.is_empty() && self.block.is_empty() => "none".into(),
+                (_, word) if matches!(&*word, "true" | "on") => "yes".into(),
+                (_, word) if matches!(&*word, "false" | "off") => "no".into(),
+                (_, word) => word,
+            };
+            match words.judge(&self.word(0).to_lowercase(), &value) {
+                (Effect::Harmless, _) => note(Effect::Harmless, "is not needed here"),
+                (effect, Some(reason)) => note(effect, &format!("is not carried over: {reason}")),
+                (effect, None) => note(effect, "is not carried over"),
+            }
         }
-        let pattern =
-            Path::new(&glob::Pattern::escape(&self.folder.to_string_lossy())).join(pattern);
-        Ok(glob::glob(&pattern.to_string_lossy())?.collect::<Result<_, _>>()?)
+        (self.remarks.borrow().iter()).for_each(|(effect, text)| note(*effect, text));
+        if self.is_taken.get() && !self.is_whole.get() {
+            self.block
+                .iter()
+                .for_each(|inner| inner.list_notes(words, notes));
+        }
     }
 }

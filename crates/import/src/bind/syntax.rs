@@ -5,7 +5,8 @@ use std::path::Path;
 use anyhow::{Context, bail, ensure};
 use zonecut_config::words;
 
-use super::statement::{Files, MAX_DEPTH, Statement};
+use crate::files::{Files, MAX_DEPTH};
+use crate::statement::{Place, Statement};
 
 enum Token<'t> {
     Word(&'t str),
@@ -14,7 +15,7 @@ enum Token<'t> {
 
 struct Lexer<'t> {
     rest: &'t str,
-    file: String,
+    file: std::rc::Rc<str>,
     line: usize,
 }
 
@@ -27,7 +28,7 @@ fn parse_file(path: &Path, files: &mut Files, depth: usize) -> anyhow::Result<Ve
     block(
         &mut Lexer {
             rest: &text,
-            file: words::path(path),
+            file: words::path(path).into(),
             line: 1,
         },
         files,
@@ -41,7 +42,7 @@ fn block(
     lexer: &mut Lexer<'_>,
     files: &mut Files,
     depth: usize,
-    opened: Option<&str>,
+    opened: Option<&Place>,
 ) -> anyhow::Result<Vec<Statement>> {
     ensure!(
         depth < MAX_DEPTH,
@@ -72,6 +73,11 @@ fn block(
                 }
                 current = None;
             }
+            (Some(Token::Mark(';')), Some(directory)) if directory.is("directory") => {
+                // From here on, includes start there too.
+                files.folder.push(directory.word(1));
+                statements.extend(current.take().inspect(|it| _ = it.take()));
+            }
             (Some(Token::Mark(';')), _) => statements.extend(current.take()),
             (_, Some(statement)) => {
                 bail!("{}: this statement has no end; add a `;`", statement.place)
@@ -81,7 +87,7 @@ fn block(
             }
             (None, None) if opened.is_some() => bail!(
                 "{}: this `{{` is not closed; add a `}};`",
-                opened.unwrap_or_default()
+                opened.unwrap_or(&place)
             ),
             _ => return Ok(statements),
         }
@@ -89,8 +95,8 @@ fn block(
 }
 
 impl<'t> Lexer<'t> {
-    fn place(&self) -> String {
-        format!("{}:{}", self.file, self.line)
+    fn place(&self) -> Place {
+        Place(self.file.clone(), self.line)
     }
 
     fn next(&mut self) -> anyhow::Result<Option<Token<'t>>> {
