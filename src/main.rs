@@ -88,14 +88,16 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    if std::env::args_os()
-        .nth(1)
-        .is_some_and(|word| word == "serve")
-    {
+    let word = std::env::args_os().nth(1).unwrap_or_default();
+    if word == "serve" {
         signals::guard();
     }
     terminal::attach(&render::Stderr);
-    let result = match Cli::parse().command {
+    let cli = Cli::try_parse().unwrap_or_else(|error| match word == "query" {
+        true => commands::query::with_own_tip(error).exit(),
+        false => error.exit(),
+    });
+    let result = match cli.command {
         Command::Serve(args) => commands::serve::run(args),
         Command::Check(args) => commands::check::run(&args),
         Command::Explain(args) => commands::explain::run(args),

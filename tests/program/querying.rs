@@ -1,11 +1,13 @@
 //! `zonecut query` with the habits of dig. Every trace here starts from a server on loopback.
 
-use std::net::UdpSocket;
+use std::io::{Read, Write};
+use std::net::{TcpStream, UdpSocket};
 use std::thread;
 
 use serde_json::Value;
 
 use crate::harness::*;
+use crate::transports::{ENCRYPTED, certify};
 
 const WWW: &str = "www A 192.0.2.1\n$GENERATE 1-200 big A 192.0.2.$";
 
@@ -38,6 +40,8 @@ fn query_takes_the_options_of_dig_anywhere() {
             .out
     };
     for (words, expected) in [
+        ("+noall +question", ";; . NS\n"),
+        ("+noall +question -t soa", ";; . SOA\n"),
         ("+short www.a", "192.0.2.1\n"),
         ("-t ns +shor a -4", "ns.net.\n"),
         ("-c ch -q version.bind txt +short", "\"zonecut\"\n"),
@@ -75,6 +79,8 @@ fn query_takes_the_options_of_dig_anywhere() {
 fn query_names_the_option_that_it_cannot_use() {
     for (words, cause) in [
         ("+subnet=192.0.2.0/24", "`+subnet` is not supported"),
+        ("-b 127.0.0.1", "dig's `-b` is not supported"),
+        ("-f file", "not every option of dig"),
         ("+multi", "`+multi` is not supported"),
         ("+t", "`+t` is not supported"),
         ("+short=1", "`+short` takes no value"),
@@ -206,4 +212,45 @@ fn a_trace_follows_referrals_past_dead_lame_and_glueless_servers() {
             .err
             .contains("not a file of hints")
     );
+}
+
+#[test]
+fn query_times_only_the_exchange() {
+    let (folder, server) = start();
+    let time = |_| {
+        let run = folder.run(&format!("query @{} www.a --json", server.address));
+        serde_json::from_str::<Value>(&run.out).unwrap()["milliseconds"].as_u64()
+    };
+    assert!((0..20).filter_map(time).any(|time| time < 15));
+}
+
+#[test]
+fn query_closes_its_quic_connection() {
+    let folder = Folder::new();
+    certify(&folder, false);
+    let keys = "metrics = \"127.0.0.1:0\"\nquic-idle-timeout = 600\n";
+    let text = [SERVER, ENCRYPTED, keys, &zone_table("a")].concat();
+    let server = folder
+        .zone("a", 1, "")
+        .write("z.toml", text)
+        .serve("-c z.toml");
+    let (address, trust) = (
+        server.address_of("QUIC"),
+        "--tls-name ns.test --tls-ca cert.pem",
+    );
+    assert_eq!(
+        folder
+            .run(&format!("query @{address} --quic {trust} a. NS"))
+            .status,
+        0
+    );
+    eventually(|| {
+        let (mut stream, mut page) = (
+            TcpStream::connect(server.address_of("metrics")).unwrap(),
+            String::new(),
+        );
+        stream.write_all(b"GET /metrics HTTP/1.0\r\n\r\n").unwrap();
+        stream.read_to_string(&mut page).unwrap();
+        page.contains("connections{transport=\"quic\"} 0")
+    });
 }

@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Args;
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use zonecut_server::query;
 
 use self::call::Call;
@@ -25,10 +26,10 @@ These options of dig may stand anywhere, shortened as dig allows, and turned off
 Exit status: 0 if a reply came, 1 if none did or its signature is wrong, 2 for a wrong call.";
 
 #[derive(Debug, Args)]
-#[command(override_usage = "zonecut query [@SERVER] NAME [TYPE] [+OPTION]... [OPTIONS]")]
+#[command(override_usage = "zonecut query [@SERVER] [NAME] [TYPE] [+OPTION]... [OPTIONS]")]
 #[command(after_help = AFTER_HELP)]
 pub struct Query {
-    /// In any order: @SERVER or @SERVER:PORT [default: the system's], a name, a type [default: A] or IXFR=SERIAL, CH, and dig's +options
+    /// In any order: @SERVER or @SERVER:PORT [default: the system's], a name [default: the root, with NS], a type [default: A] or IXFR=SERIAL, CH, and dig's +options
     #[arg(value_name = "WORD", required_unless_present_any = ["reverse", "name"])]
     words: Vec<String>,
 
@@ -136,7 +137,7 @@ pub struct Query {
 
 pub fn run(args: &Query) -> anyhow::Result<ExitCode> {
     let call = Call::read(args).unwrap_or_else(|error| {
-        clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{error:#}\n")).exit()
+        clap::Error::raw(ErrorKind::InvalidValue, format!("{error:#}\n")).exit()
     });
     if call.trace {
         return trace(args, &call).map(|()| ExitCode::SUCCESS);
@@ -147,6 +148,23 @@ pub fn run(args: &Query) -> anyhow::Result<ExitCode> {
         false => show::outcome(out, call.parts, &outcome),
     })?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// An unknown option is likely one of dig's, and the usual tip would make a name of it.
+pub fn with_own_tip(mut error: clap::Error) -> clap::Error {
+    if error.kind() == ErrorKind::UnknownArgument {
+        let tip = match error.get(ContextKind::InvalidArg) {
+            Some(ContextValue::String(option)) if option == "-b" => {
+                "dig's `-b` is not supported, and the system chooses the source address"
+            }
+            _ => "not every option of dig is supported; `--help` lists those that are",
+        };
+        error.insert(
+            ContextKind::Suggested,
+            ContextValue::StyledStrs(vec![tip.into()]),
+        );
+    }
+    error
 }
 
 /// Text is printed as it comes, since the next server may be slow.

@@ -41,7 +41,7 @@ pub fn read(args: &Query) -> anyhow::Result<Words> {
         .or_else(|| take(|word| read_class(word).is_ok()));
     let word = match (&words[..], named.as_deref()) {
         ([], Some(word)) | (&[word], None) => word,
-        ([], None) => bail!("give a name to ask about"),
+        ([], None) => ".",
         ([.., word], _) if args.qtype.is_some() => {
             bail!(
                 "`{}` is one word too many, since there is a name and `-t`",
@@ -53,7 +53,11 @@ pub fn read(args: &Query) -> anyhow::Result<Words> {
             shown(word)
         ),
     };
-    let usual = args.reverse.map_or(Rtype::A, |_| Rtype::PTR);
+    let usual = match args.reverse {
+        Some(_) => Rtype::PTR,
+        None if words.is_empty() && named.is_none() => Rtype::NS,
+        None => Rtype::A,
+    };
     let (qtype, serial) = qtype.map_or(Ok((usual, None)), read_type)?;
     Ok(Words {
         server: servers.first().map(|word| word[1..].into()),

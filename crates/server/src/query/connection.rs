@@ -2,7 +2,7 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow, bail};
 use tokio::net::UdpSocket;
@@ -19,6 +19,8 @@ use super::servers::split_port;
 pub struct Received {
     pub transport: Protocol,
     pub wire: Vec<u8>,
+    /// When the try began that it has come to.
+    pub began: Instant,
     /// Where more may come from.
     pub stream: Option<Box<dyn Stream>>,
 }
@@ -48,10 +50,12 @@ async fn send_once(
     trust: Option<&Trust>,
     request: &[u8],
 ) -> io::Result<Received> {
+    let began = Instant::now();
     let alone = |transport, wire| {
         Ok(Received {
             transport,
             wire,
+            began,
             stream: None,
         })
     };
@@ -84,6 +88,7 @@ async fn send_once(
     Ok(Received {
         transport,
         wire,
+        began,
         stream: Some(stream),
     })
 }

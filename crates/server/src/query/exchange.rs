@@ -1,7 +1,6 @@
 //! One query to one address: its request, and its reply with the signature checked.
 
 use std::net::SocketAddr;
-use std::time::Instant;
 
 use anyhow::{Context, ensure};
 use data_encoding::HEXLOWER;
@@ -20,7 +19,7 @@ const NSID: u16 = 3;
 
 /// The message is the first of the reply.
 pub async fn ask(query: &Query, server: SocketAddr) -> anyhow::Result<(Outcome, Message)> {
-    let (began, mut tsig) = (Instant::now(), query.key.as_ref().map(Tsig::new));
+    let mut tsig = query.key.as_ref().map(Tsig::new);
     let request = request(query, tsig.as_mut())?;
     let first = async {
         let received = connection::send(query, server, &request).await?;
@@ -50,7 +49,7 @@ pub async fn ask(query: &Query, server: SocketAddr) -> anyhow::Result<(Outcome, 
         r#type: query.qtype.to_string(),
         server,
         transport: received.transport.name(),
-        milliseconds: began.elapsed().as_millis(),
+        milliseconds: received.began.elapsed().as_millis(),
         key: tsig.map(|tsig| tsig.key_name().to_string()),
         nsid: nsid(&message),
         expire: message.expire(),
@@ -60,10 +59,12 @@ pub async fn ask(query: &Query, server: SocketAddr) -> anyhow::Result<(Outcome, 
 }
 
 fn request(query: &Query, tsig: Option<&mut Tsig>) -> anyhow::Result<Vec<u8>> {
+    // The generator takes tens of milliseconds to start, which must not count for a handshake.
+    let random = u16::from_be_bytes(zonecut_dnssec::random());
     // HTTPS and QUIC match replies by their streams, and want an ID of 0.
     let id = match query.protocol {
         Protocol::Https | Protocol::Quic => 0,
-        _ => u16::from_be_bytes(zonecut_dnssec::random()),
+        _ => random,
     };
     let (name, qtype, class) = (query.name.name(), query.qtype, query.class);
     // Two root names, and of the numbers only the serial counts (RFC 1995 section 3).

@@ -23,6 +23,8 @@ pub use self::servers::Family;
 pub use self::trace::{Hop, trace};
 use crate::reply::Shown;
 
+const CLOSING: Duration = Duration::from_millis(2);
+
 #[derive(Clone)]
 pub struct Query {
     /// A host, perhaps with a port. Without one, the system's servers are asked.
@@ -89,6 +91,10 @@ fn ask_any(runtime: &Runtime, query: &Query) -> anyhow::Result<(Outcome, Message
     ));
     for server in query.addresses()? {
         result = runtime.block_on(exchange::ask(query, server));
+        if query.protocol == Protocol::Quic {
+            // No kernel says that the connection is closed. Its own task does, once it gets to run.
+            runtime.block_on(async { tokio::time::sleep(CLOSING).await });
+        }
         if result.is_ok() {
             break;
         }
