@@ -139,7 +139,7 @@ impl Door {
 
     /// The same door, for sockets that are let go of when `closing` is finished. What waits in them
     /// stays there, for any other process that has them. Connections go on, but for those of QUIC,
-    /// which need their socket and are waited for.
+    /// which need their socket and get half a second to end.
     #[must_use]
     pub fn until(&self, closing: &Drain) -> Door {
         Door {

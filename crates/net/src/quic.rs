@@ -39,6 +39,10 @@ pub const UNPROVEN: usize = 32;
 /// How many connections of a socket may be closing, which takes three of their client's round trips.
 const CLOSING: usize = 1024;
 
+/// How long connections may keep a socket that is to be let go of. Nobody else is served meanwhile,
+/// and a new client repeats its first packet after a second.
+const RELEASE: Duration = Duration::from_millis(500);
+
 /// How often an endpoint that is to end looks whether it can.
 const RELEASE_PAUSE: Duration = Duration::from_millis(10);
 
@@ -109,12 +113,15 @@ impl Door {
         Ok(())
     }
 
-    /// Waits for the connections to end, and stops reading the socket. A client whose first packet
+    /// Gives the connections a moment to end, and stops reading the socket. A client whose first packet
     /// is lost meanwhile sends it again.
     async fn release(&self, endpoint: &Endpoint) {
-        while self.connections() > 0 {
-            tokio::time::sleep(RELEASE_PAUSE).await;
-        }
+        let ended = async {
+            while self.connections() > 0 {
+                tokio::time::sleep(RELEASE_PAUSE).await;
+            }
+        };
+        _ = timeout(RELEASE, ended).await;
         endpoint.close(NO_ERROR, &[]);
         _ = timeout(RELEASE_PAUSE, endpoint.wait_idle()).await;
         // An endpoint goes on reading the socket before its last.

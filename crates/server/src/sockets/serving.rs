@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use tokio::runtime::Handle;
+use tokio::task::JoinSet;
 use tracing::{info, warn};
 use zonecut_net::{Door, Drain, Identity, Pool};
 
@@ -80,9 +81,10 @@ impl Serving {
 
     /// Ends the QUIC connections, and stops reading their sockets.
     pub fn release_quic(&mut self) {
-        self.posts
-            .iter_mut()
-            .for_each(|(_, closing)| close(closing));
+        // Side by side, since each may wait for its clients.
+        let ends = self.posts.iter_mut().filter_map(|(_, end)| end.take());
+        let tasks = JoinSet::from_iter(ends.map(|end| async move { end.finish().await }));
+        Handle::current().block_on(tasks.join_all());
     }
 
     /// The last line is the sign that the server is up.
