@@ -31,6 +31,7 @@ pub const WARNINGS: &[&str] = &[
     "mixed-ttl",
     "mname-is-zone",
     "no-address",
+    "no-interface",
     "ns-mismatch",
     "occluded-data",
     "odd-owner",

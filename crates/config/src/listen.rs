@@ -12,6 +12,13 @@ pub struct Interfaces {
     pub port: u16,
 }
 
+impl Interfaces {
+    /// Whether it names an interface that this machine lacks now.
+    pub fn is_absent(&self) -> bool {
+        (self.name.as_deref()).is_some_and(|name| !zonecut_net::has_interface(name))
+    }
+}
+
 pub enum Entry {
     Address(SocketAddr),
     Interfaces(Interfaces),
@@ -39,6 +46,14 @@ impl Entry {
 }
 
 pub fn check(process: &Process, table: &Table<'_>) {
+    let absent = process.interfaces.iter().filter(|it| it.is_absent());
+    for name in absent.filter_map(|it| it.name.as_deref().filter(|it| is_host_name(it))) {
+        table.refuse(
+            "listen",
+            &format!("`{name}` looks like a host name, and is no interface of this machine"),
+            "write the host's address, as in \"192.0.2.1:53\"",
+        );
+    }
     let [plain, tls, https, quic] = process.doors.each_ref().map(|door| &door.listen[..]);
     // Whether each key takes TCP and UDP.
     let keys = [
@@ -81,6 +96,12 @@ pub fn check(process: &Process, table: &Table<'_>) {
             seen.push((key, address, [tcp, udp]));
         }
     }
+}
+
+/// A VLAN, such as `eth0.100`, has only numbers after its dots.
+fn is_host_name(name: &str) -> bool {
+    let mut rest = name.split('.').skip(1);
+    rest.any(|part| part.parse::<u16>().is_err())
 }
 
 fn flaw(address: SocketAddr) -> Option<(&'static str, &'static str)> {

@@ -29,8 +29,8 @@ pub use listener::{Binding, Listener, bind_tcp, bind_udp};
 #[cfg(target_os = "linux")]
 pub use memory::HugePages;
 pub use os::{
-    SIGXFSZ, host_name, limit_arenas, lower_priority, raise_file_limit, release_free_memory,
-    report_unreachable,
+    SIGXFSZ, has_interface, host_name, limit_arenas, lower_priority, raise_file_limit,
+    release_free_memory, report_unreachable,
 };
 pub use proxy::Proxies;
 pub use session::{Dialer, Fault, Session, Transport};

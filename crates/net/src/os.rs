@@ -1,7 +1,7 @@
 //! A few calls to the operating system that the standard library lacks.
 #![allow(unsafe_code)]
 
-use std::ffi::CStr;
+use std::ffi::{CStr, CString};
 use std::net::UdpSocket;
 
 /// The signal for a write past the limit on file size.
@@ -16,6 +16,12 @@ pub fn host_name() -> Option<String> {
         .ok()
         .filter(|_| result == 0)?;
     name.to_str().ok().map(String::from)
+}
+
+/// Whether this machine has a network interface of that name, with or without an address.
+pub fn has_interface(name: &str) -> bool {
+    // SAFETY: the call only reads the string, which ends with a zero.
+    CString::new(name).is_ok_and(|name| unsafe { libc::if_nametoindex(name.as_ptr()) } != 0)
 }
 
 /// Asks for room for `wanted` open files, and returns how many the process may have.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use zonecut_check::{Keys, Subject, judge};
 use zonecut_config::{Config, ZoneConfig};
 use zonecut_zone::{HostNames, Zone};
-use zonecut_zonefile::{Report, Severity, Sieve};
+use zonecut_zonefile::{Diagnostic, Report, Severity, Sieve};
 
 use super::gather::{Gathered, Selection, gather};
 use super::{filtering, rehearsal};
@@ -33,7 +33,7 @@ pub fn check(
     denied: &[&str],
 ) -> Vec<Checked> {
     let judged = match gather(selection, host_names, sieve) {
-        Ok(gathered) => judge_all(gathered, selection.config.as_deref()),
+        Ok(gathered) => judge_all(gathered, selection.config.as_deref(), sieve),
         Err(report) => vec![(None, report)],
     };
     judged
@@ -64,6 +64,7 @@ impl Checked {
 fn judge_all(
     Gathered { config, zones }: Gathered,
     config_file: Option<&Path>,
+    sieve: &Sieve,
 ) -> Vec<(Option<Zone>, Report)> {
     let state_dir = config.process.state_dir.as_deref();
     let siblings = state_dir.map(Siblings::new);
@@ -91,9 +92,23 @@ fn judge_all(
         let mut found = rehearsal::storing(&config.zones, state.0);
         found.extend(fileless.flat_map(|zone| rehearsal::signing(zone, state, None).1));
         found.extend(filtering::lists(&config));
+        found.extend(absent_interfaces(&config).filter(|it| !sieve.allowed.contains(&it.code)));
         judged.extend((!found.is_empty()).then(|| (None, Report::new(path, found))));
     }
     judged
+}
+
+fn absent_interfaces(config: &Config) -> impl Iterator<Item = Diagnostic> {
+    let absent = config.process.interfaces.iter().filter(|it| it.is_absent());
+    absent.filter_map(|it| it.name.as_ref()).map(|name| {
+        let mut found = Diagnostic::new(
+            "no-interface",
+            format!("`listen` has the interface `{name}`, which this machine lacks now"),
+            "correct the name, unless the interface comes later; `ip link` lists them",
+        );
+        found.severity = Severity::Warning;
+        found
+    })
 }
 
 /// A view's own zones are held against each other. Those that it shares are only known to be there.
