@@ -7,17 +7,22 @@ import pytest
 from lab import APEX, ZONECUT, Lab, eventually
 
 PROXY, SERVER, FRIEND, STRANGER = "127.0.0.9", "127.0.0.2", "127.0.0.21", "127.0.0.22"
+DNSDIST = ["dnsdist", "--supervised", "--disable-syslog", "-C", "dnsdist.conf"]
 BACKENDS = {
     "clear": f'address="{SERVER}:53"',
     "tls": f'address="{SERVER}:853", tls="openssl", subjectName="ns.test", caStore="cert.pem"',
 }
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
-def test_dnsdists_clients_have_their_own_rights(lab: Lab, backend: str) -> None:
+def certify(lab: Lab) -> None:
     request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"
     names = "-subj /CN=ns.test -addext subjectAltName=DNS:ns.test -keyout key.pem -out cert.pem"
     lab.run(*request.split(), *names.split())
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_dnsdists_clients_have_their_own_rights(lab: Lab, backend: str) -> None:
+    certify(lab)
     lab.write("zone", f"{APEX}* A 192.0.2.80\n")
     upstream = [ZONECUT, "serve", "--zone", "far=zone", "--listen", "127.0.0.1:54"]
     lab.start("upstream", upstream, "127.0.0.1", 54)
@@ -35,8 +40,7 @@ def test_dnsdists_clients_have_their_own_rights(lab: Lab, backend: str) -> None:
         f'newServer({{{BACKENDS[backend]}, source="{PROXY}", useProxyProtocol=true,'
         ' checkName="example.", checkType="SOA", mustResolve=true})\n',
     )
-    command = ["dnsdist", "--supervised", "--disable-syslog", "-C", "dnsdist.conf"]
-    lab.start("dnsdist", command, PROXY)
+    lab.start("dnsdist", DNSDIST, PROXY)
     # Its health checks have the LOCAL command.
     assert "as 'up'" in lab.log("dnsdist")
 
@@ -51,3 +55,27 @@ def test_dnsdists_clients_have_their_own_rights(lab: Lab, backend: str) -> None:
     assert "192.0.2.80" in lab.run("dig", f"@{PROXY}", "-b", FRIEND, "example", "AXFR")
     assert "failed" in lab.run("dig", f"@{PROXY}", "-b", STRANGER, "example", "AXFR")
     eventually(lambda: f"from {STRANGER} gets REFUSED" in lab.log("zonecut"))
+
+
+def test_dnsdist_keeps_a_backend_over_https_up(lab: Lab) -> None:
+    certify(lab)
+    lab.write("zone", APEX)
+    lab.zonecut(
+        SERVER,
+        f'proxy-from = ["{PROXY}"]\nlisten-https = ["{SERVER}:443"]\n'
+        'certificate = "cert.pem"\nprivate-key = "key.pem"\n'
+        f'[[zone]]\nname = "example"\nfile = "zone"\nallow-query = ["{FRIEND}"]\n',
+    )
+    lab.write(
+        "dnsdist.conf",
+        f'setSecurityPollSuffix("")\nsetLocal("{PROXY}:53")\n'
+        f'newServer({{address="{SERVER}:443", tls="openssl", subjectName="ns.test",'
+        f' caStore="cert.pem", source="{PROXY}", dohPath="/dns-query",'
+        " addXForwardedHeaders=true})\n",
+    )
+    lab.start("dnsdist", DNSDIST, PROXY)
+    assert "as 'up'" in lab.log("dnsdist")
+    for source, expected in [(FRIEND, dns.rcode.NOERROR), (STRANGER, dns.rcode.REFUSED)]:
+        query = dns.message.make_query("example", "SOA")
+        assert dns.query.udp(query, PROXY, timeout=5, source=source).rcode() == expected
+    assert "proxy-from" not in lab.log("zonecut")

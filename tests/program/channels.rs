@@ -162,10 +162,15 @@ fn issue(folder: &Folder, file: &str, names: &[&str]) {
     let issuer = CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap();
     folder.write(&format!("{file}.pem"), issuer.pem());
     for name in names {
-        let (key, params) = (
+        let (key, mut params) = (
             KeyPair::generate().unwrap(),
             CertificateParams::new([format!("{name}.test")]).unwrap(),
         );
+        match *name {
+            "web" => params.extended_key_usages = vec![rcgen::ExtendedKeyUsagePurpose::ServerAuth],
+            "old" => params.not_after = rcgen::date_time_ymd(2001, 1, 1),
+            _ => {}
+        }
         folder
             .write(
                 &format!("{file}-{name}.pem"),
@@ -179,7 +184,7 @@ fn issue(folder: &Folder, file: &str, names: &[&str]) {
 fn rfc9103_7_5_a_transfer_needs_the_name_from_a_trusted_authority() {
     let folder = Folder::new();
     certify(&folder, false);
-    issue(&folder, "ours", &["ns2", "ns3"]);
+    issue(&folder, "ours", &["ns2", "ns3", "ns4", "web", "old"]);
     issue(&folder, "theirs", &["ns2"]);
     let configure = |authority: &str| {
         let keys = format!("tls-client-ca = \"{authority}.pem\"\n");
@@ -222,8 +227,22 @@ fn rfc9103_7_5_a_transfer_needs_the_name_from_a_trusted_authority() {
         })
     };
     assert_eq!(ask(Some("ours-ns2"), "a AXFR"), [Rcode::NOERROR; 2]);
-    for client in [None, Some("ours-ns3"), Some("theirs-ns2")] {
-        assert_eq!(ask(client, "a AXFR"), [Rcode::REFUSED; 2]);
+    for (client, cause) in [
+        (None, "it has shown no certificate"),
+        (Some("ours-ns3"), "for ns3.test. is good"),
+        (
+            Some("ours-ns4"),
+            "is for ns4.test., which `allow-transfer` lacks",
+        ),
+        (Some("ours-web"), "`clientAuth`"),
+        (Some("ours-old"), "has expired"),
+        (Some("theirs-ns2"), "not from a trusted authority"),
+    ] {
+        // The log takes only a few refusals in a second.
+        eventually(|| {
+            assert_eq!(ask(client, "a AXFR"), [Rcode::REFUSED; 2]);
+            primary.log().contains(cause)
+        });
         assert_eq!(ask(client, "a NS"), [Rcode::NOERROR; 2]);
     }
     assert_eq!(

@@ -106,7 +106,12 @@ fn a_proxy_without_a_sound_header_gets_no_reply() {
         let run = folder.run(&format!(
             "query @{address} --{kind} --tls-name ns.test --tls-ca cert.pem a. NS"
         ));
-        assert!(run.status != 0 && !run.out.contains("ns.net"), "{run:?}");
+        let is_refused = run.status != 0 || run.out.contains("REFUSED");
+        assert!(is_refused && !run.out.contains("ns.net"), "{run:?}");
+    }
+    server.await_log("is refused over QUIC");
+    for slip in ["no sound PROXY header", "named no client"] {
+        assert_eq!(server.log().matches(slip).count(), 1, "{slip}");
     }
 }
 
@@ -143,6 +148,46 @@ fn only_a_proxy_is_believed() {
             assert_eq!(Message::parse(&response[body..]).unwrap().rcode(), expected);
         }
     }
+}
+
+#[test]
+fn a_header_that_is_not_believed_draws_a_warning() {
+    let request = [header(1), query("a NS")].concat();
+    for (door, warning) in [
+        (
+            "UDP",
+            "127.0.0.1 has named a client but is not in `proxy-from`",
+        ),
+        ("listening", "is not in `proxy-from`"),
+        ("TLS", "is not in `proxy-from`"),
+        ("HTTPS", "to the port for HTTPS"),
+    ] {
+        let (_folder, server) = start("");
+        match door {
+            "UDP" => drop(server.over_udp(&request)),
+            _ => _ = connect(server.address_of(door), &request).read(&mut [0]),
+        }
+        server.await_log(warning);
+    }
+}
+
+#[test]
+fn a_request_over_https_for_nobody_gets_a_reply_and_no_rights() {
+    let (folder, server) = start(FROM_HERE);
+    let ask = |question| {
+        let (address, trust) = (
+            server.address_of("HTTPS"),
+            "--tls-name ns.test --tls-ca cert.pem",
+        );
+        let run = folder.run(&format!("query @{address} --https {trust} {question}"));
+        assert!(run.out.contains("REFUSED"), "{run:?}");
+    };
+    ask("a.root-servers.net");
+    server.over_udp(&[header(2), update("a", "+ new A 192.0.2.9")].concat());
+    server.await_log("gets REFUSED");
+    assert!(!server.log().contains("named no client"));
+    ask("a. NS");
+    server.await_log("named no client");
 }
 
 #[test]

@@ -11,11 +11,25 @@ use rustls::crypto::{verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::{CertificateDer, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::{DigitallySignedStruct, DistinguishedName, RootCertStore, SignatureScheme};
-use webpki::{EndEntityCert, KeyUsage};
+use webpki::{EndEntityCert, Error, KeyUsage};
 use zonecut_wire::NameBuf;
 
 use crate::Identity;
 use crate::tls::PROVIDER;
+
+/// What has come of a client's certificate.
+#[derive(Clone, Debug, Default)]
+pub enum Credentials {
+    /// The transport does not ask for one, or the server trusts no authority.
+    #[default]
+    Unasked,
+    /// The client has shown none.
+    Missing,
+    /// Why it does not count, and the mend, in words that follow "its certificate".
+    Distrusted(&'static str),
+    /// It is trusted, and has these DNS names.
+    Names(Arc<[NameBuf]>),
+}
 
 /// Those who may vouch for clients.
 #[derive(Debug)]
@@ -31,29 +45,47 @@ impl Authorities {
         (damaged == 0).then_some(Authorities { named, roots })
     }
 
-    /// The DNS names of the first certificate, if the chain is good.
-    pub fn names(&self, chain: &[CertificateDer<'_>]) -> Option<Arc<[NameBuf]>> {
-        let (own, others) = chain.split_first()?;
-        let parsed = EndEntityCert::try_from(own).ok()?;
-        let is_good = match parsed.verify_for_usage(
-            PROVIDER.signature_verification_algorithms.all,
-            &self.roots.roots,
-            others,
-            UnixTime::now(),
-            KeyUsage::client_auth(),
-            None,
-            None,
-        ) {
-            Ok(_) => true,
-            // The allowance that servers have, for what `openssl req -x509` makes.
-            Err(error) => error == webpki::Error::CaUsedAsEndEntity && self.named.contains(own),
+    pub fn judge(&self, chain: &[CertificateDer<'_>]) -> Credentials {
+        let Some((own, others)) = chain.split_first() else {
+            return Credentials::Missing;
         };
-        is_good.then(|| {
-            parsed
-                .valid_dns_names()
-                .filter_map(|name| name.parse().ok())
-                .collect()
-        })
+        let names = EndEntityCert::try_from(own).and_then(|parsed| {
+            match parsed.verify_for_usage(
+                PROVIDER.signature_verification_algorithms.all,
+                &self.roots.roots,
+                others,
+                UnixTime::now(),
+                KeyUsage::client_auth(),
+                None,
+                None,
+            ) {
+                Ok(_) => {}
+                // The allowance that servers have, for what `openssl req -x509` makes.
+                Err(Error::CaUsedAsEndEntity) if self.named.contains(own) => {}
+                Err(error) => return Err(error),
+            }
+            let names = parsed.valid_dns_names();
+            Ok(names.filter_map(|name| name.parse().ok()).collect())
+        });
+        names.map_or_else(
+            |error| Credentials::Distrusted(flaw(&error)),
+            Credentials::Names,
+        )
+    }
+}
+
+fn flaw(error: &Error) -> &'static str {
+    match error {
+        // An authority of the same name has another key.
+        Error::UnknownIssuer | Error::InvalidSignatureForPublicKey | Error::CaUsedAsEndEntity => {
+            "is not from a trusted authority; trust that one, or have the client send its whole chain"
+        }
+        Error::CertExpired { .. } => "has expired; renew it",
+        Error::CertNotValidYet { .. } => "is not valid yet; check the clocks",
+        Error::RequiredEkuNotFoundContext(_) => {
+            "is not for clients; issue it with the extended key usage `clientAuth`"
+        }
+        _ => "is damaged or breaks a rule of X.509; see what `openssl verify` says of it",
     }
 }
 

@@ -9,9 +9,12 @@ use tokio::io::AsyncRead;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, watch};
 use tokio::time::sleep;
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::server::TlsStream;
 
 use crate::connections::{Connections, Ticket};
-use crate::proxy::{self, Ends, Proxies};
+use crate::listener::canonical;
+use crate::proxy::{self, Ends, Proxies, Slip};
 use crate::quic::UNPROVEN;
 
 /// How long to wait when the process is out of file descriptors or memory.
@@ -199,6 +202,7 @@ impl Door {
                 match accepted {
                     Ok((stream, peer)) => {
                         _ = stream.set_nodelay(true);
+                        let peer = canonical(peer);
                         door.admit(peer, |door, ticket| converse(door, ticket, stream, peer));
                         // Lets an evicted connection close, and this one be read, before the next comes.
                         tokio::task::yield_now().await;
@@ -224,9 +228,35 @@ impl Door {
         if !self.proxies.has(own.client.ip()) {
             return Ok(own);
         }
-        let ends = self.patiently(proxy::read(stream)).await?.unwrap_or(own);
+        let header = self.patiently(proxy::read(stream)).await;
+        // A check that only connects is no slip.
+        if header
+            .as_ref()
+            .is_err_and(|it| it.kind() == io::ErrorKind::InvalidData)
+        {
+            self.proxies.report(Slip::NoHeader, own.client.ip());
+        }
+        let ends = header?.unwrap_or(own);
         ticket.reassign(ends.client.ip());
         Ok(ends)
+    }
+
+    /// Puts TLS on a connection. A PROXY header in its place is this slip.
+    pub(crate) async fn secure(
+        &self,
+        acceptor: &TlsAcceptor,
+        stream: TcpStream,
+        (slip, sender): (Slip, SocketAddr),
+    ) -> io::Result<TlsStream<TcpStream>> {
+        self.patiently(async {
+            let mut first = [0; Proxies::SIGNATURE.len()];
+            stream.peek(&mut first).await?;
+            if first == Proxies::SIGNATURE {
+                self.proxies.report(slip, sender.ip());
+            }
+            acceptor.accept(stream).await
+        })
+        .await
     }
 
     /// Gives up on a handshake or a request that takes too long.

@@ -5,6 +5,12 @@
 use std::net::{IpAddr, SocketAddr};
 
 use hyper::HeaderMap;
+use hyper::header::FORWARDED;
+
+/// Whether a request tries to name a client.
+pub fn has_field(headers: &HeaderMap) -> bool {
+    headers.contains_key(FORWARDED) || headers.contains_key("x-forwarded-for")
+}
 
 /// The port is zero if it is not told.
 pub fn client(headers: &HeaderMap) -> Option<SocketAddr> {

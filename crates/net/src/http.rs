@@ -19,12 +19,15 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
 use zonecut_wire::rdata::Soa;
-use zonecut_wire::{Flags, MAX_MESSAGE, Message, MessageRecord, Query, Rtype};
+use zonecut_wire::{
+    Flags, Header, MAX_MESSAGE, Message, MessageBuilder, MessageRecord, Query, Rcode, Rtype,
+};
 
 use crate::client::split_message;
 use crate::connections::Ticket;
+use crate::listener::canonical;
 use crate::stream::Line;
-use crate::{Door, Identity, Peer, Protocol, Replies, StreamService, forwarded};
+use crate::{Door, Identity, Peer, Protocol, Replies, Slip, StreamService, forwarded};
 
 pub const PATH: &str = "/dns-query";
 pub const MEDIA_TYPE: &str = "application/dns-message";
@@ -33,6 +36,9 @@ pub const MAX_HEADERS: usize = 16 << 10;
 
 /// How long a connection that is closing has for the requests under way.
 pub const GRACE: Duration = Duration::from_secs(12);
+
+/// The name that dnsdist asks for by default, every second.
+const HEALTH_CHECK: &[u8] = b"\x01a\x0croot-servers\x03net\0";
 
 type Response = hyper::Response<Full<Bytes>>;
 
@@ -56,17 +62,23 @@ impl Door {
         let acceptor = TlsAcceptor::from(identity.config(&[b"h2", b"http/1.1"], false)?);
         self.accept(listener, move |door, ticket, stream, address| {
             let line = Line {
-                server: stream.local_addr().ok(),
+                server: stream.local_addr().ok().map(canonical),
                 ..Line::default()
             };
-            let (handshake, service) = (acceptor.accept(stream), service.clone());
+            let (acceptor, service) = (acceptor.clone(), service.clone());
             async move {
-                let stream = door.patiently(handshake).await?;
+                let stream = door
+                    .secure(&acceptor, stream, (Slip::HeaderOverHttps, address))
+                    .await?;
                 let is_proxy = door.proxies.has(address.ip());
                 let handle = |request: Request<Incoming>| {
                     let client = match is_proxy {
                         true => forwarded::client(request.headers())
                             .inspect(|client| ticket.reassign(client.ip())),
+                        false if forwarded::has_field(request.headers()) => {
+                            door.proxies.report(Slip::Unlisted, address.ip());
+                            Some(address)
+                        }
                         false => Some(address),
                     };
                     let (replies, door, service) = (
@@ -75,7 +87,7 @@ impl Door {
                         service.clone(),
                     );
                     async move {
-                        exchange(&door, request, replies, client, &*service)
+                        exchange(&door, request, replies, (address, client), &*service)
                             .await
                             .unwrap_or_else(refusal)
                     }
@@ -151,7 +163,7 @@ async fn exchange(
     door: &Door,
     request: Request<Incoming>,
     mut replies: Replies,
-    client: Option<SocketAddr>,
+    (sender, client): (SocketAddr, Option<SocketAddr>),
     service: &impl StreamService,
 ) -> Result<Response, StatusCode> {
     // Some clients lose a response that comes before they have sent their body.
@@ -169,11 +181,10 @@ async fn exchange(
         Ok(Err(_)) => return Err(StatusCode::BAD_REQUEST),
         Err(_) => return Err(StatusCode::REQUEST_TIMEOUT),
     };
-    let peer = Peer {
-        address: client.ok_or(StatusCode::BAD_REQUEST)?,
-        protocol: Protocol::Https,
-        carries_transfers: false,
-    };
+    if client.is_none() && forwarded::has_field(&head.headers) {
+        door.proxies.report(Slip::NoField, sender.ip());
+        return Err(StatusCode::BAD_REQUEST);
+    }
     let kind = head
         .headers
         .get(CONTENT_TYPE)
@@ -198,9 +209,15 @@ async fn exchange(
         Method::POST => return Err(StatusCode::UNSUPPORTED_MEDIA_TYPE),
         _ => return Ok(not_allowed("GET, POST")),
     };
-    if Query::parse(&query).is_none() {
-        return Err(StatusCode::BAD_REQUEST);
-    }
+    let parsed = Query::parse(&query).ok_or(StatusCode::BAD_REQUEST)?;
+    let Some(address) = client else {
+        return Ok(turn_down(door, &parsed, sender));
+    };
+    let peer = Peer {
+        address,
+        protocol: Protocol::Https,
+        carries_transfers: false,
+    };
     let result = service
         .serve(&query, peer, &mut replies)
         .await
@@ -209,11 +226,28 @@ async fn exchange(
         .ok()
         .and(split_message(&replies.pending))
         .ok_or(StatusCode::SERVICE_UNAVAILABLE)?;
+    Ok(carrying(reply))
+}
+
+/// For a proxy's request that names no client. That may be its health check, which wants a DNS
+/// reply. It may also be a client's, which must not get the proxy's rights.
+fn turn_down(door: &Door, query: &Query<'_>, proxy: SocketAddr) -> Response {
+    let name = query.question.map(|question| question.name.wire());
+    if name != Some(HEALTH_CHECK) {
+        door.proxies.report(Slip::NoField, proxy.ip());
+    }
+    let Header { id, flags, .. } = query.header;
+    let flags =
+        Flags::of(flags.opcode()) | Flags::QR | (flags & Flags::RD) | Flags(Rcode::REFUSED.0);
+    carrying(&MessageBuilder::new(id, flags, query.question, MAX_MESSAGE).finish(None))
+}
+
+fn carrying(reply: &[u8]) -> Response {
     let mut response = response(StatusCode::OK, MEDIA_TYPE, Bytes::copy_from_slice(reply));
     response
         .headers_mut()
         .extend(freshness(reply).and_then(|text| Some((CACHE_CONTROL, text.parse().ok()?))));
-    Ok(response)
+    response
 }
 
 /// RFC 8484 section 5.1. What recursion gave is for this client alone.

@@ -22,6 +22,7 @@ mod stream;
 mod tls;
 mod udp;
 
+pub use client_certificate::Credentials;
 pub use door::{Door, Drain, Limits, Peer, Protocol};
 pub use http::Page;
 pub use later::Later;
@@ -32,7 +33,7 @@ pub use os::{
     SIGXFSZ, has_interface, host_name, limit_arenas, lower_priority, raise_file_limit,
     release_free_memory, report_unreachable,
 };
-pub use proxy::Proxies;
+pub use proxy::{Proxies, Slip};
 pub use session::{Dialer, Fault, Session, Transport};
 pub use stream::{Replies, StreamService};
 pub use tls::{Certificate, Identity, Trust};

@@ -35,6 +35,8 @@ pub struct Binding {
     pub is_free: bool,
     /// Whether several UDP sockets share the address.
     pub is_shared: bool,
+    /// Whether an IPv6 socket takes IPv4 too.
+    pub is_dual: bool,
 }
 
 impl Listener {
@@ -87,6 +89,15 @@ pub fn bind_udp(address: SocketAddr) -> io::Result<UdpSocket> {
     Binding::default().udp(address)
 }
 
+/// A socket for both families gives IPv4 addresses in IPv6's form.
+#[inline]
+pub(crate) fn canonical(address: SocketAddr) -> SocketAddr {
+    match address.ip().to_canonical() {
+        ip if ip.is_ipv4() => (ip, address.port()).into(),
+        _ => address,
+    }
+}
+
 impl Binding {
     /// A socket for TCP, TLS or HTTP.
     pub fn tcp(self, address: SocketAddr) -> io::Result<TcpListener> {
@@ -116,7 +127,7 @@ impl Binding {
     fn open(self, address: SocketAddr, kind: Type) -> io::Result<Socket> {
         let socket = Socket::new(Domain::for_address(address), kind, None)?;
         if address.is_ipv6() {
-            socket.set_only_v6(true)?;
+            socket.set_only_v6(!self.is_dual)?;
         }
         #[cfg(target_os = "linux")]
         match address {

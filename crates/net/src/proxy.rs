@@ -12,8 +12,26 @@ use tokio::io::{AsyncRead, AsyncReadExt};
 const FIXED: usize = 16;
 
 /// The senders that speak for others. They must say for whom, and nobody else may.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Proxies(Arc<[IpNet]>);
+#[derive(Clone, Debug, Default)]
+pub struct Proxies {
+    networks: Arc<[IpNet]>,
+    report: Option<fn(Slip, IpAddr)>,
+}
+
+/// A sign that a proxy and the list of proxies do not agree.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Slip {
+    /// One that is listed has sent no sound header.
+    NoHeader,
+    /// One that is listed has sent an HTTP request that names no client.
+    NoField,
+    /// One that is listed has come over QUIC.
+    OverQuic,
+    /// A header has come to a port for HTTPS.
+    HeaderOverHttps,
+    /// One that is not listed has named a client.
+    Unlisted,
+}
 
 /// Who asks, and which address it has asked.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,20 +41,54 @@ pub struct Ends {
 }
 
 impl Proxies {
-    /// Whether there are none.
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+    /// What every header starts with.
+    pub const SIGNATURE: &[u8] = PROTOCOL_PREFIX;
+
+    /// Has `report` told of each slip and its sender. Anybody can cause some, at any rate.
+    #[must_use]
+    pub fn reporting(self, report: fn(Slip, IpAddr)) -> Proxies {
+        let report = Some(report);
+        Proxies { report, ..self }
     }
 
-    pub(crate) fn has(&self, sender: IpAddr) -> bool {
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.networks.is_empty()
+    }
+
+    /// Where they are.
+    pub fn networks(&self) -> &[IpNet] {
+        &self.networks
+    }
+
+    /// Whether this is one of them.
+    pub fn has(&self, sender: IpAddr) -> bool {
         let sender = sender.to_canonical();
-        self.0.iter().any(|network| network.contains(&sender))
+        self.networks
+            .iter()
+            .any(|network| network.contains(&sender))
+    }
+
+    #[cold]
+    pub(crate) fn report(&self, slip: Slip, sender: IpAddr) {
+        self.report.inspect(|report| report(slip, sender));
     }
 }
 
+impl PartialEq for Proxies {
+    fn eq(&self, other: &Proxies) -> bool {
+        self.networks == other.networks
+    }
+}
+
+impl Eq for Proxies {}
+
 impl FromIterator<IpNet> for Proxies {
     fn from_iter<I: IntoIterator<Item = IpNet>>(networks: I) -> Proxies {
-        Proxies(networks.into_iter().collect())
+        Proxies {
+            networks: networks.into_iter().collect(),
+            report: None,
+        }
     }
 }
 

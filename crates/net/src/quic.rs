@@ -22,9 +22,10 @@ use zonecut_wire::Query;
 use crate::backlog::Backlog;
 use crate::connections::Ticket;
 use crate::http::GRACE;
+use crate::listener::canonical;
 use crate::progress::Gauge;
 use crate::stream::Line;
-use crate::{Door, Identity, Peer, Protocol, Replies, StreamService};
+use crate::{Door, Identity, Peer, Protocol, Replies, Slip, StreamService};
 
 pub const ALPN: &[u8] = b"doq";
 
@@ -94,13 +95,23 @@ impl Door {
                 while let Some(incoming) = endpoint.accept().await {
                     let is_full = endpoint.open_connections()
                         >= door.limits.connections.saturating_add(UNPROVEN + CLOSING);
-                    if is_full || door.proxies.has(incoming.remote_address().ip()) {
+                    let sender = incoming.remote_address().ip();
+                    let is_proxy = door.proxies.has(sender);
+                    if is_proxy {
+                        door.proxies.report(Slip::OverQuic, sender);
+                    }
+                    if is_full || is_proxy {
                         incoming.refuse();
                         continue;
                     }
                     let server =
                         SocketAddr::new(incoming.local_ip().unwrap_or(own.ip()), own.port());
-                    door.greet(incoming, server, identity.clone(), service.clone());
+                    door.greet(
+                        incoming,
+                        canonical(server),
+                        identity.clone(),
+                        service.clone(),
+                    );
                 }
             };
             tokio::select! {
@@ -139,7 +150,7 @@ impl Door {
         identity: Arc<Identity>,
         service: Arc<impl StreamService>,
     ) {
-        let address = incoming.remote_address();
+        let address = canonical(incoming.remote_address());
         let begin = move |door, ticket, connection| {
             converse(
                 Shared::new(door, ticket, connection, server, &identity),
@@ -193,7 +204,7 @@ impl Shared {
             server: Some(server),
             // Section 5.5.2.
             keepalive: None,
-            certified: chain.and_then(|chain| identity.certified(&chain)),
+            credentials: identity.judge(chain.as_deref().map(Vec::as_slice)),
             gauge: Gauge::Quic(connection.clone()),
         };
         Arc::new(Shared {
@@ -285,7 +296,7 @@ async fn exchange(
         return connection.close(PROTOCOL_ERROR, &[]);
     };
     let peer = Peer {
-        address: connection.remote_address(),
+        address: canonical(connection.remote_address()),
         protocol: Protocol::Quic,
         carries_transfers: true,
     };

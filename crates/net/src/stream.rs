@@ -16,9 +16,10 @@ use zonecut_wire::{Header, NameBuf};
 use crate::backlog::Backlog;
 use crate::client::split_message;
 use crate::connections::Ticket;
+use crate::listener::canonical;
 use crate::progress::Gauge;
 use crate::proxy::Ends;
-use crate::{Door, Identity, Later, Peer, Protocol};
+use crate::{Credentials, Door, Identity, Later, Peer, Protocol, Proxies, Slip};
 
 /// Replies are gathered up to about this size before they are written.
 const FLUSH_SIZE: usize = 32 << 10;
@@ -30,6 +31,8 @@ const READ_SIZE: usize = 4096;
 
 /// The first octet of a TLS handshake.
 const HANDSHAKE: u8 = 22;
+
+const ENDED_BY_PROXY: &str = "does not get past the proxy; have that pass TLS on";
 
 /// Answers the requests of all connections.
 pub trait StreamService: Send + Sync + 'static {
@@ -47,7 +50,7 @@ pub trait StreamService: Send + Sync + 'static {
 pub struct Line {
     pub server: Option<SocketAddr>,
     pub keepalive: Option<Duration>,
-    pub certified: Option<Arc<[NameBuf]>>,
+    pub credentials: Credentials,
     pub gauge: Gauge,
 }
 
@@ -83,7 +86,15 @@ impl Replies {
 
     /// The DNS names in the client's certificate, if it has shown one that is trusted.
     pub fn certified(&self) -> Option<Arc<[NameBuf]>> {
-        self.line.certified.clone()
+        match &self.line.credentials {
+            Credentials::Names(names) => Some(names.clone()),
+            _ => None,
+        }
+    }
+
+    /// What has come of the client's certificate.
+    pub fn credentials(&self) -> Credentials {
+        self.line.credentials.clone()
     }
 
     /// Queues a message. It goes out with its length in one piece (RFC 7766 section 8).
@@ -206,7 +217,7 @@ impl Door {
         self.accept(listener, move |door, ticket, mut stream, client| {
             let service = service.clone();
             async move {
-                let (server, socket) = (stream.local_addr()?, stream.as_raw_fd());
+                let (server, socket) = (canonical(stream.local_addr()?), stream.as_raw_fd());
                 let ends = door
                     .identify(&ticket, &mut stream, Ends { client, server })
                     .await?;
@@ -236,7 +247,7 @@ impl Door {
             let (acceptor, identity, service) =
                 (acceptor.clone(), identity.clone(), service.clone());
             async move {
-                let (server, socket) = (stream.local_addr()?, stream.as_raw_fd());
+                let (server, socket) = (canonical(stream.local_addr()?), stream.as_raw_fd());
                 let (mut ends, mut first) = (Ends { client, server }, [0]);
                 // A proxy that passes TLS on has its header before it, and one that speaks TLS within.
                 if door.proxies.has(client.ip()) {
@@ -246,17 +257,19 @@ impl Door {
                 if !is_proxys_own {
                     ends = door.identify(&ticket, &mut stream, ends).await?;
                 }
-                let mut stream = door.patiently(acceptor.accept(stream)).await?;
+                let mut stream = door
+                    .secure(&acceptor, stream, (Slip::Unlisted, ends.client))
+                    .await?;
                 if is_proxys_own {
                     ends = door.identify(&ticket, &mut stream, ends).await?;
                 }
                 ticket.note_progress();
                 let (session, mut line) = (stream.get_ref().1, door.line(ends, Gauge::Tcp(socket)));
                 // A proxy's certificate says nothing of its clients.
-                let chain = session
-                    .peer_certificates()
-                    .filter(|_| !is_proxys_own || ends.client == client);
-                line.certified = chain.and_then(|chain| identity.certified(chain));
+                line.credentials = match is_proxys_own && ends.client != client {
+                    true => Credentials::Distrusted(ENDED_BY_PROXY),
+                    false => identity.judge(session.peer_certificates()),
+                };
                 let peer = Peer {
                     address: ends.client,
                     protocol: Protocol::Tls,
@@ -274,7 +287,7 @@ impl Door {
         Line {
             server: Some(ends.server),
             keepalive: Some(self.limits.idle_timeout),
-            certified: None,
+            credentials: Credentials::Unasked,
             gauge,
         }
     }
@@ -312,6 +325,11 @@ async fn converse(
             () = &mut idle, if awaited == 0 => break,
             () = ticket.idle(LULL), if is_open && is_ending && !is_new && input.is_empty() && awaited == 0 => is_open = false,
             read = stream.read_buf(&mut input), if is_open && awaited < limit => is_open = read.is_ok_and(|size| size > 0),
+        }
+        // Its first octets would pass for the length of a message that never comes.
+        if is_new && input.starts_with(Proxies::SIGNATURE) {
+            door.proxies.report(Slip::Unlisted, peer.address.ip());
+            break;
         }
         let mut rest = &input[..];
         while let Some((request, tail)) = split_message(rest).filter(|_| replies.awaited < limit) {

@@ -15,9 +15,8 @@ use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, ServerConfig,
     SignatureScheme,
 };
-use zonecut_wire::NameBuf;
 
-use crate::client_certificate::{Authorities, Invitation};
+use crate::client_certificate::{Authorities, Credentials, Invitation};
 
 pub static PROVIDER: LazyLock<Arc<CryptoProvider>> =
     LazyLock::new(|| aws_lc_rs::default_provider().into());
@@ -84,9 +83,12 @@ impl Identity {
         self.certificate.load().clients.is_some()
     }
 
-    /// The names that a client has proved with this chain.
-    pub(crate) fn certified(&self, chain: &[CertificateDer<'_>]) -> Option<Arc<[NameBuf]>> {
-        self.certificate.load().clients.as_ref()?.names(chain)
+    /// What a client has proved with this chain.
+    pub(crate) fn judge(&self, chain: Option<&[CertificateDer<'_>]>) -> Credentials {
+        let clients = &self.certificate.load().clients;
+        (clients.as_ref()).map_or(Credentials::Unasked, |it| {
+            it.judge(chain.unwrap_or_default())
+        })
     }
 
     pub(crate) fn config(

@@ -11,6 +11,7 @@ use libc::{c_int, cmsghdr, in_pktinfo, in6_pktinfo, iovec, mmsghdr, sockaddr_in,
 
 use super::{BATCH, Batch, MAX_DATAGRAM, STRIDE};
 use crate::Later;
+use crate::listener::canonical;
 
 /// Sets the options that a server's socket needs.
 pub fn prepare(socket: &UdpSocket) -> io::Result<()> {
@@ -32,6 +33,15 @@ pub fn prepare(socket: &UdpSocket) -> io::Result<()> {
         ),
     };
     set_option(socket, level, mtu, mode)?;
+    if address.is_ipv6() {
+        // It may take IPv4 too.
+        _ = set_option(
+            socket,
+            libc::IPPROTO_IP,
+            libc::IP_MTU_DISCOVER,
+            libc::IP_PMTUDISC_PROBE,
+        );
+    }
     // Only a wildcard socket needs to be told which address was asked.
     set_option(socket, level, info, address.ip().is_unspecified().into())
 }
@@ -264,7 +274,9 @@ impl Envelope {
         let port = u16::from_be(v4.sin_port);
         match c_int::from(v4.sin_family) {
             libc::AF_INET => (Ipv4Addr::from_bits(u32::from_be(v4.sin_addr.s_addr)), port).into(),
-            _ => SocketAddrV6::new(v6.sin6_addr.s6_addr.into(), port, 0, v6.sin6_scope_id).into(),
+            _ => canonical(
+                SocketAddrV6::new(v6.sin6_addr.s6_addr.into(), port, 0, v6.sin6_scope_id).into(),
+            ),
         }
     }
 }
@@ -275,7 +287,7 @@ impl Control {
         let (v4, v6) = unsafe { (self.info.v4, self.info.v6) };
         match self.header.cmsg_level {
             libc::IPPROTO_IP => v4.ipi_addr.s_addr.to_ne_bytes().into(),
-            _ => v6.ipi6_addr.s6_addr.into(),
+            _ => IpAddr::from(v6.ipi6_addr.s6_addr).to_canonical(),
         }
     }
 

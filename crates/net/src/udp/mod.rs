@@ -21,7 +21,7 @@ pub(crate) use self::mmsg::{prepare, set_option};
 pub use self::pool::Pool;
 #[cfg(target_os = "linux")]
 pub use self::xdp::{Xdp, XdpWorkers};
-use crate::{Later, Proxies, proxy};
+use crate::{Later, Proxies, Slip, proxy};
 
 /// The largest request that is read whole, and the largest reply.
 pub const MAX_DATAGRAM: usize = 4096;
@@ -188,8 +188,10 @@ impl Requests {
     pub fn see_through(&mut self, proxies: &Proxies) {
         let entries = self.entries.iter_mut().enumerate();
         for (index, (peer, range)) in entries.filter(|(_, (peer, _))| proxies.has(peer.ip())) {
-            let (size, ends) =
-                proxy::parse(&self.octets[range.clone()]).unwrap_or((range.len(), None));
+            let (size, ends) = proxy::parse(&self.octets[range.clone()]).unwrap_or_else(|| {
+                proxies.report(Slip::NoHeader, peer.ip());
+                (range.len(), None)
+            });
             range.start += size;
             if let Some(ends) = ends {
                 *peer = ends.client;

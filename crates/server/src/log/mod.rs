@@ -1,6 +1,7 @@
 //! The server's log, as text or as JSON.
 
 mod queue;
+mod slips;
 
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -10,6 +11,7 @@ use tracing_subscriber::prelude::*;
 use zonecut_zonefile::{Report, Severity};
 
 pub(crate) use self::queue::{dropped, flush, serve};
+pub(crate) use self::slips::proxy_slip;
 use crate::clock::now;
 
 static IS_JSON: AtomicBool = AtomicBool::new(false);

@@ -56,6 +56,7 @@ impl StreamService for Streams {
         let (certified, mut channel) = (replies.certified(), Channel::default());
         channel.certified = certified.as_deref().unwrap_or_default();
         channel.keepalive = replies.keepalive();
+        let credentials = replies.credentials();
         let transfer = BUFFER.with_borrow_mut(|out| {
             let running = service.recursion.running.load();
             let engines = running
@@ -68,6 +69,7 @@ impl StreamService for Streams {
                 .map(|asker| Guard::new(asker, Found::NOTHING));
             let watch = &mut Watch::new(&client, &service.hub);
             watch.visit = Some(visit);
+            watch.credentials = Some(&credentials);
             let recursor = guard.as_mut().map(|guard| guard as _);
             let response = (visit.authority().over(channel))
                 .respond_with(recursor, request, client, out, watch);

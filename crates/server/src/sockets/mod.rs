@@ -21,6 +21,7 @@ pub use self::post::{Pile, Role};
 #[cfg(target_os = "linux")]
 use self::serving::Fast;
 pub use self::serving::Serving;
+use crate::log::proxy_slip;
 use crate::recursion::Recursion;
 use crate::services::Service;
 use crate::zones::Hub;
@@ -131,6 +132,7 @@ impl Sockets {
                 room.max(1)
             );
         }
+        let proxies = process.proxies.clone().reporting(proxy_slip);
         let doors = process.doors.each_ref().map(|door| {
             let share = if door.protocol == Protocol::Quic {
                 self.client_files
@@ -145,10 +147,10 @@ impl Sockets {
                 },
                 &service.drain,
             )
-            .behind(process.proxies.clone())
+            .behind(proxies.clone())
         });
         let workers = self.threads * if process.xdp.is_empty() { 1 } else { 2 };
-        let (own, proxies) = (service.clone(), process.proxies.clone());
+        let own = service.clone();
         let worker = move || own.worker(workers, &proxies);
         Ok(Serving {
             #[cfg(target_os = "linux")]
