@@ -75,8 +75,10 @@ impl Remote {
         Config::read(&self.config).inspect_err(report::print).ok()
     }
 
+    /// The rest of the file is judged only if there is no such folder, since a slip may hide the key.
     pub fn state_dir(&self) -> Option<PathBuf> {
-        self.read()?.process.state_dir
+        let folder = Some(Config::state_dir(&self.config)).filter(|folder| folder.is_dir());
+        folder.or_else(|| self.read()?.process.state_dir)
     }
 }
 

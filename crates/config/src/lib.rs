@@ -28,7 +28,7 @@ mod zone;
 
 use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use zonecut_authority::{Acl, Settings};
 use zonecut_net::Certificate;
@@ -123,6 +123,14 @@ impl Config {
                 .collect();
             config
         })
+    }
+
+    /// The state folder that a file seems to name. Nothing else in it need be sound or readable.
+    pub fn state_dir(path: &Path) -> PathBuf {
+        match table::glance(path, "server", "state-dir") {
+            Some(folder) => path.parent().unwrap_or(Path::new("")).join(folder),
+            None => path.with_extension("state"),
+        }
     }
 
     fn read_views(&mut self, root: &mut Table<'_>, keys: &access::Keys) {

@@ -65,6 +65,15 @@ impl Document<'_> {
     }
 }
 
+/// The text of one key in `[table]`, whatever is wrong with the rest of the file.
+pub fn glance(path: &Path, table: &str, key: &str) -> Option<String> {
+    let text = contents(path).ok()?;
+    let text = String::from_utf8_lossy(&text);
+    let (root, _) = DeTable::parse_recoverable(&text);
+    let table = root.get_ref().get(table)?.get_ref().as_table()?;
+    table.get(key)?.get_ref().as_str().map(String::from)
+}
+
 impl<'d> Document<'d> {
     fn parse(&self) -> Option<Spanned<DeTable<'d>>> {
         let not_utf8 = |error: std::str::Utf8Error| {

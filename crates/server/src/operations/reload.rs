@@ -34,7 +34,7 @@ impl Operation for Reload {
                     ..Reloaded::default()
                 };
                 reloaded.report(&report);
-                warn!("the configuration is refused, and the last good one stays");
+                reloaded.warn("the configuration is refused, and the last good one stays");
                 Ok(reloaded)
             }
         };
