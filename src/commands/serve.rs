@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::SystemTime;
 
 use clap::builder::RangedU64ValueParser;
 use clap::{ArgGroup, Args};
@@ -48,6 +49,10 @@ pub struct Serve {
     /// Take over from the server that has this configuration's state folder, if one does
     #[arg(long, requires = "config")]
     replace: bool,
+
+    /// For `reload --upgrade`: leave the caller's session, and log to standard output once serving
+    #[arg(long, hide = true, requires = "replace")]
+    detached: bool,
 }
 
 pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
@@ -60,6 +65,8 @@ pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
         recursive: args.recursive,
         blocks: args.blocks,
         replaces: args.replace,
+        is_detached: args.detached,
+        began: SystemTime::now(),
         kept: Default::default(),
     };
     let Ok(config) = options.configure().inspect_err(report::print) else {

@@ -42,6 +42,8 @@ fn addresses_that_no_machine_could_bind_are_refused_by_the_check() {
         (r#"listen = ["[::ffff:192.0.2.1]:53"]"#, "IPv6's form"),
         (r#"listen = ["192.0.2:53"]"#, "an address with its port"),
         (r#"listen = ["localhost:53"]"#, "an address with its port"),
+        (r#"listen = ["ns1.example.com:53"]"#, "like a host name"),
+        (r#"listen = ["eth0.100:53"]"#, ""),
         (
             r#"listen = ["0.0.0.0:53", "[::1]:53", "127.0.0.1:54", "eth0:55"]"#,
             "",
@@ -59,6 +61,14 @@ fn addresses_that_no_machine_could_bind_are_refused_by_the_check() {
 #[test]
 fn an_address_that_is_not_up_is_only_a_warning() {
     let folder = listening(r#"listen = ["127.0.0.1:0", "192.0.2.254:0", "absent0:5399"]"#);
+    let run = folder.run("check -c z.toml");
+    assert!(
+        run.status == 0 && run.err.contains("`absent0`, which this machine lacks"),
+        "{run:?}"
+    );
+    assert!(run.out.contains("z.toml: accepted, 1 warning"), "{run:?}");
+    assert_eq!(folder.run("check -c z.toml -D no-interface").status, 1);
+    assert_eq!(folder.run("check -c z.toml -A no-interface").err, "");
     let server = folder.serve("-c z.toml");
     assert_eq!(server.ask("www.a A"), "192.0.2.1");
     assert_eq!(server.log().matches("is served once it").count(), 2);
@@ -176,4 +186,42 @@ fn nothing_waits_for_the_reader_of_the_log() {
     assert_eq!(client.ask("new.a TXT"), "\"t\"");
     signal(&child.id().to_string(), "TERM");
     assert_eq!(child.wait().unwrap().code(), Some(0));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn health_finds_a_server_that_answers_whatever_else_is_amiss() {
+    let keys = "listen = [\"192.0.2.254:0\", \"127.0.0.1:0\"]\nstate-dir = \"kept\"\nproxy-from = [\"127.0.0.1\"]";
+    let folder = listening(keys);
+    let server = folder.serve("-c z.toml");
+    for slip in ["", "treads = 2", "threads = = 2", "private-key = \"gone\""] {
+        folder.write(
+            "z.toml",
+            format!("[server]\n{slip}\n{keys}\n{}", zone_table("a")),
+        );
+        for command in ["health", "status"] {
+            let run = folder.run(&format!("{command} -c z.toml"));
+            assert!(run.status == 0 && run.err.is_empty(), "{slip}: {run:?}");
+        }
+        let run = folder.run("reload -c z.toml");
+        assert!(
+            slip.is_empty() || run.status == 1 && run.err.contains(slip),
+            "{run:?}"
+        );
+    }
+    assert!(!server.log().contains("PROXY"));
+    let said = folder.run("health -c z.toml").out;
+    let address = said.split(' ').next().unwrap();
+    assert_eq!(folder.run(&format!("health {address}")).status, 0);
+
+    let run = folder
+        .write("z.toml", "[server]\nstat-dir = \"kept\"")
+        .run("health -c z.toml");
+    assert!(run.err.contains("write `state-dir`"), "{run:?}");
+    let silent = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let run = folder.run(&format!("health {}", silent.local_addr().unwrap()));
+    assert!(
+        run.status == 1 && run.err.contains("nothing came"),
+        "{run:?}"
+    );
 }

@@ -23,7 +23,7 @@ use crate::operations::{
 };
 use crate::server::Server;
 use crate::state_dir::StateDir;
-use crate::succession;
+use crate::{succession, upgrade};
 
 const SOCKET: &str = "control.sock";
 const DRAFT: &str = "control.new";
@@ -172,6 +172,7 @@ fn answer(server: &Server, line: &str, out: &mut Output) -> anyhow::Result<()> {
         succession::NAME => {
             return succession::yield_to(server, &request, out.get_ref().try_clone()?);
         }
+        upgrade::LOG => return Ok(upgrade::give_log(out.get_ref().try_clone()?)?),
         Identify::NAME => whole::<Identify>,
         Status::NAME => whole::<Status>,
         _ if server.service.relay.is_closed() => bail!(REPLACED),

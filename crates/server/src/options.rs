@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::time::SystemTime;
 
 use zonecut_config::{Config, FilterConfig, Kept, ZoneConfig, words};
 use zonecut_wire::NameBuf;
@@ -20,6 +21,10 @@ pub struct Options {
     pub blocks: Vec<String>,
     /// Whether it takes over from the server that has its state folder.
     pub replaces: bool,
+    /// Whether `reload --upgrade` has started it, with the running server's log as standard output.
+    pub is_detached: bool,
+    /// A time before any file was read.
+    pub began: SystemTime,
     pub kept: Kept,
 }
 

@@ -47,6 +47,12 @@ pub fn drop_to_user(process: &Process) -> anyhow::Result<()> {
     Ok(())
 }
 
+/// A user's name, or else the number.
+pub fn name_of(user: Uid) -> String {
+    let found = User::from_uid(user).ok().flatten();
+    found.map_or_else(|| user.to_string(), |user| user.name)
+}
+
 /// One that is there is left as it is. A failure shows when the folder is opened.
 fn make_for(user: &User, folder: &Path) {
     folder

@@ -27,7 +27,7 @@ use crate::state_dir::StateDir;
 use crate::succession::{Heir, Relay};
 use crate::tap::Tap;
 use crate::zones::{self, Hub};
-use crate::{control, loader, log, manager, privileges, signals};
+use crate::{control, loader, log, manager, privileges, signals, upgrade};
 
 /// How often the addresses of the interfaces are looked at.
 const FOLLOW: Duration = Duration::from_secs(1);
@@ -46,6 +46,9 @@ struct Start {
 /// Serves until a signal or a successor ends it. `config` is what [`Options::configure`] gave.
 pub fn run(options: Options, config: Config) -> anyhow::Result<()> {
     log::start(config.process.logs_json);
+    if options.is_detached {
+        upgrade::leave_session();
+    }
     let result = Start::prepare(options, config).and_then(|start| {
         log::serve()?;
         let runtime = runtime::Builder::new_multi_thread()
@@ -116,7 +119,7 @@ impl Start {
         zonecut_net::raise_file_limit(if options.replaces { 1 << 16 } else { 0 });
         let met = folder
             .filter(|_| options.replaces)
-            .map(|folder| Heir::meet(folder, &mut pile));
+            .map(|folder| Heir::meet(folder, process, &mut pile));
         let (heir, shared) = met.transpose()?.flatten().unzip();
         // The lock is the clearest sign of a second server, but root must not write in a user's folder.
         let open_state = || folder.map(StateDir::open).transpose();
@@ -129,6 +132,9 @@ impl Start {
         let program = Program::own();
         privileges::drop_to_user(process)?;
         let state = early.map_or_else(open_state, Ok)?.map(Arc::new);
+        if let Some((heir, folder)) = heir.as_ref().zip(folder) {
+            heir.may_use(folder)?;
+        }
         options
             .closed_files()
             .iter()
@@ -175,6 +181,9 @@ impl Start {
         }
         serving.resume()?;
         let control = early.map_or_else(|| bind(&self.state), Ok)?;
+        if self.options.is_detached {
+            upgrade::take_log();
+        }
         serving.announce();
 
         let server = Arc::new(Server {
@@ -232,8 +241,10 @@ impl Start {
         // Files take longest, and can be read while the old server still takes updates.
         let mut files = None;
         if let Some(heir) = &mut self.heir {
-            files = Some(zones::read_ahead(&config));
+            heir.may_take(&config, files.insert(zones::read_ahead(&config)))?;
             heir.freeze()?;
+            // The old server may have made files of its own meanwhile.
+            (self.state.iter()).try_for_each(|state| heir.may_use(state.path()))?;
         }
         let folder = self.state.as_ref().map(|state| state.path().to_owned());
         folder
@@ -270,7 +281,12 @@ impl Start {
 async fn reload_on(server: Arc<Server>, mut hangup: Signal, mut is_due: bool) {
     while std::mem::take(&mut is_due) || hangup.recv().await.is_some() {
         let server = server.clone();
-        _ = spawn_blocking(move || Reload.run(&server)).await;
+        let reload = move || {
+            if Reload.run(&server).is_err() && server.service.relay.is_closed() {
+                info!("the reload is left to the new process");
+            }
+        };
+        _ = spawn_blocking(reload).await;
     }
 }
 

@@ -7,6 +7,8 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt, chown};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
+use nix::errno::Errno;
+use nix::unistd::{AccessFlags, Uid, access};
 use zonecut_config::words;
 
 #[derive(Debug)]
@@ -63,6 +65,21 @@ impl StateDir {
     pub fn path(&self) -> &Path {
         &self.path
     }
+}
+
+/// The first file or folder at or below `path` that is another user's, and closed to this one.
+pub fn first_closed(path: &Path) -> Option<PathBuf> {
+    let is_own = path
+        .metadata()
+        .is_ok_and(|it| it.uid() == Uid::effective().as_raw());
+    if !is_own && access(path, AccessFlags::R_OK | AccessFlags::W_OK) == Err(Errno::EACCES) {
+        return Some(path.into());
+    }
+    // A link could lead round in a circle, and a socket is made anew.
+    let is_kept = |kind: fs::FileType| kind.is_dir() || kind.is_file();
+    let entries = fs::read_dir(path).ok()?.flatten();
+    let mut kept = entries.filter(|entry| entry.file_type().is_ok_and(is_kept));
+    kept.find_map(|entry| first_closed(&entry.path()))
 }
 
 /// Copies a file, or a folder with all in it, with their modes and if possible their owners, and syncs them.

@@ -8,6 +8,7 @@ use super::request::Operation;
 use crate::lock::lock;
 use crate::server::{Program, Server};
 use crate::sockets::Role;
+use crate::upgrade::Launch;
 
 /// The next release asks this too, so its result may only grow.
 #[derive(Debug, Serialize, Deserialize)]
@@ -19,6 +20,11 @@ pub struct Identified {
     pub program: Program,
     /// Where it takes UDP and TCP.
     pub addresses: Vec<SocketAddr>,
+    /// The networks in its `proxy-from`.
+    #[serde(default)]
+    pub proxies: Vec<String>,
+    #[serde(default)]
+    pub launch: Launch,
 }
 
 impl Operation for Identify {
@@ -30,6 +36,14 @@ impl Operation for Identify {
             pid: std::process::id(),
             program: server.program,
             addresses: lock(&server.serving).addresses(Role::Plain),
+            proxies: (server
+                .process
+                .proxies
+                .networks()
+                .iter()
+                .map(ToString::to_string))
+            .collect(),
+            launch: Launch::of(&server.options),
         })
     }
 }

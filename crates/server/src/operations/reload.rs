@@ -21,6 +21,7 @@ impl Operation for Reload {
     type Output = Reloaded;
 
     fn run(self, server: &Server) -> anyhow::Result<Reloaded> {
+        server.service.relay.note_reload();
         let _turn = lock(&server.reloading);
         anyhow::ensure!(!server.service.relay.is_closed(), crate::control::REPLACED);
         info!("reloading");

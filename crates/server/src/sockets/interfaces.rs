@@ -7,7 +7,7 @@ use tracing::warn;
 use zonecut_config::Interfaces;
 use zonecut_net::Binding;
 
-use super::post::{Origin, Pile, Post, Role, explain};
+use super::post::{Origin, Pile, Post, Role};
 
 pub struct Follower {
     wanted: Vec<Interfaces>,
@@ -28,13 +28,25 @@ impl Follower {
             .filter(|&one| addresses(std::slice::from_ref(one)).is_some_and(|all| all.is_empty()))
         {
             let name = one.name.as_deref().unwrap_or("*");
-            warn!("the interface `{name}` has no address now, and is served once it has");
+            match one.is_absent() {
+                true => {
+                    warn!("this machine has no interface `{name}` now, which is served once it has")
+                }
+                false => {
+                    warn!("the interface `{name}` has no address now, and is served once it has")
+                }
+            }
         }
         follower
     }
 
     pub fn is_idle(&self) -> bool {
         self.wanted.is_empty()
+    }
+
+    /// Whether there is an address that it could not bind.
+    pub fn has_failed(&self) -> bool {
+        !self.failed.is_empty()
     }
 
     /// The addresses that have gone, and a post for each that has come. One that another program
@@ -62,7 +74,7 @@ impl Follower {
             }),
             Err(error) => {
                 if self.failed.insert(address) {
-                    warn!("{}", explain(address, &error));
+                    warn!("{}", pile.explain(address, &error));
                 }
                 None
             }

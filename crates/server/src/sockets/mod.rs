@@ -17,7 +17,7 @@ use zonecut_net::{Backend, Binding, Door, Identity, Limits, Pool, Protocol, rais
 
 use self::interfaces::Follower;
 use self::post::Post;
-pub use self::post::{Pile, Role};
+pub use self::post::{Pile, Role, is_own};
 #[cfg(target_os = "linux")]
 use self::serving::Fast;
 pub use self::serving::Serving;
@@ -75,9 +75,16 @@ impl Sockets {
                 MANY_ADDRESSES
             };
         raise_file_limit((count * (threads + 2) + SPARE_FILES) as u64);
+        let was_served = pile.has_served();
         let mut posts = bind_all(process, &mut pile, threads)?;
         let followed = follower.look(posts.iter(), &mut pile).1;
         posts.extend(followed);
+        let is_served = |post: &Post| post.role == Role::Plain && is_own(post.address);
+        let has_rival = pile.vacant.is_some() && follower.has_failed();
+        ensure!(
+            !(was_served || has_rival) || posts.iter().any(is_served),
+            "no address in `listen` can be served now, so the running server goes on; see the warnings above, and correct `listen`"
+        );
         let files = |post: &Post| 2 + post.udp.len();
         let later = if follower.is_idle() {
             0
@@ -185,7 +192,11 @@ fn bind_all(process: &Process, pile: &mut Pile, threads: usize) -> anyhow::Resul
     let mut posts = Vec::new();
     for (role, addresses) in lists.chain([(Role::Metrics, process.metrics.as_slice())]) {
         for &address in addresses {
-            posts.extend(pile.post(role, address, threads)?);
+            let address = pile.stand_in(role, address);
+            let is_there = |post: &Post| (post.role, post.address) == (role, address);
+            if !posts.iter().any(is_there) {
+                posts.extend(pile.post(role, address, threads)?);
+            }
         }
     }
     for address in pile.given() {
@@ -202,7 +213,7 @@ fn bind_all(process: &Process, pile: &mut Pile, threads: usize) -> anyhow::Resul
         match pile.bind(Role::Plain, v6, threads, Binding::default()) {
             Ok(post) => posts.push(post),
             Err(error) if error.kind() == std::io::ErrorKind::AddrInUse => {
-                return Err(post::explain(v6, &error));
+                return Err(pile.explain(v6, &error));
             }
             Err(error) => warn!("not listening on {v6}: {error}"),
         }

@@ -1,14 +1,16 @@
 //! The sockets of one address: taken from those that the process was given, or else bound.
 
 use std::io;
-use std::net::{SocketAddr, TcpListener, UdpSocket};
+use std::net::{Ipv6Addr, SocketAddr, TcpListener, UdpSocket};
 use std::os::fd::OwnedFd;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::anyhow;
 use serde::{Deserialize, Serialize};
 use socket2::{SockRef, Type};
 use tracing::warn;
+use zonecut_config::words;
 use zonecut_net::Binding;
 
 /// How often to look for a port that is free for both transports, when any port will do.
@@ -44,7 +46,13 @@ pub enum Origin {
 
 /// The sockets that have come from a service manager or from the server before this one.
 #[derive(Default)]
-pub struct Pile(Vec<Spare>);
+pub struct Pile {
+    spares: Vec<Spare>,
+    /// The ports on which a service manager's IPv6 wildcard takes IPv4 too, and whether over TCP.
+    dual: Vec<(u16, bool)>,
+    /// The state folder, if a server was to be replaced and none has that.
+    pub vacant: Option<PathBuf>,
+}
 
 struct Spare {
     socket: OwnedFd,
@@ -60,7 +68,10 @@ impl Pile {
         let address = view.local_addr()?.as_socket();
         let address = address.ok_or_else(|| io::Error::other("it is no IP socket"))?;
         let is_stream = view.r#type()? == Type::STREAM;
-        self.0.push(Spare {
+        if address.ip() == Ipv6Addr::UNSPECIFIED && !view.only_v6()? {
+            self.dual.push((address.port(), is_stream));
+        }
+        self.spares.push(Spare {
             socket,
             address,
             is_stream,
@@ -69,9 +80,31 @@ impl Pile {
         Ok(())
     }
 
+    /// Whether the server before this one answers plain DNS at an address that the machine has.
+    pub fn has_served(&self) -> bool {
+        let mut plain = self.spares.iter().filter(|it| it.role == Some(Role::Plain));
+        plain.any(|spare| is_own(spare.address))
+    }
+
+    /// The address of the socket that takes what comes to `wanted`.
+    pub fn stand_in(&self, role: Role, wanted: SocketAddr) -> SocketAddr {
+        match wanted.ip().is_unspecified() && self.is_dual(role, wanted.port()) {
+            true => (Ipv6Addr::UNSPECIFIED, wanted.port()).into(),
+            false => wanted,
+        }
+    }
+
+    fn is_dual(&self, role: Role, port: u16) -> bool {
+        let has = |is_stream| self.dual.contains(&(port, is_stream));
+        match role {
+            Role::Plain => has(true) || has(false),
+            _ => has(role != Role::Quic),
+        }
+    }
+
     /// The addresses of the service manager's sockets that nothing has taken.
     pub fn given(&self) -> Vec<SocketAddr> {
-        let given = self.0.iter().filter(|spare| spare.role.is_none());
+        let given = self.spares.iter().filter(|spare| spare.role.is_none());
         let mut all = Vec::from_iter(given.map(|spare| spare.address));
         all.sort();
         all.dedup();
@@ -105,7 +138,9 @@ impl Pile {
                 warn!("not listening on {wanted}, since this machine lacks its address family");
                 Ok(None)
             }
-            result => result.map(Some).map_err(|error| explain(wanted, &error)),
+            result => result
+                .map(Some)
+                .map_err(|error| self.explain(wanted, &error)),
         }
     }
 
@@ -118,7 +153,11 @@ impl Pile {
     ) -> io::Result<Post> {
         // Any port will do, so the one that it has had stays.
         let is_like = |it: &&Spare| (it.role, it.address.ip()) == (Some(role), wanted.ip());
-        let before = self.0.iter().find(is_like).filter(|_| wanted.port() == 0);
+        let before = self
+            .spares
+            .iter()
+            .find(is_like)
+            .filter(|_| wanted.port() == 0);
         let wanted = before.map_or(wanted, |spare| spare.address);
         let mut tries = if wanted.port() == 0 { PORT_TRIES } else { 1 };
         loop {
@@ -138,9 +177,12 @@ impl Pile {
         mut binding: Binding,
     ) -> io::Result<Post> {
         let is_given = self
-            .0
+            .spares
             .iter()
             .any(|it| it.role.is_none() && it.address == wanted);
+        // The manager may have given only one of the two transports.
+        binding.is_dual =
+            is_given && wanted.ip().is_unspecified() && self.is_dual(role, wanted.port());
         // TCP goes first: it shows a second server on the port, which shared UDP would not.
         let tcp = (role != Role::Quic).then(|| match self.take(wanted, true).next() {
             Some(socket) => Ok(socket.into()),
@@ -186,25 +228,59 @@ impl Pile {
         })
     }
 
+    pub fn explain(&self, address: SocketAddr, error: &io::Error) -> anyhow::Error {
+        let mend = match error.kind() {
+            io::ErrorKind::AddrInUse => &self.mend_of_collision(address),
+            io::ErrorKind::PermissionDenied => {
+                "a port below 1024 needs root or CAP_NET_BIND_SERVICE"
+            }
+            _ => "choose an address that this machine has",
+        };
+        anyhow!("cannot listen on {address}: {error}; {mend}")
+    }
+
+    fn mend_of_collision(&self, address: SocketAddr) -> String {
+        let is_dual = !address.ip().is_unspecified() && self.is_dual(Role::Plain, address.port());
+        let collides = |Spare { address: other, .. }: &&Spare| {
+            let is_any = address.ip().is_unspecified() || other.ip().is_unspecified();
+            other.port() == address.port() && is_any && other.is_ipv4() == address.is_ipv4()
+        };
+        let rival = self
+            .spares
+            .iter()
+            .find(|it| it.address != address && collides(it));
+        match (rival.map(|it| (it.address, it.role)), &self.vacant) {
+            _ if is_dual => "the service manager's socket has that port for all addresses, so write a wildcard, or name the address in its unit".into(),
+            (Some((other, None)), _) => format!(
+                "the service manager's socket for {other} has the port, so write that address, or change its unit"
+            ),
+            (Some((other, Some(_))), _) => format!(
+                "the running server has {other}, and `--replace` cannot change to or from a wildcard, so restart it"
+            ),
+            (None, Some(folder)) => format!(
+                "there is no server with the state folder `{}` to replace, so to change `state-dir`, stop the server and move its folder; otherwise stop the program that has the port",
+                words::path(folder)
+            ),
+            _ if address.ip().is_unspecified() && address.port() == 53 => {
+                "stop the program that has the port, or to run beside systemd-resolved, write \"*:53\"".into()
+            }
+            _ => "stop the program that has the port, or choose another".into(),
+        }
+    }
+
     fn take(
         &mut self,
         address: SocketAddr,
         is_stream: bool,
     ) -> impl Iterator<Item = OwnedFd> + use<> {
         let taken =
-            (self.0).extract_if(.., |it| (it.address, it.is_stream) == (address, is_stream));
+            (self.spares).extract_if(.., |it| (it.address, it.is_stream) == (address, is_stream));
         Vec::from_iter(taken.map(|spare| spare.socket)).into_iter()
     }
 }
 
-pub fn explain(address: SocketAddr, error: &io::Error) -> anyhow::Error {
-    let mend = match error.kind() {
-        io::ErrorKind::AddrInUse if address.ip().is_unspecified() && address.port() == 53 => {
-            "stop the program that has the port, or to run beside systemd-resolved, write \"*:53\""
-        }
-        io::ErrorKind::AddrInUse => "stop the program that has the port, or choose another",
-        io::ErrorKind::PermissionDenied => "a port below 1024 needs root or CAP_NET_BIND_SERVICE",
-        _ => "choose an address that this machine has",
-    };
-    anyhow!("cannot listen on {address}: {error}; {mend}")
+/// Whether the machine has this address now.
+pub fn is_own(mut address: SocketAddr) -> bool {
+    address.set_port(0);
+    UdpSocket::bind(address).is_ok()
 }

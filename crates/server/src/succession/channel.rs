@@ -6,6 +6,7 @@ use std::mem::MaybeUninit;
 use std::net::IpAddr;
 use std::os::fd::{BorrowedFd, OwnedFd};
 use std::os::unix::net::UnixStream;
+use std::time::SystemTime;
 
 use rustix::net::{
     RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags, SendAncillaryBuffer,
@@ -25,10 +26,14 @@ pub const VERSION: u32 = 1;
 pub enum Word {
     /// The control socket's own word for a refusal.
     Failed(String),
-    /// It has sockets with these roles, and answers for these zones.
+    /// It has sockets with these roles, and answers for these zones. It has stored nothing for
+    /// those in `loose`, and runs as `user`.
     Offer {
         sockets: Vec<Option<Role>>,
         zones: Vec<String>,
+        #[serde(default)]
+        loose: Vec<String>,
+        user: Option<u32>,
     },
     /// The lock of the state folder follows, and then the sockets, each with one octet.
     Send,
@@ -43,6 +48,10 @@ pub enum Word {
     /// There is no way back from here.
     Serving,
     QuicFree,
+    /// The old process has been told to reload, which may be after the new one has read the files.
+    Reload {
+        at: SystemTime,
+    },
     /// An update or a NOTIFY that has come to the old process. `transport` counts from 0 as
     /// datagram, stream, encrypted, and encrypted with room for one reply.
     Request {

@@ -10,7 +10,7 @@ mod heir;
 mod predecessor;
 mod relay;
 
-pub use self::channel::NAME;
+pub use self::channel::{Channel, NAME};
 pub use self::heir::Heir;
 pub use self::predecessor::yield_to;
 pub use self::relay::Relay;

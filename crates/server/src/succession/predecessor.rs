@@ -6,6 +6,7 @@ use std::os::unix::net::UnixStream;
 use std::sync::mpsc;
 
 use anyhow::{Context, bail, ensure};
+use nix::unistd::Uid;
 use tracing::{error, info, warn};
 
 use super::channel::{Channel, VERSION, Word, say};
@@ -37,7 +38,7 @@ pub fn yield_to(
         return Ok(());
     }
     // No reload may come after this.
-    let _reloading = lock(&server.reloading);
+    let reloading = lock(&server.reloading);
     if let Err(cause) = hand_over(server, &mut channel) {
         warn!("the new process has not taken over, and this one goes on: {cause:#}");
         // It must have let go of the state folder, which it does by ending.
@@ -49,11 +50,16 @@ pub fn yield_to(
 
     let ((words, queue), out) = (mpsc::channel(), channel.stream().try_clone()?);
     let runtime = tokio::runtime::Handle::current();
-    runtime.spawn_blocking(move || queue.iter().try_for_each(|word| say(&out, &word)));
     server
         .service
         .relay
         .release(&server.service.hub, Some(words.clone()));
+    drop(reloading);
+    // This process may end before its queue is empty.
+    if let Some(at) = server.service.relay.last_reload() {
+        _ = channel.say(&Word::Reload { at });
+    }
+    runtime.spawn_blocking(move || queue.iter().try_for_each(|word| say(&out, &word)));
     let (serving, replaced) = (server.serving.clone(), server.replaced.clone());
     let held = server.service.drain.hold();
     runtime.spawn_blocking(move || {
@@ -70,16 +76,15 @@ pub fn yield_to(
 
 fn offer(server: &Server, channel: &mut Channel) -> anyhow::Result<()> {
     let (sockets, roles): (Vec<_>, Vec<_>) = lock(&server.serving).copies()?.into_iter().unzip();
-    let serving = server
-        .service
-        .hub
-        .keeper
-        .status()
-        .into_iter()
-        .filter(|zone| zone.is_serving);
+    let hub = &server.service.hub;
+    let mut serving = hub.keeper.status();
+    serving.retain(|zone| zone.is_serving);
+    let ids = || serving.iter().map(|zone| &zone.id);
     channel.say(&Word::Offer {
         sockets: roles,
-        zones: serving.map(|zone| zone.id.to_string()).collect(),
+        zones: ids().map(ToString::to_string).collect(),
+        loose: (ids().filter(|id| hub.is_loose(id)).map(ToString::to_string)).collect(),
+        user: Some(Uid::effective().as_raw()),
     })?;
     expect(channel, |word| matches!(word, Word::Send))?;
     // Attaching takes rights that the new process is about to give up.

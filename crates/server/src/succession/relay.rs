@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Mutex;
 use std::sync::mpsc::Sender;
+use std::time::SystemTime;
 
 use zonecut_authority::{Refusal, Task, Transport};
 use zonecut_net::Later;
@@ -31,7 +32,11 @@ pub const TRANSPORTS: [Transport; 4] = [
 ];
 
 #[derive(Default)]
-pub struct Relay(Mutex<Way>);
+pub struct Relay {
+    way: Mutex<Way>,
+    /// When a reload was last asked for.
+    reload: Mutex<Option<SystemTime>>,
+}
 
 #[derive(Default)]
 enum Way {
@@ -53,7 +58,7 @@ impl Relay {
         (request, arrival): (&[u8], Arrival),
         later: Later,
     ) {
-        match &mut *lock(&self.0) {
+        match &mut *lock(&self.way) {
             Way::Open => hub.perform(task, later),
             Way::Holding(held) if held.len() < MAX_HELD => {
                 held.push((task, request.into(), arrival, later))
@@ -81,17 +86,30 @@ impl Relay {
 
     /// Whether the zones are not this process's to change.
     pub fn is_closed(&self) -> bool {
-        !matches!(*lock(&self.0), Way::Open)
+        !matches!(*lock(&self.way), Way::Open)
+    }
+
+    /// Has the successor reload too, if there is one or one is under way.
+    pub fn note_reload(&self) {
+        let at = SystemTime::now();
+        match &*lock(&self.way) {
+            Way::Passing(out, ..) => _ = out.send(Word::Reload { at }),
+            _ => *lock(&self.reload) = Some(at),
+        }
+    }
+
+    pub(super) fn last_reload(&self) -> Option<SystemTime> {
+        *lock(&self.reload)
     }
 
     pub(super) fn hold(&self) {
-        *lock(&self.0) = Way::Holding(Vec::new());
+        *lock(&self.way) = Way::Holding(Vec::new());
     }
 
     /// Those that have been held go on, to the successor if there is one.
     pub(super) fn release(&self, hub: &Hub, successor: Option<Sender<Word>>) {
         let way = successor.map_or(Way::Open, |out| Way::Passing(out, 0, HashMap::new()));
-        let old = std::mem::replace(&mut *lock(&self.0), way);
+        let old = std::mem::replace(&mut *lock(&self.way), way);
         if let Way::Holding(held) = old {
             for (task, request, arrival, later) in held {
                 self.perform(hub, task, (&request, arrival), later);
@@ -100,7 +118,7 @@ impl Relay {
     }
 
     pub(super) fn deliver(&self, id: u64, reply: Option<Vec<u8>>) {
-        let later = match &mut *lock(&self.0) {
+        let later = match &mut *lock(&self.way) {
             Way::Passing(_, _, awaited) => awaited.remove(&id),
             _ => None,
         };

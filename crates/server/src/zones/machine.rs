@@ -150,7 +150,7 @@ impl Host for Machine {
     }
 
     fn new_journal(&self, id: &ZoneId, kind: Kind, image: Image) -> Result<StoredZone, Error> {
-        StoredZone::new(id, kind, image)
+        self.storage.add(id, kind, image)
     }
 
     fn explain(&self, error: &Error) -> String {

@@ -164,6 +164,11 @@ impl Hub {
         self.keeper.host().post(id, event);
     }
 
+    /// Whether a new server could have a zone from nowhere but its file.
+    pub fn is_loose(&self, id: &ZoneId) -> bool {
+        !self.keeper.host().storage.may_have(id)
+    }
+
     /// The file that a zone is read from.
     pub fn file_of(&self, id: &ZoneId) -> Option<FileConfig> {
         self.keeper.config(id)?.file().cloned()

@@ -1,5 +1,6 @@
 //! The store, which is made only when a zone first needs it.
 
+use std::collections::HashSet;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -21,6 +22,8 @@ pub struct Storage {
     store: Mutex<Option<Store>>,
     /// The inode of the folder that it was opened in.
     inode: OnceLock<Option<u64>>,
+    /// The zones that it has, or has had since the start.
+    zones: Mutex<HashSet<ZoneId>>,
 }
 
 pub struct StoredZone(zonecut_store::Journal);
@@ -31,6 +34,7 @@ impl Storage {
             folder: state_dir.map(|folder| folder.join(FOLDER)),
             store: Mutex::default(),
             inode: OnceLock::new(),
+            zones: Mutex::default(),
         }
     }
 
@@ -42,8 +46,17 @@ impl Storage {
         let (store, journals) = Store::open(folder)?;
         *lock(&self.store) = Some(store);
         self.inode.get_or_init(|| self.inode());
+        lock(&self.zones).extend(journals.iter().map(id_of));
         let named = |journal| (id_of(&journal), StoredZone(journal));
         Ok(journals.into_iter().map(named).collect())
+    }
+
+    pub fn add(&self, id: &ZoneId, kind: Kind, image: Image) -> Result<StoredZone, Error> {
+        StoredZone::new(id, kind, image).inspect(|_| _ = lock(&self.zones).insert(id.clone()))
+    }
+
+    pub fn may_have(&self, id: &ZoneId) -> bool {
+        lock(&self.zones).contains(id)
     }
 
     /// Nothing can be written until it is opened again.
@@ -117,7 +130,7 @@ pub fn id_of(journal: &zonecut_store::Journal) -> ZoneId {
 }
 
 impl StoredZone {
-    pub fn new(id: &ZoneId, kind: Kind, image: Image) -> Result<StoredZone, Error> {
+    fn new(id: &ZoneId, kind: Kind, image: Image) -> Result<StoredZone, Error> {
         zonecut_store::Journal::create_in(id.view.clone(), id.name.name(), kind, image, 0, None)
             .map(StoredZone)
     }
