@@ -193,7 +193,7 @@ impl<'c> Knot<'c, '_> {
             let (actions, denies) = (values(lines, "action"), lines.flag("deny") == Some(true));
             let (clients, scope) = (self.senders(rule, lines, denies), scope(lines, zone));
             match scope {
-                _ if !(actions.contains(&action) || denies && actions.is_empty()) {}
+                _ if !(actions.contains(&action) || denies && actions.is_empty()) => {}
                 Some(scope) if action == "update" && !denies => add(clients, false, &scope),
                 None if action == "update" && !denies => {
                     rule.lose("admits nobody to updates, since its owners cannot be said here")
