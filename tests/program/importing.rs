@@ -41,7 +41,7 @@ fn a_match_list_admits_no_more_than_it_did() {
             "192.0.2.1; lan; key k;",
             "['10.0.0.0/8', '192.0.2.1', 'key:k.']",
         ),
-        ("!10.128/9; lan;", "['10.0.0.0/9']"),
+        ("!10.128/9; lan;", "['!10.128.0.0/9', '10.0.0.0/8']"),
         ("lan; !10.128/9;", "['10.0.0.0/8']"),
         (
             "!{ !lan; any; }; key k;",
@@ -51,11 +51,12 @@ fn a_match_list_admits_no_more_than_it_did() {
             "{ !10.0/9; lan; }; 192.0.2.1;",
             "['10.128.0.0/9', '192.0.2.1']",
         ),
-        ("localnets;", "['127.0.0.1', '::1']"),
-        ("!localnets; any;", ""),
-        ("!key k; lan;", ""),
+        ("localnets;", "['local-networks']"),
+        ("localhost;", "['local-addresses']"),
+        ("!localnets; any;", "['!local-networks', 'any']"),
+        ("!key k; lan;", "['!key:k.', '10.0.0.0/8']"),
         ("none; any;", ""),
-        ("key old; geoip country XX;", ""),
+        ("key old; geoip country XX;", "['key:old.']"),
     ] {
         let (toml, _) = bind("", &format!("allow-transfer {{ {list} }};"));
         assert_eq!(
@@ -77,42 +78,112 @@ fn a_match_list_admits_no_more_than_it_did() {
     );
 }
 
-#[test]
-fn what_was_not_public_is_left_out() {
-    for (options, zone) in [
-        ("allow-query { lan; };", ""),
-        ("", "allow-query { key k; };"),
-        ("blackhole { 10/8; };", ""),
-        ("", "dnssec-policy default;"),
-    ] {
-        let (toml, notes) = bind(options, zone);
-        assert!(
-            !toml.contains("[[zone]]") && notes.contains("conf:3: `zone a` is not carried over: "),
-            "{notes}"
-        );
+fn has(text: &str, parts: &[&str]) {
+    for part in parts {
+        assert!(text.contains(part), "{part}\n{text}");
     }
-    assert!(
-        bind(
-            "allow-query { localhost; }; listen-on { 127.0.0.1; }; listen-on-v6 { none; };",
-            ""
-        )
-        .0
-        .contains("[[zone]]")
-    );
-    let zone = "zone a { type master; file \"a.zone\"; };";
-    let (toml, notes) = import(&format!(
-        "view in {{ match-clients {{ 10/8; }}; {zone} }}; view out {{ {zone} }};"
+}
+
+#[test]
+fn what_was_closed_stays_closed() {
+    for (options, zone, part) in [
+        ("allow-query { lan; };", "", "allow-query = ['10.0.0.0/8']"),
+        ("", "allow-query { key k; };", "allow-query = ['key:k.']"),
+        ("", "allow-query { geoip country XX; };", "allow-query = []"),
+        ("blackhole { 10/8; };", "", "blackhole = ['10.0.0.0/8']"),
+    ] {
+        has(&bind(options, zone).0, &["[[zone]]", part]);
+    }
+}
+
+#[test]
+fn views_keep_their_order_and_their_zones() {
+    let zone = |file| format!("zone a {{ type master; file \"{file}.zone\"; }};");
+    let (inside, outside) = (zone("a"), zone("b"));
+    let (toml, _) = import(&format!(
+        "view in {{ match-clients {{ 10/8; }}; {inside} }}; view out {{ recursion no; {outside} }};"
     ));
-    assert!(
-        !toml.contains("[[zone]]")
-            && !toml.contains("[resolver]")
-            && notes.contains("`view out` is not")
+    has(
+        &toml,
+        &[
+            "[[view]] name = 'in' clients = ['10.0.0.0/8']",
+            "name = 'a.' view = 'in'",
+            "name = 'a.' view = 'out'",
+        ],
     );
-    assert!(
-        import(&format!("view all {{ {zone} }};"))
-            .0
-            .contains("[[zone]]")
+    let (toml, _) = import(&format!("view all {{ {inside} }};"));
+    assert!(toml.contains("[[zone]]") && !toml.contains("[[view]]"));
+}
+
+#[test]
+fn the_summary_leads_with_what_is_lost() {
+    let (toml, notes) = bind(
+        "pid-file none; statistics-channels { }; tkey-gssapi-keytab \"k\";",
+        "dnssec-policy default;",
     );
+    let effects = notes.lines().skip(1).filter_map(|it| it.split(':').next());
+    let effects = Vec::from_iter(effects);
+    assert!(
+        notes.starts_with("2 lost, ") && effects[..3] == ["lost", "lost", "changed"],
+        "{notes}"
+    );
+    has(&notes, &["GSS-TSIG", "`zonecut dnssec import a "]);
+    has(&toml, &["sign = true"]);
+}
+
+#[test]
+fn an_unbound_conf_keeps_its_clients_names_and_forwarders() {
+    let (toml, notes) = import(
+        "server:\n interface: 192.0.2.1\n access-control: 10.0.0.0/8 allow\n access-control: 10.9.0.0/16 refuse\n\
+         private-address: 10.0.0.0/8\n local-zone: ads.test always_nxdomain\n local-data: \"nas.lan. A 10.0.0.1\"\n\
+         forward-zone:\n name: .\n forward-tls-upstream: yes\n\
+         forward-addr: 192.0.2.8@853#a.test\n forward-addr: 192.0.2.9@853#b.test\n",
+    );
+    has(
+        &toml,
+        &[
+            "'!10.9.0.0/16', '10.0.0.0/8'",
+            "dnssec = false",
+            "private-addresses = ['10.0.0.0/8']",
+            "records = ['nas.lan. 3600 IN A 10.0.0.1']",
+            "servers = ['192.0.2.8:853', '192.0.2.9:853#b.test'] tls-name = 'a.test'",
+            "action = 'nxdomain' names = ['ads.test.']",
+        ],
+    );
+    assert!(notes.starts_with("nothing lost"), "{notes}");
+}
+
+#[test]
+fn a_knot_conf_keeps_its_templates_remotes_and_lists() {
+    let (toml, notes) = import(&format!(
+        "server:\n  listen:\n    - 192.0.2.1@53\n    - fd00::1@53\n\
+         key:\n  - id: k\n    algorithm: hmac-sha256\n    secret: {SECRET}\n\
+         remote:\n  - id: up\n    address: 192.0.2.2\n    key: k\n\
+         acl:\n  - id: out\n    address: [10.0.0.0/8]\n    key: k\n    action: transfer\n\
+         template:\n  - id: default\n    storage: .\n    acl: out\n\
+         zone:\n  - domain: a\n  - domain: c\n    master: up\n"
+    ));
+    has(
+        &toml,
+        &[
+            "listen = ['192.0.2.1:53', '[fd00::1]:53']",
+            "/a.zone' allow-transfer = [{ from = '10.0.0.0/8', key = 'k.' }]",
+            "primaries = [{ address = '192.0.2.2:53', key = 'k.' }]",
+        ],
+    );
+    assert!(notes.starts_with("nothing lost"), "{notes}");
+}
+
+#[test]
+fn another_programs_file_is_refused_by_name() {
+    for (text, name) in [
+        ("launch=gsqlite3\n", "PowerDNS"),
+        ("no-resolv\nserver=192.0.2.1\n", "dnsmasq"),
+        ("server:\n verbosity: 1\n", "`--from`"),
+    ] {
+        let run = Folder::new().write("conf", text).run("import conf");
+        assert!(run.status == 1 && run.err.contains(name), "{run:?}");
+    }
 }
 
 #[test]
@@ -138,20 +209,14 @@ fn a_named_conf_keeps_its_servers_and_lists_the_rest() {
     ));
     for part in [
         "listen = ['192.0.2.1:5353', '[::]:53'] version = ''",
-        "name = 'b.' primaries = ['192.0.2.2:54'] key = 'k.' notify = ['[::1]:53']",
+        "name = 'b.' primaries = [{ address = '192.0.2.2:54', key = 'k.' }] notify = ['[::1]:53']",
         "[resolver] allow = ['10.0.0.0/8'] [[resolver.forward]] name = '.' servers = ['192.0.2.9:53']",
     ] {
         assert!(toml.contains(part), "{toml}");
     }
-    assert!(
-        notes.contains("conf:2: `notify-delay` is not")
-            && notes.contains("conf:4: `logging` is not")
-    );
-    assert!(
-        import("options { };")
-            .0
-            .ends_with("allow = ['127.0.0.1', '::1']")
-    );
+    assert!(notes.starts_with("nothing lost"), "{notes}");
+    let usual = ["allow = ['local-networks']"];
+    has(&import("options { };").0, &usual);
 }
 
 #[test]
@@ -163,26 +228,17 @@ fn an_nsd_conf_keeps_its_patterns_and_its_blocks() {
          zone:\n name: a\n include-pattern: p\nzone: name: c request-xfr: AXFR 2001:db8:: k\n\
          zone:\n name: b\n zonefile: b.zone\n allow-query: 10.0.0.0/8 NOKEY"
     ));
-    assert!(
-        toml.starts_with("[server] listen = ['192.0.2.1:54'] rate-limit = 200"),
-        "{toml}"
+    has(
+        &toml,
+        &[
+            "[server] listen = ['192.0.2.1:54']",
+            "rate-limit = 200",
+            "/a.zone' allow-transfer = ['!10.128.0.0/9', { from = '10.0.0.0/8', key = 'k.' }, '192.0.2.2/31']",
+            "name = 'c.' primaries = [{ address = '[2001:db8::]:53', key = 'k.' }]",
+            "allow-query = ['10.0.0.0/8']",
+        ],
     );
-    assert!(
-        toml.contains(
-            "/a.zone' allow-transfer = ['192.0.2.2/31', { from = '10.0.0.0/9', key = 'k.' }]"
-        ),
-        "{toml}"
-    );
-    assert!(
-        toml.ends_with("name = 'c.' primaries = ['[2001:db8::]:53'] key = 'k.'"),
-        "{toml}"
-    );
-    assert!(
-        ["conf:3: `verbosity`", "conf:14: `provide-xfr`", "`zone b`"]
-            .iter()
-            .all(|note| notes.contains(note)),
-        "{notes}"
-    );
+    has(&notes, &["lost: conf:14: `provide-xfr`"]);
 }
 
 #[test]

@@ -67,7 +67,8 @@ const KNOT: [&str; 7] = [
 const UNBOUND: &str = "access-control forward- stub- auth-zone local- num-threads do-udp do-tcp harden- root-hints \
     auto-trust-anchor trust-anchor module-config prefetch cache- msg-cache rrset-cache private- qname- \
     include-toplevel use-syslog do-daemonize do-not-query domain-insecure directory";
-const NSD: &str = "zone pattern key server-count database xfrd rrl- ip4-only ip6-only tcp-count";
+const NSD: &str = "zone pattern key server-count database xfrd rrl- ip4-only ip6-only tcp-count \
+    log-only-syslog zonesdir zonelistfile";
 
 pub fn origin(path: &Path) -> anyhow::Result<Origin> {
     let (text, shown) = (Files::new(path)?.read(path)?, words::path(path));

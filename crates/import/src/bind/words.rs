@@ -54,6 +54,11 @@ pub const WORDS: Words = Words {
              qps-scale ipv4-prefix-length ipv6-prefix-length max-table-size min-table-size slip exempt-clients",
             "one limit holds for all kinds of reply, for each /24 and /56",
         ),
+        (
+            Effect::Changed,
+            "disable-algorithms disable-ds-digests",
+            "what can be validated is, and is not taken as unsigned",
+        ),
         (Effect::Lost, "tkey-*", "there is no GSS-TSIG here"),
         (
             Effect::Lost,

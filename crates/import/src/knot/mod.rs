@@ -141,7 +141,10 @@ impl<'c> Knot<'c, '_> {
         if server.flag("answer-rotation") != Some(true) {
             table.raw("rotate", false);
         }
-        let usual = self.item("template", "default").unwrap_or_default();
+        // The rest of this template counts only once a zone has it.
+        let is_usual = |it: &&Statement| it.is("template") && it.word(1) == "default";
+        let usual = self.all.iter().find(is_usual);
+        let usual = usual.map_or(&[][..], |it| &it.block);
         for line in usual.all("global-module") {
             line.values()
                 .for_each(|module| self.read_module(line, module, &mut table));

@@ -34,6 +34,12 @@ fn parse_file(
         if trimmed.is_empty() || trimmed.starts_with('#') || trimmed == "---" {
             continue;
         }
+        if let Some(value) = trimmed.strip_prefix("- ").filter(|it| !has_key(it))
+            && let Some(list) = all.last_mut().and_then(|it| it.block.last_mut())
+        {
+            add_values(value, false, &mut list.words);
+            continue;
+        }
         let (key, value) = (trimmed.trim_start_matches(['-', ' ']).split_once(':'))
             .with_context(|| format!("{place}: this is not `key: value`"))?;
         let mut statement = Statement::new(place.clone());
@@ -72,6 +78,14 @@ fn parse_file(
         }
     }
     Ok(())
+}
+
+/// An IPv6 address has colons too.
+fn has_key(text: &str) -> bool {
+    let is_letter = |it: char| it.is_ascii_lowercase() || it == '-';
+    (text.trim_start().split_once(':')).is_some_and(|(key, _)| {
+        key.chars().all(is_letter) && (key == "id" || !key.chars().all(|it| it.is_ascii_hexdigit()))
+    })
 }
 
 /// Returns whether a list is still open at the end of the line.

@@ -19,7 +19,8 @@ pub const WORDS: Words = Words {
         stub-prime stub-no-cache=no forward-no-cache=no forward-tcp-upstream stub-tcp-upstream chroot=none ipsecmod-enabled=no \
         ipsecmod-* python=none dynlib=none dnscrypt=none ipset=none cachedb=none answer-cookie cookie-secret* ip-ratelimit=0 \
         ip-ratelimit-* dns64-prefix dns64-synthall=no unblock-lan-zones insecure-lan-zones rpz-log* udp-upstream-without-downstream \
-        do-nat64=no max-client-subnet-* client-subnet-always-forward=no",
+        do-nat64=no max-client-subnet-* client-subnet-always-forward=no \
+        do-not-query-address=::1 do-not-query-address=127.0.0.1/8 do-not-query-address=127.0.0.0/8",
     others: &[
         (
             Effect::Changed,
