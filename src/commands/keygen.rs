@@ -18,7 +18,7 @@ pub struct Keygen {
 
     /// hmac-sha1, hmac-sha224, hmac-sha256, hmac-sha384 or hmac-sha512
     #[arg(long, short, default_value = "hmac-sha256")]
-    #[arg(value_parser = |text: &str| TsigAlgorithm::parse(text).ok_or("see --help for the algorithms"))]
+    #[arg(value_parser = algorithm)]
     algorithm: TsigAlgorithm,
 
     /// Which form to print
@@ -55,6 +55,13 @@ pub fn run(
         KeyFormat::Bind => writeln!(out, "{statement}"),
     })?;
     Ok(ExitCode::SUCCESS)
+}
+
+fn algorithm(text: &str) -> Result<TsigAlgorithm, &'static str> {
+    match TsigAlgorithm::parse(text) {
+        Some(TsigAlgorithm::HMAC_MD5) => Err("HMAC-MD5 is only for old keys; use hmac-sha256"),
+        algorithm => algorithm.ok_or("see --help for the algorithms"),
+    }
 }
 
 /// These need no quoting in any of the forms.

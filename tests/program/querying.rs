@@ -85,7 +85,7 @@ fn query_names_the_option_that_it_cannot_use() {
         ("--hints x", "needs `+trace`"),
         ("IXFR", "IXFR=2024"),
         ("-t nope", "`nope` is not a type"),
-        ("-y hmac-md5:k:AQID", "hmac-sha256"),
+        ("-y hmac-md4:k:AQID", "hmac-sha256"),
     ] {
         let run = Folder::new().run(&format!("query @127.0.0.1:1 a {words}"));
         assert!(

@@ -2,6 +2,7 @@
 
 mod digest;
 mod keyring;
+mod mac;
 mod nsec3;
 mod records;
 mod signing_key;

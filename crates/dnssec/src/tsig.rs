@@ -6,43 +6,55 @@ use std::sync::Arc;
 use aws_lc_rs::{constant_time, hmac};
 use zonecut_wire::{Class, FoldedName, Header, Name, NameBuf, Rtype, SignedMessage};
 
+use crate::mac::{Hash, MacKey};
+
 /// How far the two clocks may differ, in seconds (section 10).
 const FUDGE: u16 = 300;
 
 /// How many messages of a transfer may come without a signature (section 5.3.1).
 const MAX_UNSIGNED: usize = 99;
 
-/// An HMAC algorithm. MD5 is left out, as section 6 asks.
+/// An HMAC algorithm.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct TsigAlgorithm(&'static str, hmac::Algorithm);
+pub struct TsigAlgorithm(&'static str, Hash);
 
 impl TsigAlgorithm {
     /// The one to choose for a new key.
-    pub const HMAC_SHA256: Self = Self("hmac-sha256", hmac::HMAC_SHA256);
+    pub const HMAC_SHA256: Self = Self("hmac-sha256", Hash::Sha(hmac::HMAC_SHA256));
 
-    /// All that are known.
+    /// Only for the keys that old clients have. Section 6 says not to use it.
+    pub const HMAC_MD5: Self = Self("hmac-md5", Hash::Md5);
+
+    /// All that a new key may have, which leaves out [`TsigAlgorithm::HMAC_MD5`].
     pub const ALL: [Self; 5] = [
-        Self("hmac-sha1", hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY),
-        Self("hmac-sha224", hmac::HMAC_SHA224),
+        Self("hmac-sha1", Hash::Sha(hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY)),
+        Self("hmac-sha224", Hash::Sha(hmac::HMAC_SHA224)),
         Self::HMAC_SHA256,
-        Self("hmac-sha384", hmac::HMAC_SHA384),
-        Self("hmac-sha512", hmac::HMAC_SHA512),
+        Self("hmac-sha384", Hash::Sha(hmac::HMAC_SHA384)),
+        Self("hmac-sha512", Hash::Sha(hmac::HMAC_SHA512)),
     ];
 
-    /// Reads a name such as `hmac-sha256`.
+    /// Reads a name such as `hmac-sha256`, or the one that messages have for it.
     pub fn parse(text: &str) -> Option<Self> {
-        Self::ALL
-            .into_iter()
-            .find(|known| known.0.eq_ignore_ascii_case(text.trim_end_matches('.')))
+        let is_it = |name: &str| name.eq_ignore_ascii_case(text.trim_end_matches('.'));
+        let mut all = Self::ALL.into_iter().chain([Self::HMAC_MD5]);
+        all.find(|known| is_it(known.0) || is_it(known.wire_name()))
     }
 
     /// The size of a MAC, which is also the size that a secret should have.
     pub fn size(self) -> usize {
-        self.1.digest_algorithm().output_len()
+        self.1.size()
+    }
+
+    fn wire_name(self) -> &'static str {
+        match self.1 {
+            Hash::Md5 => "hmac-md5.sig-alg.reg.int",
+            Hash::Sha(_) => self.0,
+        }
     }
 
     fn name(self) -> NameBuf {
-        self.0
+        self.wire_name()
             .parse()
             .expect("an algorithm's name is a domain name")
     }
@@ -67,6 +79,11 @@ impl TsigKey {
     /// Its name, in lower case.
     pub fn name(&self) -> Name<'_> {
         self.0.0.name()
+    }
+
+    /// Its algorithm.
+    pub fn algorithm(&self) -> TsigAlgorithm {
+        self.0.1
     }
 }
 
@@ -112,7 +129,7 @@ pub struct Tsig {
     name: NameBuf,
     algorithm: NameBuf,
     /// Missing if the request's key or MAC was bad, and then the reply has no MAC (section 5.3.2).
-    key: Option<hmac::Key>,
+    key: Option<MacKey>,
     /// The last MAC with its length, and the unsigned messages since.
     prior: Vec<u8>,
     signed: usize,
@@ -139,7 +156,7 @@ impl Tsig {
         Tsig::with(
             name.clone(),
             algorithm.name(),
-            Some(hmac::Key::new(algorithm.1, secret)),
+            Some(MacKey::new(algorithm.1, secret)),
         )
     }
 
@@ -179,10 +196,7 @@ impl Tsig {
 
     /// The number of octets that [`Tsig::sign`] adds.
     pub fn size(&self) -> usize {
-        let mac = self
-            .key
-            .as_ref()
-            .map_or(0, |key| key.algorithm().digest_algorithm().output_len());
+        let mac = self.key.as_ref().map_or(0, MacKey::size);
         let other = if self.refusal() == Some(TsigError::BadTime) {
             6
         } else {
@@ -214,7 +228,7 @@ impl Tsig {
             (fields.time, fields.other) = (theirs, &clock[2..]);
         }
         let mac = self.mac(header, &message[Header::SIZE..], &fields);
-        fields.mac = mac.as_ref().map_or(&[], AsRef::as_ref);
+        fields.mac = mac.as_deref().unwrap_or_default();
         self.advance(fields.mac);
 
         let timers = fields.timers();
@@ -258,7 +272,7 @@ impl Tsig {
         self.signed >= 2 && self.unsigned == 0
     }
 
-    fn with(name: NameBuf, algorithm: NameBuf, key: Option<hmac::Key>) -> Tsig {
+    fn with(name: NameBuf, algorithm: NameBuf, key: Option<MacKey>) -> Tsig {
         Tsig {
             name,
             algorithm,
@@ -286,7 +300,7 @@ impl Tsig {
             .mac(header, message.body, fields)
             .filter(|_| is_ours)
             .ok_or(TsigError::BadKey)?;
-        let (ours, theirs) = (mac.as_ref(), fields.mac);
+        let (ours, theirs) = (&mac[..], fields.mac);
         // An empty MAC is how an error looks, and in a request it is simply wrong.
         if !theirs.is_empty() && !((ours.len() / 2).max(10)..=ours.len()).contains(&theirs.len()) {
             return Err(TsigError::Malformed);
@@ -308,28 +322,16 @@ impl Tsig {
     }
 
     /// Section 4.3. From the second reply on, only the times are covered (section 5.3.1).
-    fn mac(&self, header: Header, body: &[u8], fields: &Fields<'_>) -> Option<hmac::Tag> {
-        let mut context = hmac::Context::with_key(self.key.as_ref()?);
-        [&self.prior, &header.to_wire()[..], body]
-            .iter()
-            .for_each(|part| context.update(part));
-        if self.signed < 2 {
+    fn mac(&self, header: Header, body: &[u8], fields: &Fields<'_>) -> Option<Vec<u8>> {
+        let (key, timers) = (self.key.as_ref()?, fields.timers());
+        let variables = if self.signed < 2 {
             let class_and_ttl = [0, 255, 0, 0, 0, 0];
             let (name, algorithm) = (self.name.name().wire(), self.algorithm.name().wire());
-            context.update(
-                &[
-                    name,
-                    &class_and_ttl,
-                    algorithm,
-                    &fields.timers(),
-                    &fields.tail(),
-                ]
-                .concat(),
-            );
+            [name, &class_and_ttl, algorithm, &timers, &fields.tail()].concat()
         } else {
-            context.update(&fields.timers());
-        }
-        Some(context.sign())
+            timers.to_vec()
+        };
+        Some(key.sign(&[&self.prior, &header.to_wire(), body, &variables]))
     }
 
     fn advance(&mut self, mac: &[u8]) {

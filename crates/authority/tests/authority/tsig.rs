@@ -38,7 +38,8 @@ fn resize_mac(wire: &mut Vec<u8>, size: u8) {
 
 #[test]
 fn rfc8945_every_algorithm_signs_queries_and_updates() {
-    for key in TsigAlgorithm::ALL.map(key) {
+    let all = TsigAlgorithm::ALL.into_iter();
+    for key in all.chain([TsigAlgorithm::HMAC_MD5]).map(key) {
         for request in [query("@ SOA"), update_message("+ a TXT x")] {
             let (wire, mut tsig) = signed(request, &key, NOW - 300);
             let reply = server("", &key).send(&wire, UDP).unwrap();

@@ -50,7 +50,10 @@ fn key(name: &str, algorithm: &str, secret: &str) -> anyhow::Result<TsigKey> {
         .context("the key's name is not a domain name")?;
     let algorithm = TsigAlgorithm::parse(algorithm).with_context(|| {
         let known = TsigAlgorithm::ALL.map(|known| known.to_string());
-        format!("the key's algorithm must be one of {}", known.join(", "))
+        format!(
+            "the key's algorithm must be one of {}, or hmac-md5",
+            known.join(", ")
+        )
     })?;
     let secret: String = secret.split_whitespace().collect();
     let secret = BASE64
