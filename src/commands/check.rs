@@ -66,6 +66,7 @@ pub fn run(args: &Check) -> anyhow::Result<ExitCode> {
 fn summary(checked: &Checked) -> String {
     let verdict = match &checked.zone {
         Some(zone) => format!("{zone:?}, {}", count(zone.record_count(), "record")),
+        None if checked.errors == 0 => "accepted".into(),
         None => format!("refused, {}", count(checked.errors, "error")),
     };
     let file = &checked.report.file;

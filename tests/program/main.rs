@@ -14,6 +14,7 @@ mod importing;
 mod key_import;
 mod leaks;
 mod lists;
+mod old_files;
 mod operating;
 mod policy_zones;
 mod proxies;

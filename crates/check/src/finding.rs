@@ -24,6 +24,7 @@ pub const WARNINGS: &[&str] = &[
     "glue-mismatch",
     "host-name",
     "large-referral",
+    "md5-key",
     "missing-algorithm",
     "missing-delegation",
     "missing-dot",

@@ -3,6 +3,7 @@
 use data_encoding::BASE64;
 use zonecut_dnssec::{TsigAlgorithm, TsigKey};
 use zonecut_wire::NameBuf;
+use zonecut_zonefile::{Diagnostic, Severity, limits};
 
 use super::table::Table;
 use super::{domain_name, tls};
@@ -10,7 +11,10 @@ use super::{domain_name, tls};
 const SECRET: &str = "the secret in base 64, as `zonecut keygen` prints it";
 
 /// The key's name, and the key unless it has a mistake.
-pub fn read(table: &mut Table<'_>) -> Option<(NameBuf, Option<TsigKey>)> {
+pub fn read(
+    table: &mut Table<'_>,
+    warnings: &mut Vec<Diagnostic>,
+) -> Option<(NameBuf, Option<TsigKey>)> {
     table.require("name", "name = \"transfer-key\"");
     table.require("algorithm", "algorithm = \"hmac-sha256\"");
     let name = table.string("name", "a name such as \"transfer-key\"", domain_name);
@@ -19,9 +23,12 @@ pub fn read(table: &mut Table<'_>) -> Option<(NameBuf, Option<TsigKey>)> {
         .join(", ");
     let algorithm = table.string(
         "algorithm",
-        &format!("one of {known}"),
+        &format!("one of {known}, or \"hmac-md5\" for an old key"),
         TsigAlgorithm::parse,
     );
+    if algorithm == Some(TsigAlgorithm::HMAC_MD5) && warnings.len() < limits::WARNINGS {
+        warnings.extend(name.as_ref().map(|name| md5_warning(table, name)));
+    }
     let secret = if table.has("secret-file") {
         secret_file(table)
     } else {
@@ -29,6 +36,18 @@ pub fn read(table: &mut Table<'_>) -> Option<(NameBuf, Option<TsigKey>)> {
     };
     let key = |name: &NameBuf| Some(TsigKey::new(name.name(), algorithm?, &secret?));
     name.map(|name| (name.clone(), key(&name)))
+}
+
+fn md5_warning(table: &Table<'_>, name: &NameBuf) -> Diagnostic {
+    let mut warning = Diagnostic::new(
+        "md5-key",
+        format!("the key `{name}` uses HMAC-MD5, which is obsolete"),
+        "make a new key with `zonecut keygen`, and have its clients use hmac-sha256",
+    );
+    warning.severity = Severity::Warning;
+    warning
+        .at(table.place("algorithm"))
+        .rfc("RFC 8945 section 6")
 }
 
 /// The text with a `*` for each octet that may be part of a secret, even a misspelt one.
@@ -50,6 +69,10 @@ pub fn masked(text: &[u8]) -> Vec<u8> {
             .take(12)
             .take_while(|c| c.is_ascii_lowercase())
             .count();
+        // A line of a wrapped secret may start with small letters too.
+        let goes_on = |c: &u8| c.is_ascii_alphanumeric() || b"+/".contains(c);
+        let is_word = !line.get(indent + word).is_some_and(goes_on);
+        let (word, is_public) = (if is_word { word } else { 0 }, is_public && is_word);
         let named = line
             .windows(7)
             .position(|part| part.starts_with(b"secret") && part[6] != b'-');
@@ -112,9 +135,11 @@ fn secret_file(table: &mut Table<'_>) -> Option<Vec<u8>> {
     secret
 }
 
+/// `base64` and `openssl rand` break their lines, and BIND takes white space anywhere.
 fn decode(text: &[u8]) -> Option<Vec<u8>> {
+    let text: String = str::from_utf8(text).ok()?.split_whitespace().collect();
     BASE64
-        .decode(text.trim_ascii())
+        .decode(text.as_bytes())
         .ok()
         .filter(|secret| !secret.is_empty())
 }

@@ -5,6 +5,8 @@
 #![allow(missing_docs)]
 
 mod access;
+mod anchors;
+mod bind_anchors;
 mod client_certificate;
 mod filter;
 mod forward;
@@ -12,6 +14,7 @@ mod kept;
 mod keys;
 mod listen;
 mod local_networks;
+mod pasted;
 mod peers;
 mod policy;
 mod query_log;
@@ -70,6 +73,8 @@ pub struct Config {
     pub blackhole: Acl,
     pub views: Vec<ViewConfig>,
     pub filters: Vec<FilterConfig>,
+    /// What is accepted, but should be changed.
+    pub warnings: Report,
 }
 
 /// The addresses that our own requests come from.
@@ -92,9 +97,11 @@ impl Config {
         Document::read(path, kept, |root| {
             let mut config = Config::bare();
             config.process.state_dir = Some(path.with_extension("state"));
+            config.warnings = Report::new(path, Vec::new());
             let (mut keys, mut seen) = (access::Keys::default(), HashMap::new());
             root.tables("key", |table| {
-                keys.tsig.extend(keys::read(table));
+                keys.tsig
+                    .extend(keys::read(table, &mut config.warnings.diagnostics));
                 table.unique("name", &mut seen, domain_name);
             });
             root.table("server", |table| {

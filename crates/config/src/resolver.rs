@@ -1,10 +1,9 @@
-//! The `[resolver]` table, and the files of hints and trust anchors that it names.
+//! The `[resolver]` table, and the file of hints that it names.
 
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 use ipnet::IpNet;
 use zonecut_authority::Acl;
-use zonecut_dnssec::{Dnskey, Ds};
 use zonecut_resolver::{Options, TopBitTtl};
 use zonecut_wire::{Name, Record, RecordBuf, Rtype, Ttl};
 use zonecut_zonefile::{Problem, Span, ZoneFile};
@@ -13,7 +12,7 @@ use super::access::{Keys, clients, local};
 use super::forward::{self, Forwarders};
 use super::shaping::ShapingConfig;
 use super::table::Table;
-use super::{SharedCache, domain_name, is_askable, peer_address, set};
+use super::{SharedCache, anchors, domain_name, is_askable, peer_address, set};
 
 const MIN_CACHE: u64 = 1 << 20;
 const MAX_CACHE: u64 = 1 << 40;
@@ -21,7 +20,7 @@ const MAX_CACHE: u64 = 1 << 40;
 const MAX_SOURCES: usize = 256;
 
 /// More hints or anchors than this are some other file, named by mistake.
-const MAX_RECORDS: usize = 1000;
+pub(super) const MAX_RECORDS: usize = 1000;
 
 #[derive(Clone, Debug)]
 pub struct ResolverConfig {
@@ -91,7 +90,7 @@ impl ResolverConfig {
         set(&mut config.allow, clients(table, "allow", keys));
         config.shaping = ShapingConfig::read(table, has_views);
         set(&mut options.root_hints, root_hints(table));
-        set(&mut options.trust_anchors, trust_anchors(table));
+        set(&mut options.trust_anchors, anchors::read(table));
         set(
             &mut options.insecure,
             table.list("insecure", "a domain name", domain_name),
@@ -228,8 +227,10 @@ fn root_hints(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
         Rtype::NS => record.owner.is_root(),
         rtype => matches!(rtype, Rtype::A | Rtype::AAAA),
     };
+    let file = ZoneFile::open(&table.path("root-hints")?);
     let hints = records(
         table,
+        file,
         "root-hints",
         "NS records of the root, and their addresses",
         is_hint,
@@ -253,36 +254,15 @@ fn root_hints(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
     Some(hints)
 }
 
-fn trust_anchors(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
-    let is_anchor = |record: Record<'_>| match record.rtype {
-        Rtype::DS => Ds::parse(record.data).is_some(),
-        Rtype::DNSKEY => Dnskey::parse(record.data).is_some(),
-        _ => false,
-    };
-    let anchors = records(
-        table,
-        "trust-anchors",
-        "DS records, and DNSKEY records of protocol 3",
-        is_anchor,
-    )?;
-    if anchors.is_empty() {
-        table.refuse(
-            "trust-anchors",
-            "this file has no trust anchor",
-            "put a DS or DNSKEY record in it, or write `dnssec = false`",
-        );
-    }
-    Some(anchors)
-}
-
 /// The records in the file that `key` names, unless it has errors.
-fn records(
-    table: &mut Table<'_>,
+pub(super) fn records(
+    table: &Table<'_>,
+    file: ZoneFile,
     key: &'static str,
     expected: &str,
     belongs: impl Fn(Record<'_>) -> bool,
 ) -> Option<Vec<RecordBuf>> {
-    let file = ZoneFile::open(&table.path(key)?).with_directory(table.directory());
+    let file = file.with_directory(table.directory());
     let (mut file, mut records) = (file.with_default_ttl(Ttl::ZERO), Vec::new());
     file.read(Name::ROOT, |record, at, problems| {
         if belongs(record) && records.len() < MAX_RECORDS {

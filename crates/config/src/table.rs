@@ -146,7 +146,9 @@ impl<'d> Document<'d> {
     fn error(&self, code: &'static str, cause: &str, help: &str, span: Range<usize>) {
         let mut errors = self.errors.borrow_mut();
         if errors.len() < limits::ERRORS {
-            errors.push(Diagnostic::new(code, cause, help).at(self.place(span)));
+            let plain = Diagnostic::new(code, cause, help);
+            let (error, span) = super::pasted::explain(plain, self.text, span);
+            errors.push(error.at(self.place(span)));
         }
     }
 }
@@ -412,6 +414,13 @@ impl<'d> Table<'d> {
             .get(key)
             .map_or(self.span.clone(), Spanned::span);
         self.document.error("bad-value", cause, help, span);
+    }
+
+    /// Where a key's value is, or the table if it lacks the key.
+    pub fn place(&self, key: &str) -> Place {
+        let value = self.entries.get(key);
+        self.document
+            .place(value.map_or(self.span.clone(), Spanned::span))
     }
 
     /// Refuses a value that an earlier table had. `seen` is shared by the tables.

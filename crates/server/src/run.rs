@@ -46,6 +46,9 @@ struct Start {
 /// Serves until a signal or a successor ends it. `config` is what [`Options::configure`] gave.
 pub fn run(options: Options, config: Config) -> anyhow::Result<()> {
     log::start(config.process.logs_json);
+    if !config.warnings.diagnostics.is_empty() {
+        log::report(&config.warnings);
+    }
     let result = Start::prepare(options, config).and_then(|start| {
         log::serve()?;
         let runtime = runtime::Builder::new_multi_thread()

@@ -33,7 +33,11 @@ pub fn check(
     denied: &[&str],
 ) -> Vec<Checked> {
     let judged = match gather(selection, host_names, sieve) {
-        Ok(gathered) => judge_all(gathered, selection.config.as_deref()),
+        Ok(mut gathered) => {
+            let warnings = &mut gathered.config.warnings.diagnostics;
+            warnings.retain(|it| !sieve.allowed.contains(&it.code));
+            judge_all(gathered, selection.config.as_deref())
+        }
         Err(report) => vec![(None, report)],
     };
     judged
@@ -60,7 +64,7 @@ impl Checked {
     }
 }
 
-/// The zones that have no file get a report only if they have errors.
+/// The zones that have no file get a report only if they have errors. It is the configuration's.
 fn judge_all(
     Gathered { config, zones }: Gathered,
     config_file: Option<&Path>,
@@ -88,7 +92,8 @@ fn judge_all(
     let mut judged = Vec::from_iter(judged.into_iter().map(|(_, it)| it));
     if let Some((state, path)) = state.zip(config_file) {
         let fileless = config.zones.iter().filter(|zone| zone.file().is_none());
-        let mut found = rehearsal::storing(&config.zones, state.0);
+        let mut found = config.warnings.diagnostics.clone();
+        found.extend(rehearsal::storing(&config.zones, state.0));
         found.extend(fileless.flat_map(|zone| rehearsal::signing(zone, state, None).1));
         found.extend(filtering::lists(&config));
         judged.extend((!found.is_empty()).then(|| (None, Report::new(path, found))));

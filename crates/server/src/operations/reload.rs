@@ -58,7 +58,9 @@ fn take(server: &Server, mut config: Config) -> anyhow::Result<Reloaded> {
     let (policy, outcomes) = loader::lowered(|| filters.load(&config, &old.policy));
     drop(old);
     outcomes.iter().for_each(FilterOutcome::log);
+    let warnings = std::mem::take(&mut config.warnings);
     let mut reloaded = hub.load(config, policy);
+    reloaded.report(&warnings);
     reloaded.filters = outcomes;
     if let Err(error) = filters.follow() {
         reloaded.warn(&format!("no list can be fetched: {error}; reload again"));
