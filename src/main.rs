@@ -15,6 +15,7 @@ use zonecut_server::{log, signals, terminal};
 use crate::commands::backup::Backup;
 use crate::commands::cache::CacheAction;
 use crate::commands::check::Check;
+use crate::commands::compare::Compare;
 use crate::commands::diff::Diff;
 use crate::commands::dnssec::DnssecAction;
 use crate::commands::dump::Dump;
@@ -55,6 +56,11 @@ enum Command {
     Explain(Explain),
     /// Show what the change from one zone file to another does to answers
     Diff(Diff),
+    /// Ask two running servers the same questions, and show where their answers differ
+    #[command(
+        after_help = "Exit status: 0 if no answer differs, 1 if some do, 2 for a wrong call or a server that cannot be asked."
+    )]
+    Compare(Compare),
     /// Ask a server, and print its reply
     Query(Query),
     /// Print a zone as it is loaded: one record a line, in canonical order
@@ -100,6 +106,7 @@ fn main() -> ExitCode {
         Command::Check(args) => commands::check::run(&args),
         Command::Explain(args) => commands::explain::run(args),
         Command::Diff(args) => commands::diff::run(&args),
+        Command::Compare(args) => Ok(commands::compare::run(&args)),
         Command::Query(args) => commands::query::run(&args),
         Command::Dump(args) => commands::dump::run(&args),
         Command::Reload(args) => commands::reload::run(&args),

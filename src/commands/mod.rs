@@ -3,6 +3,7 @@
 pub mod backup;
 pub mod cache;
 pub mod check;
+pub mod compare;
 pub mod diff;
 pub mod dnssec;
 pub mod dump;

@@ -4,6 +4,7 @@ mod access;
 mod chain;
 mod channels;
 mod commands;
+mod comparing;
 mod configuration;
 mod docs;
 mod examining;

@@ -8,14 +8,12 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use zonecut_authority::{Authority, Catalog, Served, Settings};
 use zonecut_wire::rdata::{canonical, serial_after};
-use zonecut_wire::{
-    Flags, FoldedName, MAX_MESSAGE, Message, MessageRecord, Name, NameBuf, Rcode, Rtype,
-};
+use zonecut_wire::{FoldedName, MAX_MESSAGE, Message, Name, NameBuf, Rtype};
 use zonecut_zone::{Found, Node, Rrset, Zone};
-use zonecut_zonefile::{Presentation, Sought};
+use zonecut_zonefile::Sought;
 
 use crate::Asking;
-use crate::space;
+use crate::space::{self, is_proof};
 
 /// One of the two versions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -262,10 +260,6 @@ impl<'z> Differ<'z> {
     }
 }
 
-fn is_proof(rtype: Rtype) -> bool {
-    matches!(rtype, Rtype::RRSIG | Rtype::NSEC | Rtype::NSEC3)
-}
-
 /// Record data, less the case of its names and a serial.
 fn comparable(rtype: Rtype, data: &[u8]) -> Vec<u8> {
     let mut data = canonical(rtype, data).into_owned();
@@ -285,54 +279,8 @@ fn shadow<'z>(found: Found<'z>, name: Name<'_>, rtype: Rtype) -> Option<(Name<'z
     }
 }
 
-/// A reply on one line. Its TTLs are shown only where nothing else tells two replies apart.
 fn brief(reply: &[u8], with_ttls: bool) -> String {
-    let Ok(message) = Message::parse(reply) else {
-        return "no reply".into();
-    };
-    let line = |record: &MessageRecord, with_owner: bool| {
-        let mut folded = record.to_data()?;
-        folded.data = canonical(record.rtype, &record.data).into();
-        let text = Presentation::new(folded.record()).brief();
-        let owner = if with_owner {
-            format!("{} ", FoldedName::new(record.owner.name()).name())
-        } else {
-            String::new()
-        };
-        let ttl = if with_ttls {
-            format!(" (TTL {})", record.ttl)
-        } else {
-            String::new()
-        };
-        Some(format!("{owner}{text}{ttl}"))
-    };
-    let mut parts: Vec<_> = message
-        .answer
-        .iter()
-        .filter_map(|record| line(record, false))
-        .collect();
-    let servers: Vec<_> = message
-        .authority
-        .iter()
-        .filter(|record| record.rtype == Rtype::NS)
-        .filter_map(|record| line(record, false))
-        .collect();
-    match message.rcode() {
-        _ if message.header.flags.has(Flags::TC) => parts.push("truncated".into()),
-        Rcode::NOERROR if !servers.is_empty() => {
-            parts.push(format!("a referral to {}", servers.join(", ")))
-        }
-        Rcode::NOERROR if message.authority.is_empty() => {}
-        Rcode::NOERROR => parts.push("no data".into()),
-        rcode => parts.push(rcode.to_string()),
-    }
-    let addresses: Vec<_> = message
-        .additional
-        .iter()
-        .filter_map(|record| line(record, true))
-        .collect();
-    parts.extend((!addresses.is_empty()).then(|| format!("with {}", addresses.join(", "))));
-    parts.join(", ")
+    Message::parse(reply).map_or("no reply".into(), |reply| crate::brief(&reply, with_ttls))
 }
 
 fn describe(kind: Kind, mut answers: Vec<Answers>) -> Effect {

@@ -32,6 +32,11 @@ pub fn walk(zone: &Zone) -> impl Iterator<Item = (Node<'_>, Standing<'_>)> {
     })
 }
 
+/// Whether records of this type only vouch for others.
+pub fn is_proof(rtype: Rtype) -> bool {
+    matches!(rtype, Rtype::RRSIG | Rtype::NSEC | Rtype::NSEC3)
+}
+
 pub fn cuts(zone: &Zone) -> impl Iterator<Item = Node<'_>> {
     walk(zone).filter_map(|(node, standing)| (standing == Standing::Cut).then_some(node))
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use zonecut_authority::Acl;
-use zonecut_policy::{Filter, Policy, Roster, Shaping, View};
+use zonecut_policy::{Filter, LocalNames, Policy, Roster, Shaping, View};
 
 use super::shaping::ShapingConfig;
 use super::{Config, FilterConfig};
@@ -56,6 +56,13 @@ impl Config {
         });
         let named = named.collect();
         Policy::new(fallback, named, self.blackhole.clone(), filters.clone())
+    }
+
+    /// Those of the resolver, and those of each view.
+    pub fn local_names(&self) -> impl Iterator<Item = &LocalNames> {
+        let common = self.resolver.iter().map(|it| &it.shaping);
+        let all = common.chain(self.views.iter().map(|it| &it.shaping));
+        all.filter_map(ShapingConfig::local)
     }
 
     pub(super) fn view_named(&self, name: &str) -> Option<Arc<str>> {

@@ -72,6 +72,10 @@ impl ShapingConfig {
         }
     }
 
+    pub(super) fn local(&self) -> Option<&LocalNames> {
+        self.local.as_deref()
+    }
+
     pub(super) fn drops_private(&self) -> bool {
         self.drops_private == Some(true)
     }

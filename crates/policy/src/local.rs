@@ -27,6 +27,11 @@ impl LocalNames {
         self.records.is_empty()
     }
 
+    /// All records, with those of the reverse names, in no order.
+    pub fn records(&self) -> impl Iterator<Item = &RecordBuf> {
+        self.records.values().flatten().chain(self.reverse.values())
+    }
+
     /// The error is the cause and the mend.
     pub fn add(&mut self, record: RecordBuf) -> Result<(), (String, &'static str)> {
         let owner = record.owner.name();

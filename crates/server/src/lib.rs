@@ -5,6 +5,7 @@
 #![allow(missing_docs)]
 
 mod clock;
+pub mod compare;
 pub mod control;
 pub mod explain;
 mod fetch;

@@ -195,6 +195,14 @@ impl Tap {
     }
 }
 
+/// The query or the reply in a frame, if it is one between a client and the server.
+pub fn clients_message(frame: &[u8]) -> Option<Vec<u8>> {
+    let event = Dnstap::decode(frame).ok()?.event?;
+    // AUTH_QUERY and CLIENT_QUERY, each with its response.
+    let is_clients = matches!(event.kind, 1 | 2 | 5 | 6);
+    event.query.or(event.reply).filter(|_| is_clients)
+}
+
 fn write(
     config: &TapConfig,
     mut output: Option<Output>,
