@@ -49,6 +49,9 @@ pub fn run(options: Options, config: Config) -> anyhow::Result<()> {
     if options.is_detached {
         upgrade::leave_session();
     }
+    if !config.warnings.diagnostics.is_empty() {
+        log::report(&config.warnings);
+    }
     let result = Start::prepare(options, config).and_then(|start| {
         log::serve()?;
         let runtime = runtime::Builder::new_multi_thread()
