@@ -14,6 +14,9 @@ const KEY: &str = "trust-anchors";
 const STATE: &[u8] = b";;state=";
 
 pub fn read(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
+    if table.is_list(KEY) {
+        return listed(table);
+    }
     let path = table.path(KEY)?;
     // If it cannot be read, the reader of master files says why.
     let text = read_small(&path).unwrap_or_default();
@@ -55,4 +58,20 @@ pub fn is_anchor(record: Record<'_>) -> bool {
 fn is_distrusted(line: &[u8]) -> bool {
     line.windows(STATE.len() + 1)
         .any(|part| matches!(part.strip_prefix(STATE), Some([state]) if !b"23".contains(state)))
+}
+
+fn listed(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
+    let is_anchor = |it: &RecordBuf| match it.rtype {
+        Rtype::DS => Ds::parse(&it.data).is_some(),
+        rtype => rtype == Rtype::DNSKEY && Dnskey::parse(&it.data).is_some(),
+    };
+    if table.is_empty_list(KEY) {
+        table.refuse(
+            KEY,
+            "there is no trust anchor",
+            "add one, or write `dnssec = false`",
+        );
+    }
+    let anchor = |text: &str| super::one_record(text).ok().filter(is_anchor);
+    table.list(KEY, "a DS or DNSKEY record", anchor)
 }
