@@ -30,7 +30,7 @@ fn import(text: &str) -> (String, String) {
 
 fn bind(options: &str, zone: &str) -> (String, String) {
     import(&format!(
-        "include \"keys/*.conf\"; acl lan {{ 10/8; }};\noptions {{ recursion no; {options} }};\nzone \"a\" {{ type primary; file \"a.zone\"; {zone} }};"
+        "include \"keys/*.conf\"; acl lan {{ 10/8; }};\noptions {{ recursion no; notify no; {options} }};\nzone \"a\" {{ type primary; file \"a.zone\"; {zone} }};"
     ))
 }
 
@@ -39,7 +39,7 @@ fn a_match_list_admits_no_more_than_it_did() {
     for (list, grants) in [
         (
             "192.0.2.1; lan; key k;",
-            "['10.0.0.0/8', '192.0.2.1', 'key:k.']",
+            "['192.0.2.1', '10.0.0.0/8', 'key:k.']",
         ),
         ("!10.128/9; lan;", "['!10.128.0.0/9', '10.0.0.0/8']"),
         ("lan; !10.128/9;", "['10.0.0.0/8']"),
@@ -99,7 +99,7 @@ fn what_was_closed_stays_closed() {
 #[test]
 fn views_keep_their_order_and_their_zones() {
     let zone = |file| format!("zone a {{ type master; file \"{file}.zone\"; }};");
-    let (inside, outside) = (zone("a"), zone("b"));
+    let (inside, outside) = (zone("a"), zone("./a"));
     let (toml, _) = import(&format!(
         "view in {{ match-clients {{ 10/8; }}; {inside} }}; view out {{ recursion no; {outside} }};"
     ));
@@ -119,7 +119,7 @@ fn views_keep_their_order_and_their_zones() {
 fn the_summary_leads_with_what_is_lost() {
     let (toml, notes) = bind(
         "pid-file none; statistics-channels { }; tkey-gssapi-keytab \"k\";",
-        "dnssec-policy default;",
+        "dnssec-policy default; key-directory \"absent\";",
     );
     let effects = notes.lines().skip(1).filter_map(|it| it.split(':').next());
     let effects = Vec::from_iter(effects);
@@ -142,7 +142,7 @@ fn an_unbound_conf_keeps_its_clients_names_and_forwarders() {
     has(
         &toml,
         &[
-            "'!10.9.0.0/16', '10.0.0.0/8'",
+            "'!10.9.0.0/16', '127.0.0.0/8', '10.0.0.0/8'",
             "dnssec = false",
             "private-addresses = ['10.0.0.0/8']",
             "records = ['nas.lan. 3600 IN A 10.0.0.1']",
@@ -208,9 +208,10 @@ fn a_named_conf_keeps_its_servers_and_lists_the_rest() {
          zone b IN {{ type secondary; primaries {{ up; }}; also-notify {{ ::1; }}; }};"
     ));
     for part in [
-        "listen = ['192.0.2.1:5353', '[::]:53'] version = ''",
+        "listen = ['192.0.2.1:5353', '[::]:53']",
+        "version = ''",
         "name = 'b.' primaries = [{ address = '192.0.2.2:54', key = 'k.' }] notify = ['[::1]:53']",
-        "[resolver] allow = ['10.0.0.0/8'] [[resolver.forward]] name = '.' servers = ['192.0.2.9:53']",
+        "[resolver] allow = ['10.0.0.0/8'] [[resolver.forward]] name = '.' servers = ['192.0.2.9:53'] fallback = true",
     ] {
         assert!(toml.contains(part), "{toml}");
     }
@@ -253,7 +254,14 @@ fn a_broken_file_is_refused_with_its_line_and_nothing_is_overwritten() {
         "\ninclude \"conf\";",
         "server:\ninclude: conf",
     ] {
-        let run = folder.write("conf", text).run("import conf");
+        let from = if text.starts_with("server") {
+            "nsd"
+        } else {
+            "bind"
+        };
+        let run = folder
+            .write("conf", text)
+            .run(&format!("import conf --from {from}"));
         assert!(
             run.status == 1 && run.err.contains("conf:2") && run.out.is_empty(),
             "{run:?}"

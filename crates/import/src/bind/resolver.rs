@@ -198,7 +198,12 @@ impl<'c> Bind<'c, '_> {
                     .is_none_or(|it| self.lists.clients(it, self.draft).is_everybody())
             };
             match at == 0 && is_open("clients") && is_open("mapped") && !dns64.block.has("suffix") {
-                true => table.text("dns64", dns64.take().word(1)),
+                true => {
+                    table.text("dns64", dns64.take().word(1));
+                    if dns64.block.flag("recursive-only") != Some(true) {
+                        dns64.change("is only for queries with RD, as with `recursive-only yes`");
+                    }
+                }
                 false => dns64.leave(
                     "there is one prefix for all addresses; for some clients only, use a view",
                 ),

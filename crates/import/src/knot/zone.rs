@@ -134,6 +134,7 @@ impl<'c> Knot<'c, '_> {
                     .filter_map(Addresses::parse)
                     .for_each(|it| clients.add(&it, None, false));
                 table.clients("allow-query", &clients);
+                line.change("gives REFUSED for NOTAUTH, and the SOA to those who may transfer");
             }
             (kind @ ("mod-stats" | "mod-cookies"), _) => {
                 line.change(&format!("has {kind}, which is for the whole server here"))
@@ -279,7 +280,7 @@ impl<'c> Knot<'c, '_> {
                 },
             );
         }
-        let text = "gives the keys, the denial and the signatures' life; a KSK rolls only on `dnssec roll`";
+        let text = "gives the keys, the denial and the signatures' life; the keys' TTL is an hour, and a KSK rolls only on `dnssec roll`";
         policy.inspect(|it| it.take().remark(Effect::Changed, text));
     }
 }

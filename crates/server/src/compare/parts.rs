@@ -42,6 +42,10 @@ impl<'m> Parts<'m> {
             soa: Vec::new(),
             proofs: Vec::new(),
         };
+        // Knot refuses with this.
+        if parts.rcode == Rcode::NOTAUTH {
+            parts.rcode = Rcode::REFUSED;
+        }
         if !matches!(parts.rcode, Rcode::NOERROR | Rcode::NXDOMAIN) {
             return parts;
         }

@@ -19,6 +19,7 @@ fn reply(text: &str) -> Reply {
         "ad" => Flags::AD,
         "nxdomain" => Flags(Rcode::NXDOMAIN.0),
         "servfail" => Flags(Rcode::SERVFAIL.0),
+        "notauth" => Flags(Rcode::NOTAUTH.0),
         "refused" => Flags(Rcode::REFUSED.0),
         _ => panic!("{word}"),
     };
@@ -92,6 +93,7 @@ fn a_referral_needs_the_glue_of_its_own_domain_and_no_other() {
     check("c.a A", &own, &format!("{own}; ns.d.a 60 A 192.0.2.2"), "");
     check("c.a A", &own, referral, "Glue");
     check("c.a A", &own, "| | c.a 60 NS ns.c.a", "Referral");
+    check("b A", "refused", "notauth", "");
     check("b A", "refused", "| | . 60 NS root", "");
     check("x.b A", "refused", "ra | | b 60 NS ns.b", "");
 }
