@@ -106,6 +106,17 @@ impl Ledger {
         }
     }
 
+    /// For a zone that comes back after another has had its place. No version that it has stored
+    /// counts as the last one, so its records get a serial after all of the other's.
+    pub(crate) fn overtaken_by(mut self, other: &Ledger) -> Ledger {
+        self.ceiling = later(self.ceiling, other.ceiling);
+        let floors = [self.floor, other.floor].into_iter().flatten();
+        self.floor = Some(floors.fold(self.ceiling, later));
+        (self.last, self.is_made, self.digest) = (self.ceiling, true, Some(0));
+        (other.doubts.iter()).for_each(|&(low, high)| self.doubt(low, high));
+        self
+    }
+
     /// Takes a new content. `follows` says that it comes straight after `last`, so that the serials
     /// between that and the ceiling are known to be unused.
     pub(crate) fn advance(&mut self, mark: Mark, follows: bool) {

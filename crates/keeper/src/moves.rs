@@ -2,17 +2,18 @@
 //!
 //! To the keeper that is one zone gone and another new, but secondaries see the same zone go on. So
 //! the new one goes on from the old one's serials. It gets none of its records, which may not be
-//! meant for its clients.
+//! meant for its clients. One that comes back has its own records, and skips the serials since.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use zonecut_config::ZoneConfig;
+use zonecut_wire::rdata::serial_after;
 
 use crate::host::Host;
 use crate::id::ZoneId;
 use crate::keeper::{Keeper, Slots};
-use crate::ledger::Tie;
+use crate::ledger::{Ledger, Tie};
 use crate::lock;
 
 impl<H: Host> Keeper<H> {
@@ -29,33 +30,48 @@ impl<H: Host> Keeper<H> {
             return warnings;
         }
         let listed = HashSet::<_>::from_iter(configs.iter().filter_map(|it| ZoneId::of(it)));
-        let is_new = |id: &&ZoneId| !old.contains_key(*id) && !self.shelf.has_ledger(id);
-        let new = Vec::from_iter(listed.iter().filter(is_new));
+        let new = configs.iter().filter_map(|it| Some((ZoneId::of(it)?, it)));
+        let new = Vec::from_iter(new.filter(|(id, _)| !old.contains_key(id)));
         if new.is_empty() {
             return warnings;
         }
-        let is_member = |id: &ZoneId| {
-            old.get(id)
-                .is_some_and(|it| lock(&it.face).membership.is_some())
+        let stored = HashMap::<_, _>::from_iter(self.shelf.memberships());
+        let is_member = |id: &ZoneId| match old.get(id) {
+            Some(slot) => lock(&slot.face).membership.is_some(),
+            None => stored.contains_key(id),
         };
-        let mut gone = self.host.read_ledgers();
-        gone.retain(|(id, _)| !listed.contains(id) && !is_member(id));
+        let mut all = self.host.read_ledgers();
+        all.retain(|(id, _)| !listed.contains(id) && !is_member(id));
+        all.sort_by(|a, b| a.0.cmp(&b.0));
         // Of several, the one that has got furthest counts.
-        gone.sort_by_key(|(_, ledger)| ledger.last);
-        let gone =
-            HashMap::<_, _>::from_iter(gone.iter().map(|(id, ledger)| (&id.name, (id, ledger))));
-        for (id, (former, ledger)) in new
-            .into_iter()
-            .filter_map(|id| Some((id, gone.get(&id.name)?)))
-        {
-            if ledger.tie == Tie::Updated {
+        let mut gone = HashMap::<_, &(ZoneId, Ledger)>::new();
+        for each @ (id, ledger) in &all {
+            let best = gone.entry(&id.name).or_insert(each);
+            if serial_after(ledger.ceiling, best.1.ceiling) {
+                *best = each;
+            }
+        }
+        for (id, config) in new {
+            let Some((former, theirs)) = gone.get(&id.name) else {
+                continue;
+            };
+            let ledger = match self.shelf.ledger(&id) {
+                None => theirs.for_heir(),
+                Some(own) if serial_after(own.last, theirs.ceiling) => continue,
+                Some(own) if own.is_made || theirs.is_made && config.upstream().is_none() => {
+                    own.overtaken_by(theirs)
+                }
+                // Its serial is the operator's, or a primary's.
+                Some(_) => continue,
+            };
+            if theirs.tie == Tie::Updated {
                 let text = format!(
                     "`{id}` lacks the updates of `{former}`, which stay stored; to have them, put `view` back, \
                      save `zonecut zone export` as the file, and change `view` again"
                 );
                 warnings.insert(id.clone(), text);
             }
-            self.shelf.put_ledger(id, ledger.for_heir());
+            self.shelf.put_ledger(&id, ledger);
         }
         warnings
     }

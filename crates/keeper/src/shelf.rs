@@ -81,8 +81,8 @@ impl<H: Host> Shelf<H> {
         lock(&self.ledgers).insert(id.clone(), ledger);
     }
 
-    pub fn has_ledger(&self, id: &ZoneId) -> bool {
-        lock(&self.ledgers).contains_key(id)
+    pub fn ledger(&self, id: &ZoneId) -> Option<Ledger> {
+        lock(&self.ledgers).get(id).cloned()
     }
 
     pub fn has_ledgers_of_views(&self) -> bool {
