@@ -95,6 +95,9 @@ fn write(out: &mut Out, entry: &CacheEntry) -> io::Result<()> {
         .origin
         .iter()
         .try_for_each(|origin| write!(out, ", from {origin}"))?;
+    if !entry.views.is_empty() {
+        write!(out, ", for the view {}", entry.views.join(" and the view "))?;
+    }
     writeln!(out, "{}", if entry.ttl == 0 { ", stale" } else { "" })?;
     entry
         .reason

@@ -79,6 +79,13 @@ impl Chains {
             .retain(|zone, _| !zone.name().is_within(name) && !name.is_within(zone.name()));
     }
 
+    pub fn forget_delegated(&self) {
+        self.lock().zones.retain(|_, links| {
+            links.retain(|_, link| link.cut == 0);
+            !links.is_empty()
+        });
+    }
+
     fn insert(&self, zone: Name<'_>, set: &Rrset, (ttl, cut): (u32, u8), now: Time) {
         if ttl == 0 || self.has(zone, set, now).is_some() {
             return;

@@ -25,6 +25,10 @@ impl Annexes {
         all.values().cloned().collect()
     }
 
+    pub fn named(&self) -> HashMap<Arc<str>, Arc<Resolver>> {
+        (self.0.read().unwrap_or_else(PoisonError::into_inner)).clone()
+    }
+
     pub fn clear(&self) {
         (self.0.write().unwrap_or_else(PoisonError::into_inner)).clear();
     }

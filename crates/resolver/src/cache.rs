@@ -226,6 +226,16 @@ impl Cache {
             .retain(|_, entry| !entry.name().is_within(name) && !hides(entry));
         self.failures
             .retain(|failed, _| !failed.ask.name.name().is_within(name));
+        self.note_all_changed();
+    }
+
+    /// Forgets what lies below the delegations in served zones.
+    pub fn forget_delegated(&self) {
+        self.entries.retain(|_, entry| entry.realm.cut == 0);
+        self.note_all_changed();
+    }
+
+    fn note_all_changed(&self) {
         self.changes[1..]
             .iter()
             .for_each(|count| _ = count.fetch_add(1, Ordering::Release));

@@ -103,7 +103,10 @@ impl Task {
         }
         let entry = draft.finish(name, Use::of(qtype), self.now());
         // Signatures are not one RRset with one TTL (RFC 2181 section 5.3.1).
-        if draft.rtype == Rtype::RRSIG || draft.outcome == Outcome::Overflow {
+        if draft.rtype == Rtype::RRSIG
+            || draft.outcome == Outcome::Overflow
+            || self.is_outdated(&entry)
+        {
             return entry.into();
         }
         if draft.security == Security::Secure && !draft.realm.is_fallback {
@@ -115,7 +118,15 @@ impl Task {
     pub fn keep_referral(&self, cut: Name<'_>, mut draft: Draft) -> Arc<Entry> {
         draft.realm = self.realm(cut, Rtype::NS);
         let entry = draft.finish(cut, Use::Referral, self.now());
+        if self.is_outdated(&entry) {
+            return entry.into();
+        }
         self.share(self.resolver.cache.put(entry, self.now()))
+    }
+
+    /// Whether it comes by a served delegation that a reload may have changed in the meantime.
+    fn is_outdated(&self, entry: &Entry) -> bool {
+        entry.realm.cut != 0 && self.resolver.has_outlived(&self.zones)
     }
 
     fn alias_by(&self, dname: &Entry, name: Name<'_>, qtype: Rtype) -> Arc<Entry> {

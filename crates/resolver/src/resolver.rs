@@ -1,6 +1,7 @@
 //! What all engines share.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use zonecut_authority::Catalog;
 use zonecut_wire::Name;
@@ -40,6 +41,8 @@ pub struct Resolver {
     pub(crate) special: Catalog,
     pub(crate) root: Arc<RootCopy>,
     pub(crate) annexes: Annexes,
+    /// The version of the served zones at the last [`Resolver::follow_zones`].
+    pub(crate) loaded: AtomicU32,
     /// A digest of the options that decide what is cached.
     pub(crate) identity: [u8; 16],
 }
@@ -71,6 +74,7 @@ impl Resolver {
             special: crate::local::special_zones(),
             root,
             annexes: Annexes::default(),
+            loaded: AtomicU32::new(0),
             identity: crate::stored::identity(&options),
             options,
         }
@@ -83,13 +87,19 @@ impl Resolver {
 
     /// What is cached at and below `name`, in canonical order. Some of it may have expired.
     pub fn entries(&self, name: Name<'_>) -> Vec<Arc<Entry>> {
-        let mut entries: Vec<_> = self
-            .cache
-            .entries()
-            .filter(|entry| entry.name().is_within(name))
-            .collect();
-        entries.extend(self.annexes.all().iter().flat_map(|it| it.entries(name)));
-        entries.sort_by(|a, b| (a.name(), a.rtype()).cmp(&(b.name(), b.rtype())));
+        let all = self.entries_with_views(name).into_iter();
+        all.map(|(entry, _)| entry).collect()
+    }
+
+    /// The same, each with the view whose own zone has led to it, if there is one.
+    pub fn entries_with_views(&self, name: Name<'_>) -> Vec<(Arc<Entry>, Option<Arc<str>>)> {
+        let own = self.cache.entries().filter(|it| it.name().is_within(name));
+        let mut entries = Vec::from_iter(own.map(|entry| (entry, None)));
+        for (view, annex) in self.annexes.named() {
+            let theirs = annex.entries(name).into_iter();
+            entries.extend(theirs.map(|entry| (entry, Some(view.clone()))));
+        }
+        entries.sort_by(|(a, x), (b, y)| (a.name(), a.rtype(), x).cmp(&(b.name(), b.rtype(), y)));
         entries
     }
 
@@ -106,6 +116,22 @@ impl Resolver {
     pub fn forget_failures(&self) {
         self.annexes.clear();
         self.cache.forget_failures();
+    }
+
+    /// For when the served zones have been loaded anew. What their delegations have led to is
+    /// forgotten, since those may lead elsewhere now, or be for some clients only.
+    pub fn follow_zones(&self, zones: &Catalog) {
+        self.loaded.store(zones.version(), Ordering::SeqCst);
+        self.cache.forget_delegated();
+        self.chains.forget_delegated();
+    }
+
+    /// Whether these zones are from before the last load.
+    pub(crate) fn has_outlived(&self, zones: &Catalog) -> bool {
+        // Versions wrap, and no question lasts for this many.
+        const RECENT: u32 = 1 << 24;
+        let loaded = self.loaded.load(Ordering::SeqCst);
+        loaded != 0 && (1..RECENT).contains(&loaded.wrapping_sub(zones.version()))
     }
 
     /// The octets that cached records take, as they count towards the limit.

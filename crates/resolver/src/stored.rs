@@ -43,7 +43,8 @@ impl Resolver {
         let head = [&self.identity[..], &now.seconds().to_be_bytes()].concat();
         write_block(out, &head)?;
         let (mut block, mut count, limit) = (Vec::new(), 0, self.limit(now));
-        let entries = self.cache.all().filter(|entry| entry.is_alive(limit));
+        // The next process may serve other zones.
+        let entries = (self.cache.all()).filter(|it| it.is_alive(limit) && it.realm.cut == 0);
         for octets in entries.filter_map(|entry| encode(&entry, now)) {
             block.extend((octets.len() as u32).to_be_bytes());
             block.extend(octets);
@@ -93,7 +94,7 @@ impl Resolver {
                 let octets;
                 (octets, rest) = tail.split_at_checked(size).ok_or(DAMAGED)?;
                 let entry = decode(octets, &self.options, now).ok_or(DAMAGED)?;
-                if entry.is_alive(self.limit(now)) {
+                if entry.is_alive(self.limit(now)) && entry.realm.cut == 0 {
                     self.cache.put(entry, now);
                     count += 1;
                 }

@@ -18,12 +18,20 @@ impl Recursion {
         name: Name<'_>,
     ) -> anyhow::Result<impl ExactSizeIterator<Item = CacheEntry> + use<>> {
         let (running, now) = (self.with_cache()?, time());
-        let mut entries =
-            Vec::from_iter(running.all.iter().flat_map(|it| it.resolver.entries(name)));
-        entries.retain(|entry| entry.remaining(now) > 0 || running.config.options.serve_stale);
+        let (snapshot, mut entries) = (self.hub.snapshot(), Vec::new());
+        for engines in &running.all {
+            let views = snapshot.rules.policy.views().iter();
+            let users = views.filter(|view| engines.id != 0 && view.resolver == engines.id);
+            let users = Arc::<[_]>::from_iter(users.filter_map(|view| view.name.clone()));
+            let own = engines.resolver.entries_with_views(name).into_iter();
+            entries.extend(own.map(|(entry, view)| {
+                (entry, view.map_or_else(|| users.clone(), |it| [it].into()))
+            }));
+        }
+        entries.retain(|(it, _)| it.remaining(now) > 0 || running.config.options.serve_stale);
         Ok(entries
             .into_iter()
-            .map(move |entry| CacheEntry::new(&entry, now)))
+            .map(move |(entry, views)| CacheEntry::new(&entry, &views, now)))
     }
 
     pub fn flush(&self, name: Name<'_>) -> anyhow::Result<Flushed> {

@@ -107,10 +107,10 @@ impl Recursion {
         let mut running = Running::clone(&running);
         running.all.truncate(1 + running.config.variants.len());
         self.running.store(Some(running.clone().into()));
-        running
-            .all
-            .iter()
-            .for_each(|it| it.resolver.forget_failures());
+        for engines in &running.all {
+            engines.resolver.forget_failures();
+            engines.resolver.follow_zones(&snapshot.catalog);
+        }
         let hidden = |(zone, _): &(NameBuf, _)| {
             let name = FoldedName::new(zone.name());
             let is_ours = snapshot.catalog.is_authoritative(&name, Rtype::A);

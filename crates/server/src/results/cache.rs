@@ -1,6 +1,7 @@
 //! What the resolver's cache holds.
 
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use zonecut_resolver::{Entry, Outcome, Time};
@@ -20,6 +21,9 @@ pub struct CacheEntry {
     pub origin: Option<IpAddr>,
     pub reason: Option<String>,
     pub records: Vec<String>,
+    /// The views that have it for themselves. With none, it is in the common cache.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub views: Vec<String>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -30,7 +34,7 @@ pub struct Flushed {
 }
 
 impl CacheEntry {
-    pub(crate) fn new(entry: &Entry, now: Time) -> CacheEntry {
+    pub(crate) fn new(entry: &Entry, views: &[Arc<str>], now: Time) -> CacheEntry {
         let ttl = entry.remaining(now);
         let line = |record| {
             Presentation::new(Record {
@@ -55,6 +59,7 @@ impl CacheEntry {
             origin: entry.origin,
             reason: entry.reason().map(String::from),
             records: entry.records().chain(entry.support()).map(line).collect(),
+            views: views.iter().map(ToString::to_string).collect(),
         }
     }
 }
