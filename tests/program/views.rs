@@ -281,3 +281,188 @@ fn slips_in_views_are_named() {
         assert!(run.status == 1 && run.err.contains(expected), "{run:?}");
     }
 }
+
+fn serial_of(visitor: Visitor) -> u32 {
+    let soa = visitor.ask("a SOA");
+    soa.split(' ').nth(2).expect(&soa).parse().unwrap()
+}
+
+fn view_table(name: &str, host: u8) -> String {
+    format!("[[view]]\nname = \"{name}\"\nclients = [\"127.0.0.{host}\"]\n")
+}
+
+#[test]
+fn a_serial_never_goes_back_however_often_the_view_changes() {
+    for (keys, restarts) in [
+        ("", false),
+        ("", true),
+        ("sign = true", false),
+        ("sign = true", true),
+    ] {
+        let folder = Folder::new();
+        let configure = |view: &str| {
+            let own = match view {
+                "" => String::new(),
+                _ => format!("view = \"{view}\"\n{}", view_table(view, 2)),
+            };
+            let zone = zone_table("a");
+            folder.write(
+                "z.toml",
+                format!("{SERVER}{zone}allow-update = [\"any\"]\n{keys}\n{own}"),
+            );
+        };
+        configure("");
+        let mut server = folder.zone("a", 1, "").serve("-c z.toml");
+        server.update("a", "+ first TXT x");
+        let mut last = server.serial("a");
+        for (n, view) in ["x", "", "x", "y", "x", "y", ""].into_iter().enumerate() {
+            configure(view);
+            if restarts {
+                drop(server);
+                server = folder.serve("-c z.toml");
+            } else {
+                assert_eq!(folder.run("reload -c z.toml").status, 0);
+            }
+            assert!(serial_of(server.from(2)) > last, "{keys} {restarts} {n}");
+            if n % 3 == 2 {
+                server.from(2).send(&update("a", &format!("+ x{n} TXT x")));
+            }
+            last = serial_of(server.from(2));
+        }
+        drop(server);
+        let server = folder.serve("-c z.toml");
+        assert_eq!(server.serial("a"), last);
+        assert_eq!(server.ask("first.a TXT"), "\"x\"");
+    }
+}
+
+#[test]
+fn a_zone_keeps_its_own_keys_when_its_view_is_renamed() {
+    let folder = Folder::new();
+    let configure = |views: &[(&str, u8)]| {
+        let zone = zone_table("a") + "sign = true\n";
+        let own = |&(name, host): &(&str, u8)| {
+            format!("{zone}view = \"{name}\"\n{}", view_table(name, host))
+        };
+        let own = String::from_iter(views.iter().map(own));
+        folder.write("z.toml", format!("{SERVER}rotate = false\n{zone}{own}"));
+    };
+    configure(&[("x", 2)]);
+    let server = folder.zone("a", 1, "").serve("-c z.toml");
+    let keys = |server: &Server| [2, 3].map(|host| server.from(host).ask("a DNSKEY"));
+    let before = keys(&server);
+    assert_ne!(before[0], before[1]);
+    configure(&[("y", 2)]);
+    assert_eq!(folder.run("reload -c z.toml").status, 0);
+    assert_eq!(keys(&server), before);
+    drop(server);
+    configure(&[("z", 2)]);
+    let server = folder.serve("-c z.toml");
+    assert_eq!(keys(&server), before);
+    // A new view is nobody's heir, and gets the common zone's.
+    configure(&[("z", 2), ("new", 3)]);
+    assert_eq!(folder.run("reload -c z.toml").status, 0);
+    assert_eq!(keys(&server), before);
+}
+
+#[test]
+fn what_a_served_delegation_has_led_to_outlasts_no_reload_and_no_restart() {
+    // The forward zone stands in for the child's server, which cannot have port 53 here.
+    let (world, child) = (
+        World::new("www.test. TXT public"),
+        World::new("www.kid.a. TXT x"),
+    );
+    let forward = format!(
+        "[[resolver.forward]]\nname = \"kid.a\"\nservers = [\"{}\"]\n",
+        child.upstream.address
+    );
+    world.folder.zone("a", 1, "kid NS ns.net.");
+    let tables = ["keep-cache = true\n", &forward, &zone_table("a")].concat();
+    let server = world.serve("", &tables);
+    let fetched = |server: &Server| {
+        for _ in 0..3 {
+            assert_eq!(server.from(3).ask("www.kid.a TXT"), "\"x\"");
+            assert_eq!(server.from(3).ask("www.test TXT"), "\"public\"");
+        }
+        [(&child, "www.kid.a."), (&world, "www.test.")]
+            .map(|(it, name)| it.asked().matches(name).count())
+    };
+    assert_eq!(fetched(&server), [1, 1]);
+    assert_eq!(world.reload().status, 0);
+    assert_eq!(fetched(&server), [2, 1]);
+    server.signal("TERM");
+    server.wait();
+    let server = world.folder.serve("-c z.toml");
+    assert_eq!(fetched(&server), [3, 1]);
+
+    let own = [&view_table("in", 2), &zone_table("a"), "view = \"in\"\n"].concat();
+    world.configure("", &(tables + &own));
+    assert_eq!(world.reload().status, 0);
+    assert_eq!(server.from(2).ask("www.kid.a TXT"), "\"x\"");
+    let shown = |name| {
+        world
+            .folder
+            .run(&format!("cache show {name} -c z.toml"))
+            .out
+    };
+    assert!(shown("www.kid.a").contains(", for the view in\n"));
+    assert!(!shown("www.test").contains("view"));
+}
+
+#[test]
+fn a_common_secondary_with_the_key_of_a_view_is_warned_of() {
+    let folder = Folder::new();
+    let zone = "[[zone]]\nname = \"a\"\nprimaries = [\"127.0.0.1:1\"]\nkey = \"k\"\n";
+    for (more, is_warned) in [
+        ("view = \"in\"", false),
+        ("allow-query = []", false),
+        ("", true),
+    ] {
+        folder.write("z.toml", [KEY, SERVER, INSIDE, zone, more].concat());
+        let run = folder.run("check -c z.toml -D key-without-view");
+        assert_eq!(run.status, i32::from(is_warned), "{run:?}");
+    }
+    folder
+        .serve("-c z.toml")
+        .await_log("add `view = \"in\"` to the zone");
+}
+
+#[test]
+fn a_notify_for_a_common_zone_refreshes_its_copy_in_a_view_too() {
+    let folder = Folder::new();
+    let open = "allow-transfer = [\"any\"]\n";
+    let catalog = "[[zone]]\nname = \"cat\"\ncatalog = \"producer\"\n";
+    let member = "member-of = \"cat\"\nallow-update = [\"any\"]\n";
+    let zones = [
+        catalog,
+        open,
+        catalog,
+        open,
+        "view = \"in\"\n",
+        &zone_table("a"),
+        open,
+        member,
+    ];
+    folder
+        .zone("a", 1, "")
+        .write("z.toml", [KEY, SERVER, INSIDE, &zones.concat()].concat());
+    let primary = folder.serve("-c z.toml");
+    let catalog = format!(
+        "[[zone]]\nname = \"cat\"\ncatalog = \"consumer\"\nprimaries = [\"{}\"]\n",
+        primary.address
+    );
+    let own = "view = \"in\"\nkey = \"k\"";
+    folder.write(
+        "s.toml",
+        [KEY, SERVER, INSIDE, &catalog, &catalog, own].concat(),
+    );
+    let secondary = folder.serve("-c s.toml");
+    let has =
+        |name: &str, answer: &str| [2, 3].map(|host| secondary.from(host).ask(name)) == [answer; 2];
+    eventually(|| folder.run("status -c s.toml").out.contains("a. (in)") && has("a NS", "ns.net."));
+    primary.update("a", "+ new TXT new");
+    let mut notify = query("a SOA");
+    notify[2] = 4 << 3;
+    assert_eq!(secondary.from(1).send(&notify).rcode(), Rcode::NOERROR);
+    eventually(|| has("new.a TXT", "\"new\""));
+}

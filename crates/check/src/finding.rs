@@ -23,6 +23,7 @@ pub const WARNINGS: &[&str] = &[
     "expire-outlasts-signatures",
     "glue-mismatch",
     "host-name",
+    "key-without-view",
     "large-referral",
     "missing-algorithm",
     "missing-delegation",

@@ -1,12 +1,13 @@
 //! The views and filters of a configuration, put together.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use zonecut_authority::Acl;
 use zonecut_policy::{Filter, Policy, Roster, Shaping, View};
 
 use super::shaping::ShapingConfig;
-use super::{Config, FilterConfig};
+use super::{Config, FilterConfig, ZoneConfig};
 
 impl Config {
     /// `filter` gives each filter its rules.
@@ -56,6 +57,42 @@ impl Config {
         });
         let named = named.collect();
         Policy::new(fallback, named, self.blackhole.clone(), filters.clone())
+    }
+
+    /// For each common secondary that everybody may see, and whose key selects a view: the cause
+    /// and the help. A primary with the same views would give it that view's zone.
+    pub fn keys_without_views(&self) -> Vec<(String, String)> {
+        let mut selected = HashMap::new();
+        for view in &self.views {
+            let grants = view.clients.grants().iter().filter(|it| !it.excludes);
+            for key in grants.filter_map(|it| it.key.as_ref()) {
+                selected.entry(key).or_insert(&view.name);
+            }
+        }
+        let slip = |zone: &ZoneConfig| {
+            let groups = zone
+                .groups
+                .iter()
+                .flat_map(|it| it.iter().map(|(_, it)| it));
+            let open = groups.chain([zone]).filter(|it| it.access.query.is_none());
+            let peers = open
+                .filter_map(ZoneConfig::upstream)
+                .flat_map(|it| &it.primaries);
+            let mut keys = peers.filter_map(|peer| Some(peer.key.as_ref()?.name().to_buf()));
+            let (key, view) = keys.find_map(|key| selected.get_key_value(&key))?;
+            let name = zone.name.as_ref()?;
+            Some((
+                format!(
+                    "`{name}` is fetched with the key `{key}`, which selects the view `{view}`, but is served outside that view too"
+                ),
+                format!("add `view = \"{view}\"` to the zone, or fetch it with another key"),
+            ))
+        };
+        let common = self
+            .zones
+            .iter()
+            .filter(|it| it.view.is_none() && !selected.is_empty());
+        common.filter_map(slip).collect()
     }
 
     pub(super) fn view_named(&self, name: &str) -> Option<Arc<str>> {

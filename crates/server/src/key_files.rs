@@ -1,6 +1,6 @@
 //! The files that hold a zone's private keys.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::fs::{self, DirBuilder, File, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
@@ -8,8 +8,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::anyhow;
 use data_encoding::HEXLOWER;
-use zonecut_config::read_small;
-use zonecut_config::words;
+use zonecut_config::{ZoneConfig, read_small, words};
 use zonecut_dnssec::{Hash, KeyRing};
 use zonecut_keeper::ZoneId;
 use zonecut_wire::FoldedName;
@@ -47,43 +46,73 @@ pub fn stem(id: &ZoneId) -> String {
 /// parent has one set of DS records for them all.
 pub struct Siblings<'f> {
     state_dir: &'f Path,
-    /// By the name of the file without its view.
-    in_views: BTreeMap<String, PathBuf>,
+    /// By the name of the file without its view. Only names that have keys in some view are here.
+    files: BTreeMap<String, Vec<PathBuf>>,
+    /// The files of the zones that are configured.
+    listed: HashSet<PathBuf>,
 }
 
+/// An empty file with this ending tells that a zone was missing from an earlier configuration too.
+const LEFT: &str = "-left";
+
 impl<'f> Siblings<'f> {
-    pub fn new(state_dir: &'f Path) -> Self {
-        let entries = fs::read_dir(state_dir.join("keys"))
-            .into_iter()
-            .flatten()
-            .flatten();
-        let named = |entry: fs::DirEntry| {
-            Some((
-                entry.file_name().to_str()?.split_once('@')?.1.into(),
-                entry.path(),
-            ))
-        };
-        let mut all = Vec::from_iter(entries.filter_map(named));
-        all.sort();
+    pub fn new(state_dir: &'f Path, zones: &[ZoneConfig]) -> Self {
+        let (folder, mut files) = (state_dir.join("keys"), BTreeMap::<_, Vec<_>>::new());
+        for entry in fs::read_dir(&folder).into_iter().flatten().flatten() {
+            if let Some((_, name)) = entry.file_name().to_str().and_then(|it| it.split_once('@'))
+                && name.ends_with(".keys")
+            {
+                files.entry(name.to_owned()).or_default().push(entry.path());
+            }
+        }
+        for (name, paths) in &mut files {
+            paths.sort();
+            paths.splice(..0, Some(folder.join(name)).filter(|it| it.exists()));
+        }
+        let ids = zones
+            .iter()
+            .take_while(|_| !files.is_empty())
+            .filter_map(ZoneId::of);
         Siblings {
             state_dir,
-            in_views: all.into_iter().collect(),
+            listed: ids.map(|id| path(state_dir, &id)).collect(),
+            files,
         }
     }
 
     /// A zone that has been signed here has a trail, and then its keys are lost rather than new.
     pub fn of(&self, id: &ZoneId) -> Option<PathBuf> {
         let shared = ZoneId::from(id.name.clone());
-        let common = id
-            .view
-            .as_ref()
-            .map(|_| path(self.state_dir, &shared))
-            .filter(|it| it.exists());
-        let other = common.or_else(|| self.in_views.get(&(stem(&shared) + "keys")).cloned())?;
+        let mut others = match self.files.get(&(stem(&shared) + "keys")) {
+            Some(paths) => paths.clone(),
+            None => vec![id.view.as_ref().map(|_| path(self.state_dir, &shared))?],
+        };
         let is_new = path(self.state_dir, id).symlink_metadata().is_err()
             && crate::trail_files::read(self.state_dir, id).is_ok_and(|it| it.is_none());
-        let is_in_use = || read(&other).is_ok_and(|ring| ring.is_some_and(|it| !it.has_ended()));
-        (is_new && is_in_use()).then_some(other)
+        if !is_new {
+            return None;
+        }
+        // One that leaves as this one comes is the same zone. The keys of one that left earlier may be old.
+        others.sort_by_cached_key(|it| match self.listed.contains(it) {
+            false if !with_ending(it, LEFT).exists() => 0,
+            true => 1,
+            false => 2,
+        });
+        let is_in_use =
+            |it: &PathBuf| read(it).is_ok_and(|it| it.is_some_and(|it| !it.has_ended()));
+        others.into_iter().find(is_in_use)
+    }
+
+    /// For the next configuration. If a note is lost, a new zone may only prefer older keys.
+    pub fn note_who_has_left(&self) {
+        for path in self.files.values().flatten() {
+            _ = match self.listed.contains(path) {
+                true => fs::remove_file(with_ending(path, LEFT)),
+                false => (OpenOptions::new().write(true).create_new(true).mode(0o600))
+                    .open(with_ending(path, LEFT))
+                    .map(drop),
+            };
+        }
     }
 }
 

@@ -67,7 +67,7 @@ fn judge_all(
     sieve: &Sieve,
 ) -> Vec<(Option<Zone>, Report)> {
     let state_dir = config.process.state_dir.as_deref();
-    let siblings = state_dir.map(Siblings::new);
+    let siblings = state_dir.map(|folder| Siblings::new(folder, &config.zones));
     let state = state_dir.zip(siblings.as_ref());
     let mut by_view = BTreeMap::<_, Vec<_>>::new();
     for (at, (zone, opened)) in zones.into_iter().enumerate() {
@@ -92,7 +92,8 @@ fn judge_all(
         let mut found = rehearsal::storing(&config.zones, state.0);
         found.extend(fileless.flat_map(|zone| rehearsal::signing(zone, state, None).1));
         found.extend(filtering::lists(&config));
-        found.extend(absent_interfaces(&config).filter(|it| !sieve.allowed.contains(&it.code)));
+        let slips = absent_interfaces(&config).chain(keys_without_views(&config));
+        found.extend(slips.filter(|it| !sieve.allowed.contains(&it.code)));
         judged.extend((!found.is_empty()).then(|| (None, Report::new(path, found))));
     }
     judged
@@ -106,6 +107,14 @@ fn absent_interfaces(config: &Config) -> impl Iterator<Item = Diagnostic> {
             format!("`listen` has the interface `{name}`, which this machine lacks now"),
             "correct the name, unless the interface comes later; `ip link` lists them",
         );
+        found.severity = Severity::Warning;
+        found
+    })
+}
+
+fn keys_without_views(config: &Config) -> impl Iterator<Item = Diagnostic> {
+    (config.keys_without_views().into_iter()).map(|(cause, help)| {
+        let mut found = Diagnostic::new("key-without-view", cause, help);
         found.severity = Severity::Warning;
         found
     })

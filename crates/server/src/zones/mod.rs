@@ -12,6 +12,7 @@ mod mail;
 mod peers;
 mod storage;
 
+use std::net::IpAddr;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Weak};
@@ -25,6 +26,7 @@ use zonecut_config::{Config, FileConfig, words};
 use zonecut_keeper::{Keeper, Loaded, Rules, Snapshot, ZoneId};
 use zonecut_net::Later;
 use zonecut_policy::Policy;
+use zonecut_wire::FoldedName;
 
 pub use self::backup::STAGE;
 use self::gauges::Expiries;
@@ -85,6 +87,7 @@ impl Hub {
     /// Reads the files that may have changed, adds and removes zones, and publishes the result.
     pub fn load(&self, config: Config, policy: Policy) -> Reloaded {
         self.share_keys(&config);
+        let slips = config.keys_without_views();
         (self.has_destination_views).fetch_or(policy.looks_at_destinations(), Ordering::Relaxed);
         self.keeper.host().sources.store(config.sources.into());
         // The originals lie scattered over what parsing has freed, and would keep all of that.
@@ -95,6 +98,9 @@ impl Hub {
             self.keeper
                 .load(&configs, Rules { settings, policy }.into()),
         );
+        for (cause, help) in slips {
+            reloaded.warn(&format!("{cause}; {help}"));
+        }
         if self.keeper.host().storage.is_swapped() {
             reloaded.warn("the store has been moved or replaced, and updates still go to the old one; restart the server");
         }
@@ -158,10 +164,33 @@ impl Hub {
                 for peer in primaries.filter(|peer| peer.address.ip() == sender.address) {
                     self.keeper.host().peers.revive(peer.address);
                 }
+                self.notify_copies(&id, sender.address);
                 Event::Notified(sender.address)
             }
         };
         self.keeper.host().post(id, event);
+    }
+
+    /// A view's catalog lists common zones too, whose NOTIFY comes only for the common copy.
+    fn notify_copies(&self, id: &ZoneId, sender: IpAddr) {
+        let (snapshot, name) = (self.snapshot(), FoldedName::new(id.name.name()));
+        if id.view.is_some() || !snapshot.catalog.varies_at(name.name()) {
+            return;
+        }
+        for view in snapshot
+            .rules
+            .policy
+            .views()
+            .iter()
+            .filter(|it| it.has_zones)
+        {
+            let copy = snapshot.id_of(&id.name, view.number);
+            let config = self.keeper.config(&copy);
+            let upstream = config.as_ref().and_then(|it| it.upstream());
+            if upstream.is_some_and(|it| it.primaries.iter().any(|it| it.address.ip() == sender)) {
+                self.keeper.host().post(copy, Event::Notified(sender));
+            }
+        }
     }
 
     /// Whether a new server could have a zone from nowhere but its file.
@@ -176,15 +205,11 @@ impl Hub {
 
     /// Gives each signed zone that is new the keys which its name has in another view.
     fn share_keys(&self, config: &Config) {
-        let mut signed = config
-            .zones
-            .iter()
-            .filter(|zone| zone.sign.is_some())
-            .peekable();
-        let Some(folder) = signed.peek().and(self.keeper.host().state_dir.as_ref()) else {
+        let Some(folder) = &self.keeper.host().state_dir else {
             return;
         };
-        let siblings = key_files::Siblings::new(folder);
+        let signed = config.zones.iter().filter(|zone| zone.sign.is_some());
+        let siblings = key_files::Siblings::new(folder, &config.zones);
         for (id, from) in signed
             .filter_map(ZoneId::of)
             .filter_map(|id| siblings.of(&id).map(|it| (id, it)))
@@ -201,6 +226,7 @@ impl Hub {
                 Err(error) => warn!("{id}: {error:#}"),
             }
         }
+        siblings.note_who_has_left();
     }
 }
 
