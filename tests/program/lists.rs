@@ -108,3 +108,39 @@ fn a_list_is_fetched_by_its_timer_and_is_not_sent_again_unchanged() {
     site.offer("two.test");
     eventually(|| server.from(1).ask("one.test A") == "192.0.2.1");
 }
+
+#[test]
+fn a_slow_host_holds_up_no_other_list() {
+    let (world, site) = (World::new("*.test. A 192.0.2.1"), Site::new());
+    site.offer("one.test");
+    // It takes connections, and says nothing.
+    let slow = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = slow.local_addr().unwrap();
+    let table = |n| format!("[[filter]]\nname = \"slow{n}\"\nurl = \"http://{address}/{n}\"\n");
+    let server = world.serve("", &[table(1), table(2), site.table("")].concat());
+    eventually(|| server.from(1).ask("one.test A") == "NXDOMAIN");
+    let status = world.folder.run("filter status -c z.toml");
+    assert_eq!(
+        status.out.matches("not been fetched yet").count(),
+        2,
+        "{status:?}"
+    );
+    let status = world.folder.run("status -c z.toml");
+    assert!(status.out.contains("slow1"), "{status:?}");
+}
+
+#[test]
+fn a_failure_of_tls_is_told_in_words() {
+    let (world, listener) = (World::new(""), TcpListener::bind("127.0.0.1:0").unwrap());
+    let address = listener.local_addr().unwrap();
+    std::thread::spawn(move || {
+        for mut stream in listener.incoming().flatten() {
+            _ = stream.write_all(b"HTTP/1.1 400 Bad Request\r\n\r\n");
+            _ = std::io::copy(&mut stream, &mut std::io::sink());
+        }
+    });
+    let table = format!("[[filter]]\nname = \"ads\"\nurl = \"https://{address}/\"\n");
+    world
+        .serve("", &table)
+        .await_log("what the server sends is not valid TLS");
+}

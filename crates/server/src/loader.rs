@@ -143,7 +143,8 @@ pub fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync)
     on_threads(usable_cores(), items, work)
 }
 
-fn on_threads<T: Sync, R: Send>(
+/// Maps `items` on so many threads at most. The results are in order.
+pub fn on_threads<T: Sync, R: Send>(
     threads: usize,
     items: &[T],
     work: impl Fn(&T) -> R + Sync,

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use rustls::CertificateError;
 use ureq::http::header::{ETAG, IF_NONE_MATCH};
 use ureq::http::{StatusCode, Uri};
 use ureq::tls::{Certificate, PemItem, RootCerts, TlsConfig};
@@ -39,6 +40,8 @@ pub fn fetch(
         ureq::Error::BadUri(_) | ureq::Error::RequireHttpsOnly(_) => {
             "it leads to a URL that is not valid, or is not HTTPS".into()
         }
+        ureq::Error::Rustls(error) => tls_cause(&error).into(),
+        ureq::Error::Io(error) => io_cause(&error),
         error => said(&error),
     })?;
     match response.status() {
@@ -58,7 +61,7 @@ pub fn fetch(
         copy,
     );
     let list = List::read(&mut tee).map_err(|error| match error {
-        ListError::Io(error) => said(&error),
+        ListError::Io(error) => io_cause(&error),
         ListError::Unfit(cause) => cause.into(),
     })?;
     if list.is_empty() {
@@ -66,6 +69,33 @@ pub fn fetch(
     }
     tee.keep();
     Ok(Some((list, tag)))
+}
+
+fn io_cause(error: &io::Error) -> String {
+    match error.get_ref().and_then(|inner| inner.downcast_ref()) {
+        Some(error) => tls_cause(error).into(),
+        None => printable(error.to_string().as_bytes()),
+    }
+}
+
+/// The library's own texts are dumps of its data.
+fn tls_cause(error: &rustls::Error) -> &'static str {
+    use CertificateError::*;
+    match error {
+        rustls::Error::InvalidCertificate(fault) => match fault {
+            Expired | ExpiredContext { .. } => "the server's certificate has expired",
+            NotValidYet | NotValidYetContext { .. } => "the server's certificate is not valid yet",
+            NotValidForName | NotValidForNameContext { .. } => {
+                "the server's certificate is for another name"
+            }
+            _ => "no trusted authority vouches for the server's certificate",
+        },
+        rustls::Error::AlertReceived(_) => "the server has broken off TLS",
+        rustls::Error::PeerIncompatible(_) => {
+            "the server has no version or cipher of TLS that suits"
+        }
+        _ => "what the server sends is not valid TLS",
+    }
 }
 
 fn agent(download: &Download, uri: &Uri) -> Agent {

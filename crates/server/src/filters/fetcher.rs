@@ -1,4 +1,4 @@
-//! The thread that fetches the lists of URLs when they are due, one after the other.
+//! The threads that fetch the lists of URLs when they are due.
 
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 use std::time::{Duration, Instant};
@@ -8,6 +8,9 @@ use zonecut_config::Origin;
 
 use super::Source;
 use crate::lock::lock;
+
+/// How many lists are fetched at once. Each may take memory for its `max-size`.
+pub const AT_ONCE: usize = 8;
 
 /// The wait after a failure. It doubles each time, up to an hour.
 const RETRY: Duration = Duration::from_secs(5);
@@ -25,7 +28,7 @@ pub struct Fetcher(Arc<(Mutex<Schedule>, Condvar)>);
 #[derive(Default)]
 struct Schedule {
     entries: Vec<Entry>,
-    has_thread: bool,
+    threads: usize,
 }
 
 struct Entry {
@@ -33,6 +36,7 @@ struct Entry {
     refresh: Duration,
     due: Instant,
     failures: u32,
+    is_taken: bool,
     /// When it has been fetched within the last hour.
     recent: Vec<Instant>,
 }
@@ -40,10 +44,7 @@ struct Entry {
 impl Fetcher {
     pub fn follow(&self, sources: Vec<Arc<Source>>) -> std::io::Result<()> {
         let (mut schedule, now) = (lock(&self.0.0), Instant::now());
-        let Schedule {
-            entries,
-            has_thread,
-        } = &mut *schedule;
+        let Schedule { entries, threads } = &mut *schedule;
         entries.retain(|entry| sources.iter().any(|it| Arc::ptr_eq(it, &entry.source)));
         for source in sources {
             match (
@@ -62,19 +63,20 @@ impl Fetcher {
                     source,
                     due: now,
                     failures: 0,
+                    is_taken: false,
                     recent: Vec::new(),
                 }),
                 _ => {}
             }
         }
-        if !*has_thread && !entries.is_empty() {
+        self.0.1.notify_all();
+        while *threads < entries.len().min(AT_ONCE) {
             let own = Fetcher(self.0.clone());
             std::thread::Builder::new()
                 .name("lists".into())
                 .spawn(move || own.run())?;
-            *has_thread = true;
+            *threads += 1;
         }
-        self.0.1.notify_all();
         Ok(())
     }
 
@@ -104,6 +106,7 @@ impl Fetcher {
                 .iter_mut()
                 .find(|it| Arc::ptr_eq(&it.source, &source))
             {
+                entry.is_taken = false;
                 entry.failures = if result.is_ok() {
                     0
                 } else {
@@ -123,9 +126,10 @@ impl Fetcher {
         let mut schedule = lock(&self.0.0);
         loop {
             let now = Instant::now();
-            let wait = match schedule.entries.iter_mut().min_by_key(|entry| entry.due) {
+            let free = schedule.entries.iter_mut().filter(|entry| !entry.is_taken);
+            let wait = match free.min_by_key(|entry| entry.due) {
                 Some(entry) if entry.due <= now => {
-                    entry.due = now + entry.refresh;
+                    (entry.due, entry.is_taken) = (now + entry.refresh, true);
                     entry.recent.retain(|&it| now - it < HOUR);
                     entry.recent.push(now);
                     return entry.source.clone();

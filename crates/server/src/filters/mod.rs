@@ -16,8 +16,9 @@ use zonecut_keeper::Snapshot;
 use zonecut_policy::{Filter, Policy, Rules};
 
 pub use self::copy::FOLDER;
-use self::fetcher::Fetcher;
+use self::fetcher::{AT_ONCE, Fetcher};
 pub use self::source::Source;
+use crate::loader::on_threads;
 use crate::lock::lock;
 use crate::metrics::Scrape;
 use crate::results::{FilterOutcome, FilterStatus};
@@ -101,9 +102,11 @@ impl Filters {
         let lists = all
             .iter()
             .filter_map(|(filter, source)| Some((filter, source.as_ref()?)));
-        Ok(lists
-            .map(|(filter, source)| source.refresh(&filter.name))
-            .collect())
+        Ok(on_threads(
+            AT_ONCE,
+            &Vec::from_iter(lists),
+            |(filter, source)| source.refresh(&filter.name),
+        ))
     }
 
     pub fn origin_of(&self, name: &str) -> Option<Origin> {
