@@ -194,3 +194,20 @@ fn the_query_log_is_bounded_masks_and_may_be_moved_away() {
     std::fs::rename(folder.path("q.log"), folder.path("moved")).unwrap();
     ask("after");
 }
+
+#[test]
+fn the_ds_of_a_closed_zone_is_the_public_parents_for_a_client_with_recursion() {
+    let world = World::new(&format!("a. NS ns.net.; a. DS 1 13 2 {}", "ab".repeat(32)));
+    world.folder.zone("a", 1, "").zone("kid.a", 1, "");
+    let closed = ["a", "kid.a"].map(|name| zone_table(name) + "allow-query = []\n");
+    let server = world.serve("", &closed.concat());
+    let client = server.from(2);
+    for _ in 0..2 {
+        assert!(client.ask("a DS").starts_with("1 13 2 "));
+    }
+    assert_eq!(client.send(&query("a DS")).rcode(), Rcode::REFUSED);
+    assert_eq!(
+        ["a NS", "x.a DS", "kid.a DS"].map(|it| client.ask(it)),
+        ["REFUSED"; 3]
+    );
+}

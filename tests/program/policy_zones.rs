@@ -191,3 +191,32 @@ fn check_names_a_rule_that_no_address_can_meet() {
     assert_eq!(run.err.matches("warning[").count(), 3, "{run:?}");
     assert!(run.err.contains("as `24.0.2.0.192`") && run.err.contains("as `48.zz.1.db8.2001`"));
 }
+
+#[test]
+fn of_equal_prefixes_the_first_name_in_wire_form_wins() {
+    let public =
+        "a.test. A 192.0.2.9; a.test. A 192.0.3.1; b.test. A 192.0.2.10; b.test. A 192.0.3.9";
+    let rules = "32.9.2.0.192.rpz-ip CNAME .; 32.1.3.0.192.rpz-ip A 10.0.0.1; \
+        32.10.2.0.192.rpz-ip CNAME .; 32.9.3.0.192.rpz-ip A 10.0.0.2";
+    let (_world, server) = serve(public, &[rules], "");
+    expect(
+        &server,
+        &[("a.test A", "10.0.0.1"), ("b.test A", "10.0.0.2")],
+    );
+}
+
+#[test]
+fn a_rules_alias_that_leads_back_repeats_no_record() {
+    let public = "old.test. DNAME new.test.; *.new.test. A 192.0.2.1; \
+        one.test. CNAME x.new.test.; back.test. CNAME one.test.";
+    let rules = "www.new.test CNAME v4.old.test.; one.test CNAME back.test.";
+    let (_world, server) = serve(public, &[rules], "");
+    let cases = [
+        ("one.test A", "back.test., one.test."),
+        (
+            "www.old.test A",
+            "new.test., www.new.test., v4.old.test., v4.new.test., 192.0.2.1",
+        ),
+    ];
+    expect(&server, &cases);
+}

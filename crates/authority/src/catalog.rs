@@ -251,6 +251,17 @@ impl Catalog {
             .or(Some(nearest))
     }
 
+    /// As [`Catalog::choose`], but a zone is never asked for its own DS, which is the parent's.
+    pub fn choose_for_resolver(&self, name: &FoldedName, qtype: Rtype) -> Option<&Served> {
+        let served = self.choose(name, qtype)?;
+        match name.name().parent() {
+            Some(parent) if qtype == Rtype::DS && served.origin() == name.name() => {
+                self.choose(&FoldedName::new(parent), Rtype::A)
+            }
+            _ => Some(served),
+        }
+    }
+
     /// Whether a served zone has the say about a name, and does not delegate it. It has none about
     /// its own DS, which a resolver gets from the parent (RFC 4035 section 3.1.4.1).
     #[inline]

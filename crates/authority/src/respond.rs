@@ -137,7 +137,8 @@ impl<'a> Authority<'a> {
         let viewer = (!PLAIN).then(|| self.viewer(&caller)).flatten();
         let mut wish = self.triage::<PLAIN>(query, &caller);
         if let Some(viewer) = &viewer {
-            wish = wish.and_then(|wish| self.admit(wish, request.name, viewer));
+            let is_resolved = request.recursor.is_some() && query.header.flags.has(Flags::RD);
+            wish = wish.and_then(|wish| self.admit(wish, request.name, viewer, is_resolved));
         }
         let opt = self.opt::<PLAIN>(query, request.name, &caller, wish.is_ok());
         let Some(room) = self.room(query, &caller, opt, out.len()) else {

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use zonecut_wire::{FoldedName, Question, Rtype};
+use zonecut_wire::{Class, FoldedName, Question, Rtype};
 
 use crate::caller::Caller;
 use crate::triage::Wish;
@@ -48,15 +48,21 @@ impl<'a> Authority<'a> {
     }
 
     /// Judges the question's own name. Aliases and additional records are judged as they come.
+    /// `is_resolved` says that the client wants recursion, and may have it.
     #[inline(never)]
     pub(crate) fn admit(
         &self,
         wish: Wish<'a>,
         name: &FoldedName,
         viewer: &Viewer,
+        is_resolved: bool,
     ) -> Result<Wish<'a>, Refusal> {
         let may_see = |qtype| {
             let served = self.catalog.choose(name, qtype);
+            served.map_or(viewer.is_admitted, |served| viewer.may_see(served))
+        };
+        let may_see_parent = || {
+            let served = self.catalog.choose_for_resolver(name, Rtype::DS);
             served.map_or(viewer.is_admitted, |served| viewer.may_see(served))
         };
         // A secondary needs the serial, and could have all the rest.
@@ -67,8 +73,10 @@ impl<'a> Authority<'a> {
             })
         };
         let is_allowed = match &wish {
-            Wish::Answer(Question { qtype, .. }) => {
-                may_see(*qtype) || *qtype == Rtype::SOA && may_transfer()
+            Wish::Answer(Question { qtype, class, .. }) => {
+                may_see(*qtype)
+                    || (*qtype, *class) == (Rtype::DS, Class::IN) && is_resolved && may_see_parent()
+                    || *qtype == Rtype::SOA && may_transfer()
             }
             Wish::Text(..) => viewer.is_admitted,
             // The reply would show whether the prerequisites hold.

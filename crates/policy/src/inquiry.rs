@@ -115,10 +115,26 @@ impl<'a, 's> Inquiry<'a, 's> {
             end,
             verdict: std::mem::take(&mut self.verdict),
         };
+        if self.repeats_dname(&plan) {
+            plan.unfold(self.client.now);
+        }
         if let Some(rebinding) = &self.client.view.shaping.rebinding {
             self.drop_private(&mut plan, rebinding);
         }
         plan
+    }
+
+    /// Whether the chain at the end has a DNAME that the answer has already (RFC 2181 section 5.5).
+    fn repeats_dname(&self, plan: &Plan) -> bool {
+        let End::Chain(chain) = &plan.end else {
+            return false;
+        };
+        let mut dnames = plan.answer.iter().filter(|it| it.rtype == Rtype::DNAME);
+        let comes_again = |own: &RecordBuf| {
+            let mut later = chain.steps().iter().flat_map(|step| step.records());
+            later.any(|it| it.rtype == Rtype::DNAME && it.owner == own.owner.name())
+        };
+        dnames.any(comes_again) && chain.error(self.checking_disabled).is_none()
     }
 
     /// Goes along the resolver's chain from `name`, for as long as nothing else has a say.
@@ -174,7 +190,7 @@ impl<'a, 's> Inquiry<'a, 's> {
             },
             name,
         ) = (self.client, place.name.name());
-        if let Some(served) = zones.choose(place.name, self.qtype) {
+        if let Some(served) = zones.choose_for_resolver(place.name, self.qtype) {
             self.is_personal |= served.access.query.is_some();
             if !viewer.may_see(served) {
                 self.verdict

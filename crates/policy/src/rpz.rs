@@ -51,11 +51,12 @@ impl<'z> Branch<'z> {
         }
     }
 
-    /// The rule with the longest prefix among those for any of the addresses, and then the lowest.
+    /// The rule with the longest prefix among those for any of the addresses. Of several, BIND takes
+    /// the one whose name comes first in wire form.
     pub fn for_addresses(self, addresses: impl Iterator<Item = IpAddr>) -> Option<Node<'z>> {
-        let rank = |(network, _): &(IpNet, _)| match *network {
-            IpNet::V4(it) => (32 - it.prefix_len(), it.addr().to_ipv6_mapped()),
-            IpNet::V6(it) => (128 - it.prefix_len(), it.addr()),
+        let rank = |(network, rule): &(IpNet, Node<'z>)| {
+            let host_bits = network.max_prefix_len() - network.prefix_len();
+            (host_bits, rule.name().wire().to_ascii_lowercase())
         };
         let all = addresses.filter_map(|address| self.for_address(address.to_canonical()));
         all.min_by_key(rank).map(|(_, node)| node)
