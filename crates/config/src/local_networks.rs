@@ -53,7 +53,9 @@ pub fn follow_local_networks() {
         // A point-to-point link may claim every address.
         IpNet::new(address.ip(), length).ok().filter(|_| length > 0)
     };
-    let all = interfaces.iter().filter_map(|it| network(&it.addr));
+    // The network of a link that is down may be reached by another way, and be somebody else's.
+    let working = interfaces.iter().filter(|it| it.is_oper_up());
+    let all = working.filter_map(|it| network(&it.addr));
     local[0].set(IpNet::aggregate(&all.collect()));
     local[1].set(interfaces.iter().map(|it| it.ip().into()).collect());
 }
