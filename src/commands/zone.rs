@@ -159,5 +159,5 @@ fn notify(target: Target) -> anyhow::Result<()> {
 fn purge(target: Target) -> anyhow::Result<()> {
     let (zone, remote) = target.parts();
     remote.ask(&Purge { zone: zone.clone() })?;
-    print(|out| writeln!(out, "{zone}: its stored updates are gone"))
+    print(|out| writeln!(out, "{zone}: what was stored for it and not in use is gone"))
 }
