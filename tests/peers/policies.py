@@ -6,7 +6,7 @@ import select
 import socket
 import struct
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from random import Random
@@ -191,13 +191,15 @@ def ask_both(requests: Sequence[Request]) -> list[tuple[str, str]]:
         return outcomes
 
 
-def compare(requests: Sequence[Request]) -> list[str]:
-    """Gives the outcomes, which must be the same."""
+def compare(
+    requests: Sequence[Request], is_stated: Callable[[Request, str, str], bool] | None = None
+) -> list[str]:
+    """Gives our outcomes, which must be BIND's unless the docs state the difference."""
     outcomes = ask_both(requests)
     differences = [
         f"{request}\n  zonecut: {ours}\n  BIND:    {theirs}"
         for request, (ours, theirs) in zip(requests, outcomes, strict=True)
-        if ours != theirs
+        if ours != theirs and not (is_stated and is_stated(request, ours, theirs))
     ]
     assert not differences, f"{len(differences)} differ:\n" + "\n".join(differences[:20])
     return [ours for ours, _ in outcomes]

@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import re
+import time
 from dataclasses import replace
 from random import Random
 
@@ -18,8 +19,10 @@ from policies import (
     RESOLVER,
     Request,
     add_addresses,
+    ask_both,
     compare,
     network_around,
+    outcome,
     random_clients,
     random_request,
     serve,
@@ -91,6 +94,38 @@ def plant(lab: Lab, more: str = "") -> None:
         addresses = sorted({it for zone in zones for host in CUTS[zone] for it in SERVERS[host]})
         body = "".join(f'[[zone]]\nname = "{zone}"\nfile = "{zone}zone"\n' for zone in zones)
         serve(lab, f"depth{depth}", addresses, body)
+
+
+def end_of_chain(name: str, records: set[str]) -> str | None:
+    """Where the aliases lead, unless they loop."""
+    aliases = {
+        owner: rest for owner, _, rest in (it.partition(" cname ") for it in records) if rest
+    }
+    for _ in range(len(aliases) + 1):
+        if name not in aliases:
+            return name
+        name = aliases[name]
+    return None
+
+
+def goes_on_into_other_zones(request: Request, ours: str, theirs: str) -> bool:
+    """Ours has what a client gets from BIND by asking for each target in turn (views.md)."""
+    code, *first = theirs.split(", ")
+    records, asked = set(first), request.name
+    while code == "NOERROR" and (name := end_of_chain(asked, records)) and name != asked:
+        next_code, *more = ask_both([replace(request, name=name)])[0][1].split(", ")
+        if next_code == "REFUSED":
+            break
+        code, records, asked = next_code, records | set(more), name
+    return ours == ", ".join([code, *sorted(records)])
+
+
+def is_stated_for_policies(request: Request, ours: str, theirs: str) -> bool:
+    """The code beside TC, and the end at an alias that leads back (filters.md)."""
+    code, *records = ours.split(", ")
+    leads_back = code == "NOERROR" and end_of_chain(request.name, set(records)) is None
+    is_start = set(records) <= set(theirs.split(", "))
+    return (ours, theirs) == ("NOERROR, TC", "NXDOMAIN, TC") or (leads_back and is_start)
 
 
 SERVED = ["one.lab.", "two.lab.", "in.one.lab.", "b.tld."]
@@ -172,7 +207,7 @@ def test_random_views_answer_as_with_bind(lab: Lab, seed: int) -> None:
         parts[probe == "REFUSED" and bool(re.search("near|far|old", request.name))].append(request)
     compare(parts[False])
     # The aliases between zones, for clients without recursion.
-    compare(parts[True])
+    compare(parts[True], goes_on_into_other_zones)
 
 
 def address_trigger(rng: Random, addresses: list[str], kind: str) -> str:
@@ -271,7 +306,7 @@ def test_random_policy_zones_answer_as_with_bind(lab: Lab, seed: int) -> None:
     ]
     plant(lab)
     start_with_policies(lab, zones)
-    compare(random_requests(rng, names, 250))
+    compare(random_requests(rng, names, 250), is_stated_for_policies)
 
 
 # What few seeds meet. Each case has a name to ask for, and its zones, with `;` between rules.
@@ -298,6 +333,14 @@ CORNERS = {
         [("24.0.3.0.192.rpz-ip CNAME .", "given"), ("www.lame.a.tld CNAME .", "given")],
     ),
 }
+# Our outcome and BIND's, where filters.md says that they differ.
+LOOP = "NOERROR, alias.b.tld. cname far.a.tld., far.a.tld. cname alias.b.tld."
+STATED = {
+    "address-after-log-only": ("NXDOMAIN", "NOERROR, www.a.tld. a 192.0.2.1"),
+    "alias-that-leads-back": (LOOP, f"{LOOP}, www.b.tld. a 192.0.2.1"),
+    "tcp-only-for-no-name": ("NOERROR, TC", "NXDOMAIN, TC"),
+    "name-that-fails": ("NXDOMAIN", "SERVFAIL"),
+}
 
 
 @pytest.mark.parametrize("case", CORNERS)
@@ -305,7 +348,8 @@ def test_corners_of_policy_zones_answer_as_with_bind(lab: Lab, case: str) -> Non
     name, zones = CORNERS[case]
     plant(lab, "two A 192.0.2.9\ntwo A 192.0.3.1\nlame NS ns.lame\nns.lame A 127.0.0.4\n")
     start_with_policies(lab, [(APEX + it.replace(";", "\n") + "\n", how) for it, how in zones])
-    compare([Request(name, "A")])
+    [(ours, theirs)] = ask_both([Request(name, "A")])
+    assert (ours, theirs) == STATED.get(case, (theirs, theirs))
 
 
 def test_a_policy_zone_is_followed_by_ixfr_as_with_bind(lab: Lab) -> None:
@@ -336,7 +380,7 @@ def test_a_policy_zone_is_followed_by_ixfr_as_with_bind(lab: Lab) -> None:
             eventually(lambda n=loads: lab.log("bind").count("rpz: rpz: reload done") > n)
         eventually(lambda n=serial: our_serial("rpz") == n)
         print(f"--- serial {serial}\n{policy_text(rules)}")
-        seen.append(tuple(compare(requests)))
+        seen.append(tuple(compare(requests, is_stated_for_policies)))
     assert len(set(seen)) == 4
     log = lab.folder / "requests"
     eventually(lambda: log.read_text().count(" IXFR NOERROR ") == 6)
@@ -364,7 +408,39 @@ def test_dns64_answers_as_with_bind(lab: Lab, prefix: str) -> None:
     labels = sorted([*LABELS, "mapped", "only", "mixed", "in", "out"])
     names = [f"{label}.{zone}" for label in labels for zone in ["a.tld.", "one.lab."]]
     requests = [Request(name, rtype) for name in names for rtype in ["AAAA", "A"]]
-    outcomes = compare(requests + [replace(it, do=True) for it in requests])
+    # A served zone's mapped addresses are given as they are (local-names.md).
+    mapped = "aaaa ::ffff:192.0.2.9"
+    stated = {
+        "mapped.one.lab.": f"NOERROR, mapped.one.lab. {mapped}",
+        "only.one.lab.": f"NOERROR, only.one.lab. {mapped}",
+        "mixed.one.lab.": f"NOERROR, mixed.one.lab. aaaa 2001:db8::9, mixed.one.lab. {mapped}",
+    }
+    outcomes = compare(
+        requests + [replace(it, do=True) for it in requests],
+        lambda request, own, _: request.rtype == "AAAA" and own == stated.get(request.name),
+    )
     translated = outcomes[requests.index(Request("v4.a.tld.", "AAAA"))].split(", ")[1].split()[-1]
     reverse = Request(ipaddress.ip_address(translated).reverse_pointer, "PTR")
-    assert compare([reverse])[0].endswith("ptr v4.a.tld.")
+    assert "130.2.0.192.in-addr.arpa. ptr v4.a.tld." in compare([reverse])[0]
+
+
+def test_local_networks_has_only_the_interfaces_that_are_up(lab: Lab) -> None:
+    def code() -> str:
+        with Request("one.lab.", "SOA", client="198.18.0.2").send(OURS) as peer:
+            return outcome(peer, time.monotonic() + 5).split(", ")[0]
+
+    lab.run("ip", "link", "add", "near", "type", "veth", "peer", "name", "far")
+    try:
+        lab.run("ip", "address", "add", "198.18.0.1/24", "dev", "near")
+        # This makes the client's address usable without giving it to an interface.
+        lab.run("ip", "route", "add", "local", "198.18.0.2", "dev", "lo")
+        lab.write("one", APEX)
+        body = 'allow-query = ["local-networks"]\n[[zone]]\nname = "one.lab"\nfile = "one"\n'
+        serve(lab, "zonecut", DESTINATIONS[:1], body, OURS)
+        assert code() == "REFUSED"
+        for state, expected in [("up", "NOERROR"), ("down", "REFUSED")]:
+            lab.run("ip", "-batch", "-", stdin=f"link set near {state}\nlink set far {state}\n")
+            eventually(lambda it=expected: code() == it)
+    finally:
+        lab.run("ip", "route", "delete", "local", "198.18.0.2", "dev", "lo", check=False)
+        lab.run("ip", "link", "delete", "near")
