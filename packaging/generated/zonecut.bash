@@ -25,6 +25,9 @@ _zonecut() {
             zonecut,check)
                 cmd="zonecut__subcmd__check"
                 ;;
+            zonecut,compare)
+                cmd="zonecut__subcmd__compare"
+                ;;
             zonecut,diff)
                 cmd="zonecut__subcmd__diff"
                 ;;
@@ -131,7 +134,7 @@ _zonecut() {
 
     case "${cmd}" in
         zonecut)
-            opts="-h -V --help --version serve check explain diff query dump reload status health zone backup dnssec sign cache filter import keygen"
+            opts="-h -V --help --version serve check explain diff compare query dump reload status health zone backup dnssec sign cache filter import keygen"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -264,6 +267,52 @@ _zonecut() {
                     return 0
                     ;;
                 -D)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        zonecut__subcmd__compare)
+            opts="-c -h --config --replay --source --key --rate --timeout --examples --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --replay)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --source)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --key)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --rate)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --timeout)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --examples)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;
@@ -607,14 +656,14 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__import)
-            opts="-o -h --from --output --help"
+            opts="-o -h --from --output --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
             fi
             case "${prev}" in
                 --from)
-                    COMPREPLY=($(compgen -W "bind nsd" -- "${cur}"))
+                    COMPREPLY=($(compgen -W "bind nsd unbound knot" -- "${cur}"))
                     return 0
                     ;;
                 --output)
@@ -751,7 +800,7 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__serve)
-            opts="-c -h --zone --listen --threads --recursive --block --config --replace --help"
+            opts="-c -h --zone --listen --threads --recursive --block --config --replace --detached --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0

@@ -30,6 +30,7 @@ complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "serve" -d 'Answer q
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "check" -d 'Report what is wrong with zones, each alone and all together'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "explain" -d 'Show the reply to a query, and each step that leads to it'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "diff" -d 'Show what the change from one zone file to another does to answers'
+complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "compare" -d 'Ask two running servers the same questions, and show where their answers differ'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "query" -d 'Ask a server, and print its reply'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "dump" -d 'Print a zone as it is loaded: one record a line, in canonical order'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "reload" -d 'Make the running server read its files again, and report each zone\'s result'
@@ -41,7 +42,7 @@ complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "dnssec" -d 'Look at
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "sign" -d 'Sign a zone file, without a server'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "cache" -d 'Look at the running resolver\'s cache, or empty it'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "filter" -d 'Look at the running resolver\'s block lists and policy zones, or have lists fetched'
-complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "import" -d 'Turn the configuration of BIND or NSD into one for zonecut, and list what is left out'
+complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "import" -d 'Turn the configuration of BIND, NSD, Unbound or Knot into one for zonecut, and list what differs'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "keygen" -d 'Print a new TSIG key, for the configuration and for nsupdate'
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l zone -d 'A zone and its file; may be repeated' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l listen -d 'Where to answer over UDP and TCP; may be repeated [default: 127.0.0.1:5300 and [::1]:5300]' -r
@@ -50,6 +51,7 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l block -d 'Bloc
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -s c -l config -d 'The configuration file; the other options add to it or override it' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l recursive -d 'Resolve and validate for clients on this machine, as an empty [resolver] table does'
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l replace -d 'Take over from the server that has this configuration\'s state folder, if one does'
+complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l detached -d 'For `reload --upgrade`: leave the caller\'s session, and log to standard output once serving'
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand check" -l zone -d 'A zone and its file; may be repeated' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand check" -l origin -d 'The zone\'s name, for files that do not state it' -r
@@ -78,6 +80,15 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand diff" -l all -d 'Show ev
 complete -c zonecut -n "__fish_zonecut_using_subcommand diff" -l exit-code -d 'Exit with 1 if any answer changes'
 complete -c zonecut -n "__fish_zonecut_using_subcommand diff" -l json -d 'Print all effects as one JSON array'
 complete -c zonecut -n "__fish_zonecut_using_subcommand diff" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand compare" -s c -l config -d 'The configuration whose names are asked about' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand compare" -l replay -d 'Ask the questions in a query log of zonecut\'s or BIND\'s, or in a dnstap file, instead' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand compare" -l source -d 'Ask from this address of the machine; may be repeated' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand compare" -l key -d 'Sign the queries with this key of the configuration; may be repeated' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand compare" -l rate -d 'The most queries a second, to each server' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand compare" -l timeout -d 'How long to wait before a query is sent again' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand compare" -l examples -d 'How many names to show for each cause' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand compare" -l json -d 'Print the result as one JSON object'
+complete -c zonecut -n "__fish_zonecut_using_subcommand compare" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s x -d 'Ask for the name of this address' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s q -d 'The name, if it could be taken for another word' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand query" -s t -d 'The type, or IXFR=SERIAL' -r
@@ -112,7 +123,7 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand reload" -s h -l help -d 
 complete -c zonecut -n "__fish_zonecut_using_subcommand status" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand status" -l json -d 'Print one JSON array'
 complete -c zonecut -n "__fish_zonecut_using_subcommand status" -s h -l help -d 'Print help'
-complete -c zonecut -n "__fish_zonecut_using_subcommand health" -s c -l config -d 'Ask the server that was started with this configuration, at its first address' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand health" -s c -l config -d 'Ask the server that was started with this configuration, at its first address that is up' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand health" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "export" -d 'Print the zone as it is served, as a zone file'
@@ -211,9 +222,12 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and __fish_seen_
 complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and __fish_seen_subcommand_from status" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and __fish_seen_subcommand_from refresh" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand filter; and __fish_seen_subcommand_from refresh" -s h -l help -d 'Print help'
-complete -c zonecut -n "__fish_zonecut_using_subcommand import" -l from -d 'Whose it is [default: told by its syntax]' -r -f -a "bind\t''
-nsd\t''"
-complete -c zonecut -n "__fish_zonecut_using_subcommand import" -s o -l output -d 'Write this new file, for its owner alone [default: standard output]' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand import" -l from -d 'Whose it is [default: told by its content]' -r -f -a "bind\t''
+nsd\t''
+unbound\t''
+knot\t''"
+complete -c zonecut -n "__fish_zonecut_using_subcommand import" -s o -l output -d 'Write this new file, for its owner alone, and copy the keys of signed zones into its state folder [default: standard output]' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand import" -l json -d 'Print one JSON object, with the configuration and the notes'
 complete -c zonecut -n "__fish_zonecut_using_subcommand import" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand keygen" -s a -l algorithm -d 'hmac-sha1, hmac-sha224, hmac-sha256, hmac-sha384 or hmac-sha512' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand keygen" -l format -d 'Which form to print' -r -f -a "all\t'A [[key]] table, with the other forms as comments'
