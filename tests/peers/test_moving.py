@@ -178,6 +178,7 @@ def test_unbound(lab: Lab):
             include: "{lab.folder}/more.conf"
             local-zone: "home." static
             local-data: "nas.home. 60 A 192.168.1.2"
+            local-data: "a.b.home. 60 A 192.168.1.4"
             local-data-ptr: "192.168.1.2 60 nas.home."
             local-zone: "dev." redirect
             local-data: "dev. 60 A 192.168.1.3"
@@ -200,7 +201,7 @@ def test_unbound(lab: Lab):
     )
     lab.start("unbound", ["unbound", "-d", "-c", "unbound.conf"], OLD)
     move(lab, "unbound.conf")
-    local = ["nas.home", "none.home", "2.1.168.192.in-addr.arpa", "dev", "a.b.dev"]
+    local = ["nas.home", "none.home", "home", "b.home", "2.1.168.192.in-addr.arpa", "dev", "a.b.dev"]
     blocked = ["tracker.pub", "a.tracker.pub", "a.closed.pub", "extra.pub", "portal.pub"]
     # Unbound can miss a policy rule for the target of an alias that has no such records.
     replay(lab, [name for name in NAMES if name != "alias.pub"] + local + blocked)

@@ -116,6 +116,59 @@ fn views_keep_their_order_and_their_zones() {
 }
 
 #[test]
+fn what_cannot_be_said_fails_closed() {
+    let zone = "zone a { type master; file \"a.zone\"; };";
+    for first in [
+        "match-clients { { !localhost; 10/8; }; 192.0.2.1; };",
+        "match-clients { geoip country XX; };",
+        "match-clients { 10/8; }; match-recursive-only yes;",
+    ] {
+        let (toml, notes) = import(&format!("view one {{ {first} }}; view two {{ {zone} }};"));
+        assert!(!toml.contains("[[zone]]"), "{toml}");
+        has(&notes, &["lost: conf:1: `view two`"]);
+    }
+    let (toml, _) = bind("blackhole { { !localhost; lan; }; 192.0.2.1; };", "");
+    has(&toml, &["blackhole = ['192.0.2.1', '10.0.0.0/8']"]);
+    let (toml, _) = import(
+        "options { allow-query { 10/8; }; allow-transfer { none; }; catalog-zones { zone c; }; };\n\
+         zone c { type secondary; primaries { 192.0.2.1; }; allow-query { any; }; allow-transfer { any; }; };\n\
+         zone s { type static-stub; server-addresses { 192.0.2.2; }; allow-query { 10.1/16; }; };",
+    );
+    let (_, catalog) = toml.split_once("[[zone]]").unwrap();
+    has(
+        catalog,
+        &["allow-transfer = []", "allow-query = ['10.0.0.0/8']"],
+    );
+    assert!(!toml.contains("forward"), "{toml}");
+}
+
+#[test]
+fn unbound_and_knot_keep_out_whom_they_kept_out() {
+    let (toml, _) = import(
+        "server:\n access-control: 10.0.0.0/8 allow\n access-control: 10.9.0.0/16 allow\n\
+         access-control-view: 10.0.0.0/8 v\nview:\n name: v\n local-zone: . refuse\n",
+    );
+    has(
+        &toml,
+        &["clients = ['!10.9.0.0/16', '10.0.0.0/8'] allow-recursion = []"],
+    );
+    let (toml, _) = import(
+        "mod-queryacl:\n  - id: q\n    address: 10.0.0.0/8\n\
+         acl:\n  - id: no\n    address: 10.9.0.0/16\n  - id: yes\n    address: 10.0.0.0/8\n    action: transfer\n\
+         template:\n  - id: default\n    storage: .\n    global-module: mod-queryacl/q\n\
+         zone:\n  - domain: a\n    acl: [no, yes]\n  - domain: c\n    catalog-role: generate\n",
+    );
+    has(
+        &toml,
+        &[
+            "allow-query = ['10.0.0.0/8'] [[zone]]",
+            "allow-transfer = ['!10.9.0.0/16', '10.0.0.0/8']",
+            "catalog = 'producer' allow-query = []",
+        ],
+    );
+}
+
+#[test]
 fn the_summary_leads_with_what_is_lost() {
     let (toml, notes) = bind(
         "pid-file none; statistics-channels { }; tkey-gssapi-keytab \"k\";",
@@ -124,10 +177,13 @@ fn the_summary_leads_with_what_is_lost() {
     let effects = notes.lines().skip(1).filter_map(|it| it.split(':').next());
     let effects = Vec::from_iter(effects);
     assert!(
-        notes.starts_with("2 lost, ") && effects[..3] == ["lost", "lost", "changed"],
+        notes.starts_with("3 lost, ") && effects[..4] == ["lost", "lost", "lost", "changed"],
         "{notes}"
     );
-    has(&notes, &["GSS-TSIG", "`zonecut dnssec import a "]);
+    has(
+        &notes,
+        &["GSS-TSIG", "raise the file's", "`zonecut dnssec import a "],
+    );
     has(&toml, &["sign = true"]);
 }
 

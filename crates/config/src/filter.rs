@@ -155,7 +155,8 @@ fn origin(table: &mut Table<'_>, config: &Config, views: Option<&[Arc<str>]>) ->
             .for_each(|other| table.not_both(one, other));
     }
     let rule = |text: &str| {
-        let name = domain_name(text)
+        let alone = text.strip_prefix('=');
+        let name = domain_name(alone.unwrap_or(text))
             .filter(|it| !it.name().is_root())?
             .to_string();
         let suits = |octet: u8| octet.is_ascii_alphanumeric() || b"-_.".contains(&octet);
@@ -165,11 +166,14 @@ fn origin(table: &mut Table<'_>, config: &Config, views: Option<&[Arc<str>]>) ->
             .next()?
             .parse::<u64>()
             .is_ok();
-        (name.bytes().all(suits) && !is_address).then(|| format!("*.{name}\n"))
+        (name.bytes().all(suits) && !is_address).then(|| match alone {
+            Some(_) => format!("|{}^\n", name.trim_end_matches('.')),
+            None => format!("*.{name}\n"),
+        })
     };
     let names = table.list(
         "names",
-        "a host's name, which stands for all below it too",
+        "a host's name, which stands for all below it too, unless it has `=` before it",
         rule,
     );
     if table.peek("file").and_then(Download::new).is_some() {

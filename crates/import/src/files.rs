@@ -71,3 +71,11 @@ impl Files {
         Ok(glob::glob(&pattern.to_string_lossy())?.collect::<Result<_, _>>()?)
     }
 }
+
+/// The place for our own log, since both servers run for a while.
+pub fn beside(log: &Path) -> PathBuf {
+    match log.starts_with("/dev") {
+        true => log.into(),
+        false => format!("{}.zonecut", log.display()).into(),
+    }
+}

@@ -4,6 +4,10 @@ use std::fmt;
 
 use serde::Serialize;
 
+pub const ALL_REVERSE: &str = "sends the reverse names of all private addresses to the forwarders";
+
+pub const SERIAL_APART: &str = "has been served under serials that its file lacks; raise the file's past them, or secondaries will not follow";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Effect {

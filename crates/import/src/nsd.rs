@@ -314,7 +314,7 @@ fn read_zone(
         if role == Some("consumer") {
             table.text("catalog", "consumer");
             zone.one("catalog-member-pattern").inspect(|it| {
-                it.change("is not used; the members have the catalog's own settings")
+                it.lose("is not used; the members have the catalog's own settings and access lists")
             });
         }
     } else if role == Some("producer") {

@@ -19,6 +19,8 @@ pub struct Lists<'c> {
     /// The keys that the list in hand mentions.
     keys: RefCell<BTreeSet<NameBuf>>,
     budget: Cell<usize>,
+    /// Whether the list in hand has come out narrower than it is.
+    is_narrowed: Cell<bool>,
 }
 
 /// The addresses that a list accepts, and those that it rejects, when they come with one key.
@@ -35,6 +37,7 @@ impl<'c> Lists<'c> {
             named,
             keys: RefCell::default(),
             budget: Cell::new(0),
+            is_narrowed: Cell::new(false),
         }
     }
 
@@ -43,6 +46,37 @@ impl<'c> Lists<'c> {
         let word = element.word(0).to_lowercase();
         let is_word = ["", "!", "any", "none", "localhost", "localnets"].contains(&&*word);
         is_word || self.named.contains_key(&word) || Addresses::parse(&word).is_some()
+    }
+
+    /// Just those whom the statement's list admits, if that can be said.
+    pub fn exactly(&self, statement: &Statement, draft: &Draft) -> Option<Clients> {
+        self.is_narrowed.set(false);
+        Some(self.clients(statement, draft)).filter(|_| !self.is_narrowed.get())
+    }
+
+    /// The addresses that a list names, without regard to what it excludes.
+    pub fn widest(&self, list: &[Statement]) -> Clients {
+        let (mut all, mut pending) = (Clients::default(), vec![list]);
+        let mut seen = BTreeSet::new();
+        while let Some(list) = pending.pop() {
+            for element in list {
+                let word = element.word(0).to_lowercase();
+                match (&*word, self.named.get(&word)) {
+                    ("", _) => pending.push(&element.block),
+                    (_, Some(acl)) => pending.extend(seen.insert(word).then_some(&*acl.block)),
+                    ("any", _) => all.0.push(Where::Any.into()),
+                    ("localnets", _) => all.0.push(Where::LocalNetworks.into()),
+                    ("localhost", _) => all.0.push(Where::LocalAddresses.into()),
+                    _ => all.add(&Addresses::parse(&word).unwrap_or_default(), None, false),
+                }
+            }
+        }
+        all
+    }
+
+    fn narrow(&self, statement: &Statement, text: &str) {
+        self.is_narrowed.set(true);
+        statement.take().lose(text);
     }
 
     /// At most those whom the statement's list admits.
@@ -73,7 +107,10 @@ impl<'c> Lists<'c> {
             .map(Clients)
             .or_else(|| self.worked_out(statement, draft));
         clients.unwrap_or_else(|| {
-            statement.leave("what it excludes cannot be known here, so nobody is admitted");
+            self.narrow(
+                statement,
+                "is not carried over, since what it excludes cannot be known here",
+            );
             Clients::default()
         })
     }
@@ -143,7 +180,10 @@ impl<'c> Lists<'c> {
             }
         }
         if !plain.covers(&whole) {
-            statement.lose("admits fewer, since it keeps a key out of some addresses only");
+            self.narrow(
+                statement,
+                "admits fewer, since it keeps a key out of some addresses only",
+            );
         }
         let mut clients = Clients::default();
         clients.add(&plain, None, false);
@@ -203,14 +243,17 @@ impl<'c> Lists<'c> {
                 }
                 _ => Addresses::parse(&word).or_else(|| {
                     let is_local = word == "localhost" || word == "localnets";
-                    top.lose(&format!(
-                        "has `{word}`, which {}",
-                        if is_local {
-                            "is narrowed to loopback"
-                        } else {
-                            "is left out"
-                        }
-                    ));
+                    self.narrow(
+                        top,
+                        &format!(
+                            "has `{word}`, which {}",
+                            if is_local {
+                                "is narrowed to loopback"
+                            } else {
+                                "is left out"
+                            }
+                        ),
+                    );
                     (!must_be_exact).then(|| {
                         if is_local {
                             Addresses::loopback()

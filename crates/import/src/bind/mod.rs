@@ -117,21 +117,33 @@ impl<'c> Bind<'c, '_> {
         if views.is_empty() {
             return (vec![self.scope("", self.top, None)], true);
         }
+        // The clients that an earlier view should have had must not get a later one.
+        let mut is_closed = false;
         for view in views {
-            let list = |keyword| {
-                view.open()
-                    .one(keyword)
-                    .map_or(Clients::of(Where::Any), |it| {
-                        self.lists.clients(it, self.draft)
-                    })
+            if is_closed {
+                view.leave("the clients of a view before it are not known; list them by address or key, and import again");
+                continue;
+            }
+            let mut list = |keyword| match view.open().one(keyword) {
+                Some(list) => self.lists.exactly(list, self.draft).unwrap_or_else(|| {
+                    is_closed = !takes_all;
+                    self.lists.clients(list, self.draft)
+                }),
+                None => Clients::of(Where::Any),
             };
             let (clients, destinations) = (list("match-clients"), list("match-destinations"));
+            let needs_rd = [&self.options[..], &Vec::from_iter(&view.block)]
+                .concat()
+                .flag("match-recursive-only");
             let is_for_all = clients.is_everybody() && destinations.is_everybody();
-            if takes_all || clients.is_nobody() || destinations.is_nobody() {
+            let is_for_none = clients.is_nobody() || destinations.is_nobody();
+            if is_for_none && is_closed {
+                view.leave("its clients are not known");
+            } else if takes_all || is_for_none {
                 view.take().change("is left out, since no client has it");
-            } else if destinations.has_keys() {
-                view.leave("`destinations` has only addresses, and so its clients get nothing");
-                break;
+            } else if destinations.has_keys() || needs_rd == Some(true) {
+                view.leave("a view is chosen by the two addresses and the client's key alone");
+                is_closed = true;
             } else {
                 let label = (!is_for_all || !scopes.is_empty())
                     .then(|| self.draft.label("view", view.word(1)));

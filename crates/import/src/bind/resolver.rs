@@ -4,7 +4,7 @@ use super::server::sources;
 use super::{Bind, Scope, kind_of, name_of};
 use crate::anchors::{Anchors, add_hints};
 use crate::clients::{Clients, Where};
-use crate::note::Effect;
+use crate::note::{ALL_REVERSE, Effect};
 use crate::statement::{Block, Statement};
 use crate::table::{Table, size};
 
@@ -283,9 +283,13 @@ impl<'c> Bind<'c, '_> {
                 ),
             }
             // BIND has no empty zones where it would not fall back on the public tree.
-            if name == "."
-                && (mode == Some("only") || settings.flag("empty-zones-enable") == Some(false))
-            {
+            let is_empty =
+                mode != Some("only") && settings.flag("empty-zones-enable") != Some(false);
+            let lifted = settings.iter().find(|it| it.is("disable-empty-zone"));
+            if name == "." && (!is_empty || lifted.is_some()) {
+                lifted
+                    .filter(|_| is_empty)
+                    .inspect(|it| it.take().change(ALL_REVERSE));
                 forward.raw("private-reverse", true);
             }
             forward
@@ -311,6 +315,10 @@ impl<'c> Bind<'c, '_> {
                 _ => continue,
             };
             _ = (block.one("type"), block.one("file"));
+            if block.has("allow-query") && !self.query(scope, Some(zone)).is_everybody() {
+                zone.leave("it is for some clients only; give them a view with a forward zone");
+                continue;
+            }
             match !name.is_empty() && add(zone, &name, list, mode) {
                 true => {}
                 false if mode == Some("stub") || is_global => {

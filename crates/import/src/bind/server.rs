@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use super::Bind;
 use crate::addresses::{Addresses, without_covered};
 use crate::clients::{Clients, Where};
+use crate::files::beside;
 use crate::statement::{Block, Statement};
 use crate::table::Table;
 
@@ -37,7 +38,14 @@ impl<'c> Bind<'c, '_> {
             });
         }
         if let Some(list) = options.one("blackhole") {
-            server.list("blackhole", self.addresses(list).entries(""));
+            let clients = match self.lists.exactly(list, self.draft) {
+                Some(_) => self.addresses(list),
+                None => {
+                    list.lose("has all the addresses that it names, without its exclusions");
+                    self.lists.widest(&list.block)
+                }
+            };
+            server.list("blackhole", clients.entries(""));
         }
         for key in ["notify-source", "transfer-source"] {
             server.texts(key, sources(options, key));
@@ -224,7 +232,7 @@ impl<'c> Bind<'c, '_> {
                 .filter_map(|it| named("channel", it)?.block.value("file"));
             let path = files
                 .next()
-                .map_or("/dev/stdout".into(), |file| self.folder.join(file));
+                .map_or("/dev/stdout".into(), |file| beside(&self.folder.join(file)));
             server.path("query-log", &path);
             let text = "becomes `query-log`, whose lines have another form; the server's user must be able to write it";
             querylog.or(logging).inspect(|it| it.change(text));

@@ -61,6 +61,7 @@ fn scope(rule: &Statement, key: &NameBuf, zone: &NameBuf) -> Option<String> {
     let (name, first_type): (NameBuf, _) = match &*kind {
         "zonesub" => (zone.clone(), 3),
         "self" | "selfsub" | "selfwild" => (key.clone(), 4),
+        "wildcard" if rule.word(3).trim_end_matches('.') == "*" => (zone.clone(), 4),
         "wildcard" => (rule.word(3).strip_prefix("*.")?.parse().ok()?, 4),
         "subdomain"
             if zone
@@ -77,7 +78,11 @@ fn scope(rule: &Statement, key: &NameBuf, zone: &NameBuf) -> Option<String> {
         .then_some(())?;
     let names = match &*kind {
         "name" | "self" => quoted(&name),
-        "wildcard" | "selfwild" => quoted(format!("*.{name}")),
+        "wildcard" | "selfwild"
+            if rule.word(3).trim_end_matches('.') != "*" || kind == "selfwild" =>
+        {
+            quoted(format!("*.{name}"))
+        }
         _ => format!("{}, {}", quoted(&name), quoted(format!("*.{name}"))),
     };
     let mut words = Vec::from_iter(rule.words.iter().skip(first_type).cloned());

@@ -6,8 +6,8 @@ use zonecut_config::words;
 
 use super::server::sources;
 use super::{Bind, Scope, kind_of, name_of, updates};
-use crate::clients::Clients;
-use crate::note::Effect;
+use crate::clients::{Clients, Where};
+use crate::note::{Effect, SERIAL_APART};
 use crate::statement::{Block, Statement};
 use crate::table::{Table, seconds};
 
@@ -78,6 +78,9 @@ impl<'c> Bind<'c, '_> {
                 if !is_usual(scope) || is_common && !scopes.iter().all(is_usual) {
                     table.clients("allow-query", &query);
                 }
+                if table.has("catalog") {
+                    self.narrow_catalog(home, source, table);
+                }
                 if lender.is_some() && table.has("allow-update") {
                     zone.lose("is a zone of its own here, which lacks the other view's updates; make it a secondary of that");
                 }
@@ -90,6 +93,27 @@ impl<'c> Bind<'c, '_> {
                 self.draft
                     .add_keys(zone, name, view, self.folder.join(folder));
             }
+        }
+    }
+
+    /// BIND gives a catalog's members the lists of the view, and here they have the catalog's.
+    fn narrow_catalog(&self, scope: &Scope<'c>, zone: &'c Statement, table: &mut Table) {
+        for key in ["allow-query", "allow-transfer"] {
+            let Some(own) = zone.block.one(key) else {
+                continue;
+            };
+            let lists = [Some(own), scope.setting(key)];
+            let clients = |list| self.lists.clients(list, self.draft);
+            let [its, usual] = lists.map(|it| it.map_or(Clients::of(Where::Any), clients));
+            let is_bound = |it: &&Statement| it.words.len() > 1;
+            if lists.iter().flatten().any(is_bound) {
+                table.clients(key, &Clients::default());
+            } else if its != usual {
+                table.clients(key, &its.within(&usual).0);
+            } else {
+                continue;
+            }
+            own.lose("holds for the members too, and so admits only those whom both may have");
         }
     }
 
@@ -191,6 +215,10 @@ impl<'c> Bind<'c, '_> {
         }
         if let Some(policy) = word("dnssec-policy").filter(|it| it != "none") {
             self.read_policy(&policy, &mut table)?;
+        }
+        let is_inline = word("inline-signing").map_or(!table.has("allow-update"), |it| it != "no");
+        if table.has("sign") && is_inline {
+            zone.lose(SERIAL_APART);
         }
         Ok(table)
     }

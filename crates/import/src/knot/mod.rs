@@ -105,6 +105,12 @@ impl<'c> Knot<'c, '_> {
         Some(item.open().iter().collect())
     }
 
+    /// Its lines count only once a zone has it.
+    fn usual_template(&self) -> &'c [Statement] {
+        let is_usual = |it: &&Statement| it.is("template") && it.word(1) == "default";
+        self.all.iter().find(is_usual).map_or(&[], |it| &it.block)
+    }
+
     fn read_server(&mut self, files: &Files) {
         let (server, mut table) = (&self.server, Table::default());
         let places = |key, port| {
@@ -141,15 +147,27 @@ impl<'c> Knot<'c, '_> {
         if server.flag("answer-rotation") != Some(true) {
             table.raw("rotate", false);
         }
-        // The rest of this template counts only once a zone has it.
-        let is_usual = |it: &&Statement| it.is("template") && it.word(1) == "default";
-        let usual = self.all.iter().find(is_usual);
-        let usual = usual.map_or(&[][..], |it| &it.block);
-        for line in usual.all("global-module") {
+        for line in self.usual_template().all("global-module") {
             line.values()
                 .for_each(|module| self.read_module(line, module, &mut table));
         }
         self.draft.server = table;
+    }
+
+    /// Those whom a `mod-queryacl` admits.
+    fn askers(&self, line: &Statement, id: &str) -> Clients {
+        let (block, mut clients) = (
+            self.item("mod-queryacl", id).unwrap_or_default(),
+            Clients::default(),
+        );
+        let listed = values(&block, "address")
+            .into_iter()
+            .filter(|_| !block.has("interface"));
+        listed
+            .filter_map(Addresses::parse)
+            .for_each(|it| clients.add(&it, None, false));
+        line.change("gives REFUSED for NOTAUTH, and the SOA to those who may transfer");
+        clients
     }
 
     fn read_module(&self, line: &Statement, module: &str, table: &mut Table) {
@@ -174,6 +192,7 @@ impl<'c> Knot<'c, '_> {
                     table.list("rate-limit-exempt", exempt.entries(""));
                 }
             }
+            "mod-queryacl" => table.clients("allow-query", &self.askers(line, id)),
             "mod-dnstap" => match block.value("sink").unwrap_or_default() {
                 sink if sink.starts_with("unix:") => table.text("dnstap-socket", &sink[5..]),
                 sink if sink.starts_with('/') => table.text("dnstap-file", sink),

@@ -8,7 +8,7 @@ use super::{Knot, STORAGE, values};
 use crate::addresses::{Addresses, peer};
 use crate::clients::Clients;
 use crate::draft::Peer;
-use crate::note::Effect;
+use crate::note::{Effect, SERIAL_APART};
 use crate::statement::{Block, Statement};
 use crate::table::{Table, quoted, seconds};
 
@@ -60,12 +60,10 @@ impl<'c> Knot<'c, '_> {
             table.list("allow-notify", self.grants(block, "notify", &name, &[]));
             if role == Some("interpret") {
                 table.text("catalog", "consumer");
-                block.one("catalog-template").inspect(|it| {
-                    it.change("is not used; the members have the catalog's own settings")
-                });
             }
         } else if role == Some("generate") {
             table.text("catalog", "producer");
+            table.clients("allow-query", &Clients::default());
         } else {
             let file = file_name(file.unwrap_or("%s.zone"), &name)
                 .ok_or("its file has a pattern other than `%s`")?;
@@ -117,24 +115,45 @@ impl<'c> Knot<'c, '_> {
             line.values()
                 .for_each(|module| self.read_zone_module(line, module, &mut table));
         }
+        if let Some(line) = block.one("catalog-template") {
+            self.read_members(line, block, &mut table);
+        }
+        let is_synced = block.value("zonefile-sync").is_none_or(|it| it == "0");
+        if (table.has("sign") || table.has("serial")) && (!is_synced || table.has("primaries")) {
+            zone.lose(SERIAL_APART);
+        }
         Ok(table)
+    }
+
+    /// Members have the catalog's own settings here, so it must not admit more than their template.
+    fn read_members(&self, line: &Statement, block: &[&'c Statement], table: &mut Table) {
+        line.lose("gives the catalog and its members the same settings, so that whoever may ask about them may read it");
+        for id in line.values() {
+            let template = self
+                .all
+                .iter()
+                .find(|it| it.is("template") && it.word(1) == id);
+            let lines = Vec::from_iter(template.into_iter().flat_map(|it| &it.block));
+            if values(&lines, "acl") != values(block, "acl") {
+                table.clients("allow-transfer", &Clients::default());
+            }
+            for module in values(&lines, "module") {
+                self.read_zone_module(line, module, table);
+            }
+        }
     }
 
     fn read_zone_module(&self, line: &Statement, module: &str, table: &mut Table) {
         match module.split_once('/').unwrap_or((module, "")) {
             ("mod-queryacl", id) => {
-                let (block, mut clients) = (
-                    self.item("mod-queryacl", id).unwrap_or_default(),
-                    Clients::default(),
-                );
-                let listed = values(&block, "address")
-                    .into_iter()
-                    .filter(|_| !block.has("interface"));
-                listed
-                    .filter_map(Addresses::parse)
-                    .for_each(|it| clients.add(&it, None, false));
+                let mut clients = self.askers(line, id);
+                // The server's own list holds as well.
+                for module in values(&Vec::from_iter(self.usual_template()), "global-module") {
+                    if let Some(id) = module.strip_prefix("mod-queryacl/") {
+                        clients = clients.within(&self.askers(line, id)).0;
+                    }
+                }
                 table.clients("allow-query", &clients);
-                line.change("gives REFUSED for NOTAUTH, and the SOA to those who may transfer");
             }
             (kind @ ("mod-stats" | "mod-cookies"), _) => {
                 line.change(&format!("has {kind}, which is for the whole server here"))
@@ -191,15 +210,24 @@ impl<'c> Knot<'c, '_> {
                 continue;
             };
             let lines = &Vec::from_iter(rule.open());
-            let (actions, denies) = (values(lines, "action"), lines.flag("deny") == Some(true));
+            // A rule without an action keeps its clients from all.
+            let actions = values(lines, "action");
+            let denies = lines.flag("deny") == Some(true) || actions.is_empty();
             let (clients, scope) = (self.senders(rule, lines, denies), scope(lines, zone));
             match scope {
-                _ if !(actions.contains(&action) || denies && actions.is_empty()) => {}
+                _ if !(actions.contains(&action) || actions.is_empty()) => {}
                 Some(scope) if action == "update" && !denies => add(clients, false, &scope),
                 None if action == "update" && !denies => {
                     rule.lose("admits nobody to updates, since its owners cannot be said here")
                 }
-                _ => add(clients, denies, ""),
+                scope => {
+                    if action == "update" && scope.is_none_or(|it| !it.is_empty()) {
+                        rule.lose(
+                            "denies its senders all updates, and not only those that it names",
+                        );
+                    }
+                    add(clients, denies, "")
+                }
             }
         }
         add(self.clients_of(peers, false), false, "");

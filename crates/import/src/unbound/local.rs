@@ -2,15 +2,15 @@
 //! with the other names in it becomes a filter.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::net::IpAddr;
 
 use zonecut_config::one_record;
 use zonecut_wire::{NameBuf, RecordBuf, Rtype};
 use zonecut_zonefile::Presentation;
 
-use super::{Server, narrowest_first};
-use crate::addresses::Addresses;
+use super::{Server, narrowest_first, network_of};
+use crate::clients::Clients;
 use crate::draft::Draft;
 use crate::note::Effect;
 use crate::statement::{Block, Statement};
@@ -25,20 +25,24 @@ pub fn read_all(
     resolver: &mut Table,
     draft: &mut Draft,
 ) {
-    let rules = server.all("access-control-view");
-    let networks = Vec::from_iter(rules.iter().filter_map(|it| {
-        Some((
-            *Addresses::parse(it.word(1))?.networks().first()?,
-            it.word(2),
-        ))
-    }));
+    // A narrower network with a rule of its own has no view.
+    let mut networks = BTreeMap::new();
+    for rule in [
+        server.all("access-control"),
+        server.all("access-control-view"),
+    ]
+    .concat()
+    {
+        let view = rule.is("access-control-view").then(|| rule.word(2));
+        networks.extend(network_of(rule).map(|network| (network, view)));
+    }
     for view in clauses.all("view") {
         let block = &Vec::from_iter(view.open());
         let name = block.value("name").unwrap_or_default();
         let clients = narrowest_first(
             networks
                 .iter()
-                .map(|&(network, own)| (network, own == name)),
+                .map(|(&network, &own)| (network, own == Some(name))),
         );
         if clients.is_nobody() {
             view.take()
@@ -97,7 +101,7 @@ fn read(block: &[&Statement], view: Option<&str>, table: &mut Table, draft: &mut
     if !records.is_empty() {
         draft.note(
             Effect::Changed,
-            "each address in `local-data` gets a reverse name, and an alias there is followed",
+            "`local-data` is for queries with RD, each address there gets a reverse name, and an alias is followed",
         );
     }
     table.texts("records", records);
@@ -122,15 +126,13 @@ fn read(block: &[&Statement], view: Option<&str>, table: &mut Table, draft: &mut
                 .skip(1)
                 .map(|(name, it)| action_of(name, it.1)),
         );
-        let is_host = name
-            .to_string()
-            .bytes()
-            .all(|it| it.is_ascii_alphanumeric() || b"-_.".contains(&it))
-            && name
-                .name()
-                .labels()
-                .last()
-                .is_some_and(|it| !it.iter().all(u8::is_ascii_digit));
+        if above(name)
+            .iter()
+            .skip(1)
+            .any(|(name, it)| it.1.ends_with("redirect") && owners.contains(name))
+        {
+            zone.lose("gets the records of the `redirect` zone above it");
+        }
         match kind {
             "typetransparent" | "block_a" | "noview" => zone.lose("is taken as `transparent`"),
             "inform" | "inform_deny" | "inform_redirect" => {
@@ -138,14 +140,33 @@ fn read(block: &[&Statement], view: Option<&str>, table: &mut Table, draft: &mut
             }
             _ => {}
         }
-        match (action, is_host) {
+        match (action, is_host(name)) {
             ("allow", _) if view.is_none() && outer.iter().all(|it| *it == "allow") => {}
-            (_, true) => filters
+            (_, true) if !name.name().is_root() => filters
                 .entry((Reverse(outer.len()), action))
                 .or_default()
                 .push(name),
-            (_, false) => zone.leave("a filter has only the names of hosts"),
+            _ if name.name().is_root() && action != "allow" => {
+                let key = view.map_or("allow", |_| "allow-recursion");
+                table.clients(key, &Clients::default());
+                zone.lose("refuses its clients all names, even those with rules of their own");
+            }
+            _ => zone.leave("a filter has only the names of hosts"),
         }
+    }
+    // In a static zone, a name exists if one below it has records.
+    let is_empty = |name: &NameBuf| {
+        let is_static = above(name).first().is_some_and(|it| it.1.1 == "static");
+        is_static && is_host(name) && !name.name().is_root() && !owners.contains(name)
+    };
+    let ancestors = owners.iter().flat_map(|it| it.name().ancestry());
+    let empty = BTreeSet::from_iter(ancestors.map(|it| it.to_buf()).filter(is_empty));
+    if !empty.is_empty() {
+        let mut filter = Table::named(draft.label("filter", "local-empty"));
+        filter.text("action", "nodata");
+        filter.texts("views", view);
+        filter.texts("names", empty.iter().map(|it| format!("={it}")));
+        draft.filters.push(filter);
     }
     for ((_, action), mut names) in filters {
         let mut filter = Table::named(draft.label("filter", &format!("local-{action}")));
@@ -154,6 +175,29 @@ fn read(block: &[&Statement], view: Option<&str>, table: &mut Table, draft: &mut
         filter.texts("views", view);
         filter.texts("names", names);
         draft.filters.push(filter);
+    }
+}
+
+/// Whether a filter can have it.
+fn is_host(name: &NameBuf) -> bool {
+    let suits = |it: u8| it.is_ascii_alphanumeric() || b"-_.".contains(&it);
+    let top = name.name().labels().last();
+    name.to_string().bytes().all(suits) && top.is_some_and(|it| !it.iter().all(u8::is_ascii_digit))
+}
+
+/// Served zones come before local names and filters here.
+pub fn name_hidden(clauses: &[Statement], draft: &Draft) {
+    let is_local = |it: &&Statement| it.is("local-zone") || it.is("local-data");
+    for statement in clauses.iter().flat_map(|it| &it.block).filter(is_local) {
+        let owner = statement.word(1).split_whitespace().next();
+        let is_served = |name: NameBuf| {
+            let mut above = name.name().ancestry();
+            above.any(|it| draft.has_zone(&it.to_string(), None))
+        };
+        let has_effect = !["nodefault", "transparent"].contains(&statement.word(2));
+        if has_effect && owner.and_then(|it| it.parse().ok()).is_some_and(is_served) {
+            statement.lose("has no effect within an `auth-zone`; change the zone itself");
+        }
     }
 }
 

@@ -13,7 +13,7 @@ use crate::addresses::{Addresses, place, without_covered};
 use crate::anchors::{Anchors, add_hints};
 use crate::clients::{Clients, Entry, Where};
 use crate::draft::Draft;
-use crate::files::Files;
+use crate::files::{Files, beside};
 use crate::note::Effect;
 use crate::nsd::{read_names, read_tap};
 use crate::statement::{Block, Statement};
@@ -66,6 +66,7 @@ pub fn convert(clauses: &[Statement], files: &mut Files, draft: &mut Draft) {
     zones::read_forwards(clauses, server, &mut resolver);
     local::read_all(clauses, server, &mut resolver, draft);
     zones::read_served(clauses, folder, &mut resolver, draft);
+    local::name_hidden(clauses, draft);
     if !draft.zones.is_empty() && !allowed.is_everybody() {
         draft.server.clients("allow-query", &allowed);
     }
@@ -140,7 +141,10 @@ fn read_server(server: &Server<'_>, folder: &Path, table: &mut Table) {
             .rfind(|it| it.is("logfile"))
             .map(|it| it.word(1))
             .filter(|it| !it.is_empty());
-        table.path("query-log", &folder.join(file.unwrap_or("/dev/stdout")));
+        table.path(
+            "query-log",
+            &beside(&folder.join(file.unwrap_or("/dev/stdout"))),
+        );
         log.change("becomes `query-log`, whose lines have another form");
     }
 }
@@ -151,11 +155,11 @@ fn read_access(server: &Server<'_>, resolver: &mut Table, table: &mut Table) -> 
         .iter()
         .filter_map(|it| Addresses::parse(it));
     let mut rules = Vec::from_iter(loopback.map(|it| (it.networks()[0], "allow")));
+    // A network that only has a view is admitted.
+    let viewed = server.all("access-control-view").into_iter();
+    rules.extend(viewed.filter_map(|it| Some((network_of(it)?, "allow"))));
     for rule in server.all("access-control") {
-        let Some(&network) = Addresses::parse(rule.word(1))
-            .as_ref()
-            .and_then(|it| it.networks().first())
-        else {
+        let Some(network) = network_of(rule) else {
             rule.leave("it has no network");
             continue;
         };
@@ -183,6 +187,10 @@ fn read_access(server: &Server<'_>, resolver: &mut Table, table: &mut Table) -> 
         narrowest_first(rules.iter().map(|&(it, action)| (it, action == "deny"))).entries(""),
     );
     allowed
+}
+
+fn network_of(rule: &Statement) -> Option<IpNet> {
+    Addresses::parse(rule.word(1))?.networks().first().copied()
 }
 
 /// Each network comes with whether it is admitted.

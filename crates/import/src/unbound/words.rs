@@ -4,7 +4,7 @@ use crate::note::{Effect, Words};
 
 pub const WORDS: Words = Words {
     harmless: "verbosity pidfile directory do-daemonize use-systemd use-syslog log-time-* log-identity log-tag-queryreply \
-        log-servfail log-destaddr val-log-level log-local-actions=no statistics-* extended-statistics shm-* so-* ip-transparent \
+        log-servfail=no log-destaddr val-log-level log-local-actions=no statistics-* extended-statistics shm-* so-* ip-transparent \
         ip-freebind ip-dscp outgoing-range outgoing-port-* outgoing-num-tcp outgoing-tcp-mss tcp-* edns-* stream-wait-size \
         msg-buffer-size msg-cache-slabs rrset-cache-slabs infra-* key-cache-* neg-cache-size num-queries-per-thread \
         jostle-timeout delay-close udp-connect unknown-server-time-limit discard-timeout wait-limit* fast-server-* \
@@ -18,7 +18,7 @@ pub const WORDS: Words = Words {
         do-udp=yes do-tcp=yes ignore-cd-flag=no disable-dnssec-lame-check dlv-anchor* zonemd-* for-upstream fallback-enabled \
         stub-prime stub-no-cache=no forward-no-cache=no forward-tcp-upstream stub-tcp-upstream chroot=none ipsecmod-enabled=no \
         ipsecmod-* python=none dynlib=none dnscrypt=none ipset=none cachedb=none answer-cookie cookie-secret* ip-ratelimit=0 \
-        ip-ratelimit-* dns64-prefix dns64-synthall=no unblock-lan-zones insecure-lan-zones rpz-log* udp-upstream-without-downstream \
+        ip-ratelimit-* dns64-prefix dns64-synthall=no unblock-lan-zones insecure-lan-zones rpz-log=no rpz-log-name udp-upstream-without-downstream \
         do-nat64=no max-client-subnet-* client-subnet-always-forward=no \
         do-not-query-address=::1 do-not-query-address=127.0.0.1/8 do-not-query-address=127.0.0.0/8",
     others: &[
@@ -38,9 +38,9 @@ pub const WORDS: Words = Words {
             "the server confines itself with Landlock",
         ),
         (
-            Effect::Changed,
-            "log-local-actions",
-            "the query log names each rule; set `query-log`",
+            Effect::Lost,
+            "log-local-actions log-servfail rpz-log",
+            "the query log has each result and its rule; set `query-log`",
         ),
         (
             Effect::Changed,

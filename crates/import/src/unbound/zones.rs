@@ -9,7 +9,7 @@ use super::Server;
 use crate::addresses::{Addresses, peer};
 use crate::clients::Clients;
 use crate::draft::Draft;
-use crate::note::Effect;
+use crate::note::{ALL_REVERSE, Effect};
 use crate::statement::{Block, Statement};
 use crate::table::Table;
 
@@ -21,7 +21,9 @@ pub fn read_forwards(clauses: &[Statement], server: &Server<'_>, resolver: &mut 
     };
     let is_all_secure = is_set(server, "");
     let is_lifted = |it: &&Statement| {
-        it.is("local-zone") && it.word(1).contains(".arpa") && it.word(2) == "nodefault"
+        it.is("local-zone")
+            && it.word(1).contains(".arpa")
+            && ["nodefault", "transparent"].contains(&it.word(2))
     };
     let has_reverse =
         server.flag("unblock-lan-zones") == Some(true) || server.iter().any(is_lifted);
@@ -92,6 +94,8 @@ pub fn read_forwards(clauses: &[Statement], server: &Server<'_>, resolver: &mut 
         }
         if name.name().is_root() && has_reverse {
             forward.raw("private-reverse", true);
+            let lifted = server.iter().copied().find(is_lifted);
+            lifted.inspect(|it| it.change(ALL_REVERSE));
         }
         resolver.add_forward(forward);
     }
@@ -111,6 +115,11 @@ pub fn read_served(clauses: &[Statement], folder: &Path, resolver: &mut Table, d
                 .filter_map(|&it| Some((it, peer(it.word(1), 53)?, None))),
         );
         let is_shown = block.flag("for-downstream").unwrap_or(!is_policy);
+        if !is_policy && !is_shown && block.flag("for-upstream") == Some(false) {
+            zone.take()
+                .remark(Effect::Harmless, "is not needed, since nothing asks it");
+            continue;
+        }
         if name == "." && !is_shown {
             let is_forwarded = resolver
                 .forwards

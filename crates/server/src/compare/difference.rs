@@ -223,11 +223,14 @@ impl<'m> Pair<'m> {
     fn serial(&self) -> Option<Difference> {
         let [old, new] = self.each(|it| {
             let soa = it.answer.iter().find(|it| it.rtype == Rtype::SOA)?;
-            let is_fixed = !self.is_cached && !self.known.signs(soa.owner.name());
-            Some(Soa::parse(&soa.data).filter(|_| is_fixed)?.serial)
+            let serial = Soa::parse(&soa.data).filter(|_| !self.is_cached)?.serial;
+            Some((serial, self.known.signs(soa.owner.name())))
         });
-        let shown = [old?, new?].map(|serial| format!("serial {serial}"));
-        (old != new).then(|| Difference::new(Cause::Serial, shown))
+        let ((old, is_signed), (new, _)) = (old?, new?);
+        // Each signer counts for itself, but secondaries do not follow one that goes back.
+        let differs = old != new && !(is_signed && serial_after(new, old));
+        let shown = [old, new].map(|serial| format!("serial {serial}"));
+        differs.then(|| Difference::new(Cause::Serial, shown))
     }
 
     fn ttls(&self) -> Option<Difference> {

@@ -155,6 +155,12 @@ fn a_serial_is_reported_once_unless_each_server_signs() {
     check("a A", &format!("aa | | {SOA}"), "aa", "Soa");
     check(
         "s SOA",
+        "aa | s 60 SOA n h 2 1 1 1 1",
+        "aa | s 60 SOA n h 1 1 1 1 1",
+        "Serial",
+    );
+    check(
+        "s SOA",
         "aa | s 60 SOA n h 1 1 1 1 1",
         "aa | s 60 SOA n h 2 1 1 1 1",
         "",
