@@ -51,6 +51,8 @@ def count(command: list[str], work: Path, query: Callable[[], bytes]) -> float:
         socket.socket(type=socket.SOCK_DGRAM) as client,
     ):
         await_answers(server, PORT, [query()], work / "log")
+        # A worker inherits the counts of a loader whose thread has ended.
+        subprocess.run(["vgdb", f"--pid={server.pid}", "zero"], check=True, capture_output=True)
         client.connect(("127.0.0.1", PORT))
         client.settimeout(30)
         for _ in range(BATCHES):
@@ -69,13 +71,15 @@ def count(command: list[str], work: Path, query: Callable[[], bytes]) -> float:
 
 
 def views(number: int, zone: Path) -> str:
-    """Each has a zone of its own, and the client has the last."""
-    networks = [f"10.{at}.0.0/16" for at in range(1, number)] + ["127.0.0.0/8"]
+    """The client has the last. The others' zones are small, as size changes how zones are read."""
+    small = zone.with_name("small")
+    small.write_text(workloads.apex("test"))
+    others = [(f"10.{at}.0.0/16", small) for at in range(1, number)]
     return "".join(
         f'[[view]]\nname = "v{at}"\nclients = ["{network}"]\n'
-        + servers.ZONE.format("test", zone)
+        + servers.ZONE.format("test", file)
         + f'view = "v{at}"\n'
-        for at, network in enumerate(networks[:number])
+        for at, (network, file) in enumerate([*others, ("127.0.0.0/8", zone)][:number])
     )
 
 

@@ -201,7 +201,15 @@ def test_unbound(lab: Lab):
     )
     lab.start("unbound", ["unbound", "-d", "-c", "unbound.conf"], OLD)
     move(lab, "unbound.conf")
-    local = ["nas.home", "none.home", "home", "b.home", "2.1.168.192.in-addr.arpa", "dev", "a.b.dev"]
+    local = [
+        "nas.home",
+        "none.home",
+        "home",
+        "b.home",
+        "2.1.168.192.in-addr.arpa",
+        "dev",
+        "a.b.dev",
+    ]
     blocked = ["tracker.pub", "a.tracker.pub", "a.closed.pub", "extra.pub", "portal.pub"]
     # Unbound can miss a policy rule for the target of an alias that has no such records.
     replay(lab, [name for name in NAMES if name != "alias.pub"] + local + blocked)
@@ -235,7 +243,7 @@ def test_nsd(lab: Lab):
             zonefile: "%s.zone"
             provide-xfr: 127.1.9.0/24 BLOCKED
             provide-xfr: 127.1.0.0/16 k
-            provide-xfr: 127.2.0.0-127.2.0.9 NOKEY
+            provide-xfr: 127.2.0.0/16 NOKEY
         zone:
             name: site
             include-pattern: usual

@@ -242,8 +242,16 @@ impl<'m> Pair<'m> {
             };
             record.rtype == Rtype::CNAME && self.sides[0].answer.iter().any(makes)
         };
+        // No validator asks for these, and each signer chooses their TTLs.
+        let is_signal = |record: &MessageRecord| {
+            let signature = Rrsig::parse(&record.data).filter(|_| record.rtype == Rtype::RRSIG);
+            let rtype = signature.map_or(record.rtype, |it| it.covered);
+            [Rtype::CDS, Rtype::CDNSKEY, Rtype::NSEC3PARAM].contains(&rtype)
+                && self.known.signs(record.owner.name())
+        };
         let mut pairs = old.values().zip(new.values()).filter(|_| !self.is_cached);
-        let (old, new) = pairs.find(|(old, new)| old.ttl != new.ttl && !is_made(old))?;
+        let (old, new) =
+            pairs.find(|(old, new)| old.ttl != new.ttl && !is_made(old) && !is_signal(old))?;
         Some(Difference::new(
             Cause::Ttl,
             [old, new].map(|it| reply::line(it)),
