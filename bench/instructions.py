@@ -71,7 +71,7 @@ def count(command: list[str], work: Path, query: Callable[[], bytes]) -> float:
 
 
 def views(number: int, zone: Path) -> str:
-    """The client has the last. The others' zones are small, as size changes how zones are read."""
+    """The client has the last. The others' zones are small, so that they load quickly."""
     small = zone.with_name("small")
     small.write_text(workloads.apex("test"))
     others = [(f"10.{at}.0.0/16", small) for at in range(1, number)]
