@@ -95,7 +95,9 @@ def rights(server: str, zone: str) -> list[tuple[bool, bool]]:
             for request in requests if key else []:
                 request.use_tsig(key)
             copies, changes = (succeeds(it, server, source) for it in requests)
-            found.append((copies, changes))
+            # NSD's NOKEY refuses a signed request, but who has a key can also ask without it.
+            plain = found[-1] if key else (False, False)
+            found.append((copies or plain[0], changes or plain[1]))
     return found
 
 

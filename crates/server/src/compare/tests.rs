@@ -45,6 +45,11 @@ fn reply(text: &str) -> Reply {
 /// The zone `a` is served as it is, and `s` is signed by each server.
 #[track_caller]
 fn check(question: &str, old: &str, new: &str, expected: &str) {
+    assert_eq!(cause(question, old, new), expected);
+    assert_eq!(cause(question, new, old).is_empty(), expected.is_empty());
+}
+
+fn cause(question: &str, old: &str, new: &str) -> String {
     let (known, words) = (Known::default(), Vec::from_iter(question.split(' ')));
     known.add_name("a".parse().unwrap(), false);
     known.add_name("s".parse().unwrap(), true);
@@ -56,11 +61,8 @@ fn check(question: &str, old: &str, new: &str, expected: &str) {
             Rtype::parse(words[1].as_bytes()).unwrap(),
         )
     };
-    let cause =
-        |old, new| difference(&question, &[reply(old), reply(new)], &known).map(|it| it.cause);
-    let found = cause(old, new).map(|it| format!("{it:?}"));
-    assert_eq!(found.as_deref().unwrap_or(""), expected);
-    assert_eq!(cause(new, old).is_some(), found.is_some());
+    let found = difference(&question, &[reply(old), reply(new)], &known);
+    found.map_or(String::new(), |it| format!("{:?}", it.cause))
 }
 
 fn signature(owner: &str, rtype: &str, tag: u16, days: i64) -> String {
@@ -138,7 +140,7 @@ fn a_cache_has_its_own_ttls_but_not_its_own_verdict() {
 }
 
 #[test]
-fn a_serial_is_reported_once_unless_each_server_signs() {
+fn a_serial_is_reported_once_unless_a_signer_has_raised_it() {
     let later = SOA.replace("h.a 1", "h.a 2");
     check(
         "a SOA",
@@ -153,18 +155,9 @@ fn a_serial_is_reported_once_unless_each_server_signs() {
         "",
     );
     check("a A", &format!("aa | | {SOA}"), "aa", "Soa");
-    check(
-        "s SOA",
-        "aa | s 60 SOA n h 2 1 1 1 1",
-        "aa | s 60 SOA n h 1 1 1 1 1",
-        "Serial",
-    );
-    check(
-        "s SOA",
-        "aa | s 60 SOA n h 1 1 1 1 1",
-        "aa | s 60 SOA n h 2 1 1 1 1",
-        "",
-    );
+    let [first, second] = [1, 2].map(|it| format!("aa | s 60 SOA n h {it} 1 1 1 1"));
+    assert_eq!(cause("s SOA", &first, &second), "");
+    assert_eq!(cause("s SOA", &second, &first), "Serial");
 }
 
 #[test]
