@@ -61,10 +61,6 @@ fn is_distrusted(line: &[u8]) -> bool {
 }
 
 fn listed(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
-    let is_anchor = |it: &RecordBuf| match it.rtype {
-        Rtype::DS => Ds::parse(&it.data).is_some(),
-        rtype => rtype == Rtype::DNSKEY && Dnskey::parse(&it.data).is_some(),
-    };
     if table.is_empty_list(KEY) {
         table.refuse(
             KEY,
@@ -72,6 +68,10 @@ fn listed(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
             "add one, or write `dnssec = false`",
         );
     }
-    let anchor = |text: &str| super::one_record(text).ok().filter(is_anchor);
+    let anchor = |text: &str| {
+        super::one_record(text)
+            .ok()
+            .filter(|it| is_anchor(it.record()))
+    };
     table.list(KEY, "a DS or DNSKEY record", anchor)
 }
