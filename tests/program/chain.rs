@@ -1,4 +1,4 @@
-//! The gate that keeps a chain of trust whole, and the ways into and out of a signed zone.
+//! The gate that keeps a chain of trust whole.
 
 use std::fs;
 
@@ -6,23 +6,23 @@ use zonecut_wire::Rcode;
 
 use crate::harness::*;
 use crate::operating::get;
-use crate::signing::{DAY, KEYS, configure, export, pass_days, start, states};
+use crate::signing::{DAY, KEYS, configure, pass_days, start, states};
 
 const METRICS: &str = "metrics = \"127.0.0.1:0\"\n";
 
 #[track_caller]
-fn dnssec(folder: &Folder, command: &str) -> String {
+pub fn dnssec(folder: &Folder, command: &str) -> String {
     let run = folder.run(&format!("dnssec {command} a -c z.toml"));
     assert_eq!(run.status, 0, "{run:?}");
     run.out
 }
 
-fn status(folder: &Folder) -> String {
+pub fn status(folder: &Folder) -> String {
     folder.run("status -c z.toml").out
 }
 
 #[track_caller]
-fn assert_calm(folder: &Folder) {
+pub fn assert_calm(folder: &Folder) {
     let text = status(folder);
     assert!(
         text.contains("serving") && !text.contains("bogus"),
@@ -30,25 +30,8 @@ fn assert_calm(folder: &Folder) {
     );
 }
 
-/// The algorithms of the DNSKEY set, of the signatures on `www`, and of the CDS set.
-fn algorithms(folder: &Folder) -> [String; 3] {
-    let text = folder.run("zone export a -c z.toml").out;
-    [
-        ("a. 3600 IN DNSKEY", 6),
-        ("www.a. 60 IN RRSIG A", 5),
-        ("a. 3600 IN CDS", 5),
-    ]
-    .map(|(start, at)| {
-        let lines = text.lines().filter(|line| line.starts_with(start));
-        let mut all = Vec::from_iter(lines.map(|line| line.split(' ').nth(at).unwrap()));
-        all.sort();
-        all.dedup();
-        all.join(" ")
-    })
-}
-
 /// A zone that `zonecut sign` has signed, and a configuration that serves that.
-fn presigned(options: &str, more: &str) -> Folder {
+pub fn presigned(options: &str, more: &str) -> Folder {
     let folder = Folder::new();
     let sign = format!("sign a.zone -o signed {options}");
     assert_eq!(
@@ -63,183 +46,6 @@ fn presigned(options: &str, more: &str) -> Folder {
         format!("{SERVER}{METRICS}[[zone]]\nname = \"a\"\nfile = \"signed\"\n{more}"),
     );
     folder
-}
-
-#[test]
-fn rfc6781_4_1_4_an_algorithm_comes_with_its_signatures_and_goes_with_its_keys() {
-    let (folder, mut server) = start("sign = true");
-    dnssec(&folder, "confirm");
-    configure(&folder, "sign = true\nsign-algorithm = \"ed25519\"");
-    folder.run("reload -c z.toml");
-    assert!(status(&folder).contains("zonecut dnssec roll a"));
-    dnssec(&folder, "roll");
-    for (step, wanted) in [
-        ["13", "13 15", "13"],
-        ["13 15", "13 15", "13"],
-        ["13 15", "13 15", "15"],
-        ["13 15", "13 15", "15"],
-        ["15", "13 15", "15"],
-        ["15", "15", "15"],
-    ]
-    .into_iter()
-    .enumerate()
-    {
-        assert_eq!(algorithms(&folder), wanted, "{step}");
-        if step == 3 {
-            dnssec(&folder, "confirm");
-        }
-        server = pass_days(&folder, server, 3);
-    }
-    assert_eq!(states(&folder), ["KSK active", "ZSK active"]);
-    assert!(status(&folder).ends_with("serving\n") && export(&folder).contains("DNSKEY 257 3 15"));
-}
-
-#[test]
-fn an_algorithm_roll_over_is_called_off_by_rolling_back() {
-    let (folder, mut server) = start("sign = true");
-    let keys = server.ask("a DNSKEY");
-    dnssec(&folder, "confirm");
-    for algorithm in ["ed25519", "ecdsap256sha256"] {
-        configure(
-            &folder,
-            &format!("sign = true\nsign-algorithm = \"{algorithm}\""),
-        );
-        folder.run("reload -c z.toml");
-        dnssec(&folder, "roll");
-        server = pass_days(&folder, server, 3);
-    }
-    server = pass_days(&folder, server, 3);
-    assert_eq!(
-        (algorithms(&folder), server.ask("a DNSKEY")),
-        (["13"; 3].map(String::from), keys)
-    );
-}
-
-#[test]
-fn a_zsk_is_replaced_on_demand_and_a_single_key_takes_over() {
-    let (folder, mut server) = start("sign = true");
-    let ds = server.ask("a CDS");
-    dnssec(&folder, "roll --zsk");
-    assert_eq!(
-        states(&folder),
-        ["KSK ready", "ZSK active", "ZSK published"]
-    );
-    server = pass_days(&folder, server, 1);
-    assert!(dnssec(&folder, "status").contains("it is removed"));
-    configure(&folder, "sign = true\nsingle-key = true");
-    server = pass_days(&folder, server, 1);
-    dnssec(&folder, "roll");
-    assert!(
-        folder
-            .run("dnssec roll a --zsk -c z.toml")
-            .err
-            .contains("single key")
-    );
-    assert_eq!(
-        states(&folder),
-        ["CSK active", "ZSK retired", "CSK published"]
-    );
-    assert_eq!(server.ask("a CDS"), ds);
-
-    let (folder, server) = start("sign = true\nsingle-key = true");
-    assert!(!server.ask("a DNSKEY").contains(',') && export(&folder).contains("RRSIG A "));
-}
-
-#[test]
-fn rfc8078_going_insecure_waits_for_the_parent_and_for_caches() {
-    let (folder, mut server) = start("sign = true");
-    let ds = server.ask("a CDS");
-    dnssec(&folder, "confirm");
-    dnssec(&folder, "unsign");
-    assert_eq!(
-        [server.ask("a CDS"), server.ask("a CDNSKEY")],
-        ["0 0 0 00", "0 3 0 AA=="]
-    );
-    dnssec(&folder, "unsign --cancel");
-    assert_eq!(server.ask("a CDS"), ds);
-
-    dnssec(&folder, "unsign");
-    server = pass_days(&folder, server, 9);
-    dnssec(&folder, "confirm");
-    server = pass_days(&folder, server, 1);
-    let (signed, serial) = (fs::read(folder.path(KEYS)).unwrap(), server.serial("a"));
-    export(&folder);
-    server = pass_days(&folder, server, 2);
-    server = pass_days(&folder, server, 0);
-    assert!(server.ask("a DNSKEY") == "NOERROR" && server.serial("a") > serial);
-    assert!(status(&folder).contains("has gone insecure"));
-    assert_eq!(server.update("a", "+ new TXT t"), Rcode::NOERROR);
-
-    dnssec(&folder, "unsign --cancel");
-    assert!(export(&folder).contains("new.a. 60 IN RRSIG TXT") && server.ask("a CDS") != ds);
-    drop(server);
-    let server = folder.write(KEYS, signed).serve("-c z.toml");
-    assert!(
-        server.ask("a DNSKEY") != "NOERROR"
-            && status(&folder).contains("would make the zone bogus")
-    );
-}
-
-#[test]
-fn keys_from_a_backup_without_the_ksk_are_refused_until_mended_or_overridden() {
-    let (folder, mut server) = start("sign = true");
-    dnssec(&folder, "confirm");
-    let (old, old_keys) = (fs::read(folder.path(KEYS)).unwrap(), server.ask("a DNSKEY"));
-    dnssec(&folder, "roll");
-    server = pass_days(&folder, server, 3);
-    dnssec(&folder, "confirm");
-    server = pass_days(&folder, server, 3);
-    let (good, text) = (fs::read(folder.path(KEYS)).unwrap(), export(&folder));
-    assert!(
-        folder
-            .run("dnssec override a -c z.toml")
-            .err
-            .contains("nothing is held back")
-    );
-    drop(server);
-
-    assert!(
-        folder
-            .write(KEYS, &old)
-            .run("check -c z.toml")
-            .err
-            .contains("error[cannot-sign]")
-    );
-    let server = folder.serve("-c z.toml");
-    server.await_log("has had the DS of key");
-    assert_eq!(
-        (export(&folder), server.update("a", "+ x TXT t")),
-        (text, Rcode::SERVFAIL)
-    );
-    assert_eq!(folder.write(KEYS, &good).run("reload -c z.toml").status, 0);
-    assert_calm(&folder);
-
-    drop(server);
-    let server = folder.write(KEYS, &old).serve("-c z.toml");
-    dnssec(&folder, "override");
-    assert!(server.ask("a DNSKEY") == old_keys && status(&folder).ends_with("serving\n"));
-}
-
-#[test]
-fn keys_from_a_backup_without_the_zsk_go_on_from_what_is_published() {
-    let (folder, mut server) = start("sign = true");
-    server = pass_days(&folder, server, 1);
-    let old = fs::read(folder.path(KEYS)).unwrap();
-    dnssec(&folder, "roll --zsk");
-    for _ in 0..2 {
-        server = pass_days(&folder, server, 1);
-    }
-    let keys = server.ask("a DNSKEY");
-    drop(server);
-    let server = folder.write(KEYS, old).serve("-c z.toml");
-    server.await_log("may be from a backup");
-    assert_eq!(server.update("a", "+ x TXT t"), Rcode::NOERROR);
-    let (text, ds) = (export(&folder), server.ask("a CDS"));
-    let signature = text
-        .lines()
-        .find(|line| line.starts_with("x.a. 60 IN RRSIG TXT"));
-    assert_eq!(signature.unwrap().split(' ').nth(10), ds.split(' ').next());
-    assert!(keys.split(", ").all(|key| text.contains(key)));
 }
 
 #[test]
@@ -548,68 +354,6 @@ fn a_child_hears_of_each_change_to_its_ds_and_then_takes_the_right_keys() {
         .run("reload -c z.toml");
     assert_eq!(server.ask("a DNSKEY"), other.ask("a DNSKEY"));
     eventually(|| !status(&folder).contains("bogus"));
-}
-
-#[test]
-fn a_confirmed_ds_keeps_a_zone_signed_whose_keys_are_deleted() {
-    let (folder, server) = start("sign = true");
-    dnssec(&folder, "confirm");
-    configure(&folder, "");
-    fs::remove_file(folder.path(KEYS)).unwrap();
-    assert!(
-        folder
-            .run("reload -c z.toml")
-            .out
-            .contains("would not be signed")
-    );
-    export(&folder);
-    dnssec(&folder, "override");
-    assert_eq!(server.ask("a DNSKEY"), "NOERROR");
-}
-
-#[test]
-fn old_keys_come_back_neither_from_an_export_nor_as_signers_from_a_backup() {
-    let (folder, mut server) = start("sign = true\nother-signers = true");
-    let old = server.ask("a CDS");
-    folder
-        .write("a.zone", export(&folder))
-        .run("reload -c z.toml");
-    dnssec(&folder, "roll");
-    let early = fs::read_to_string(folder.path(KEYS)).unwrap();
-    dnssec(&folder, "roll --zsk");
-    server = pass_days(&folder, server, 3);
-    dnssec(&folder, "confirm");
-    for _ in 0..2 {
-        server = pass_days(&folder, server, 3);
-    }
-    let ds = server.ask("a CDS");
-    assert!(!ds.contains(&old) && server.ask("a DNSKEY").matches(", ").count() == 1);
-    drop(server);
-    let server = folder.write(KEYS, early).serve("-c z.toml");
-    assert_eq!(server.update("a", "+ x TXT t"), Rcode::NOERROR);
-    assert!(!dnssec(&folder, "status").contains(&old));
-}
-
-#[test]
-fn offline_keys_are_never_overwritten_and_can_be_imported() {
-    let folder = presigned("", "sign = true");
-    assert!(
-        folder
-            .run("sign a.zone -o a.zone.keys")
-            .err
-            .contains("is for private keys")
-    );
-    assert_eq!(
-        folder.run("dnssec import a a.zone.keys -c z.toml").status,
-        0
-    );
-    let server = folder.serve("-c z.toml");
-    assert!(
-        fs::read_to_string(folder.path("signed"))
-            .unwrap()
-            .contains(&server.ask("a CDS"))
-    );
-    assert_calm(&folder);
 }
 
 #[test]

@@ -23,6 +23,8 @@ mod querying;
 mod relay;
 mod replacing;
 mod resolving;
+mod restored_keys;
+mod rolling;
 mod secondaries;
 mod serving;
 mod shaping;
