@@ -72,6 +72,6 @@ pub fn run(args: Serve) -> anyhow::Result<ExitCode> {
     let Ok(config) = options.configure().inspect_err(report::print) else {
         return Ok(ExitCode::FAILURE);
     };
-    zonecut_server::run(options, config)?;
+    zonecut_server::run(options, config, zonecut_api::site)?;
     Ok(ExitCode::SUCCESS)
 }

@@ -11,6 +11,7 @@ mod examining;
 mod filtering;
 mod forwarding;
 mod harness;
+mod http;
 mod importing;
 mod key_import;
 mod leaks;

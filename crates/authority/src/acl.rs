@@ -59,6 +59,8 @@ pub struct Grant {
     pub encrypted: bool,
     /// A DNS name that its certificate must have. Only transfers can meet this.
     pub certificate: Option<NameBuf>,
+    /// The token of the HTTP API that it must have. No DNS request can meet this.
+    pub token: Option<Arc<str>>,
     /// The names that it may update.
     pub names: Option<Vec<Names>>,
     /// The types that it may update.
@@ -144,11 +146,22 @@ impl Acl {
 
     /// Whether the sender may update this RRset.
     pub fn permits(&self, sender: &Sender, name: Name<'_>, rtype: Rtype) -> bool {
-        let has_name = |all: &Vec<Names>| all.iter().any(|names| names.has(name));
+        let first = (self.0.iter()).find(|it| it.matches(sender, &[]) && it.covers(name, rtype));
+        first.is_some_and(|grant| !grant.excludes)
+    }
+
+    /// Whether a sender with this token may update this RRset, or with `None`, any. Only an entry
+    /// that names the token admits it, but an address that is excluded is kept out.
+    pub fn permits_token(
+        &self,
+        token: &str,
+        sender: &Sender,
+        rrset: Option<(Name<'_>, Rtype)>,
+    ) -> bool {
         let first = self.0.iter().find(|grant| {
-            grant.matches(sender, &[])
-                && grant.names.as_ref().is_none_or(has_name)
-                && grant.types.as_ref().is_none_or(|all| all.contains(&rtype))
+            (grant.token.as_deref()).map_or(grant.excludes, |own| own == token)
+                && grant.fits(sender, &[])
+                && rrset.is_none_or(|(name, rtype)| grant.covers(name, rtype))
         });
         first.is_some_and(|grant| !grant.excludes)
     }
@@ -171,6 +184,17 @@ impl Grant {
 
     #[inline]
     fn matches(&self, sender: &Sender, certified: &[NameBuf]) -> bool {
+        self.token.is_none() && self.fits(sender, certified)
+    }
+
+    fn covers(&self, name: Name<'_>, rtype: Rtype) -> bool {
+        let has_name = |all: &Vec<Names>| all.iter().any(|names| names.has(name));
+        self.names.as_ref().is_none_or(has_name)
+            && self.types.as_ref().is_none_or(|all| all.contains(&rtype))
+    }
+
+    #[inline]
+    fn fits(&self, sender: &Sender, certified: &[NameBuf]) -> bool {
         let address = sender.address.to_canonical();
         self.network.is_none_or(|it| it.contains(&address))
             && self.networks.as_ref().is_none_or(|it| it.contains(address))

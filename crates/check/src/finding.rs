@@ -23,6 +23,7 @@ pub const WARNINGS: &[&str] = &[
     "expire-outlasts-signatures",
     "glue-mismatch",
     "host-name",
+    "idle-api",
     "key-without-view",
     "large-referral",
     "md5-key",

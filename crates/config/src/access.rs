@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use ipnet::IpNet;
 use zonecut_authority::{Acl, Grant, Names, Networks};
@@ -16,6 +17,7 @@ const KEY: &str = "the name of a `[[key]]` table";
 const NETWORK: &str = "an address, a network such as \"2001:db8::/32\", \"local-networks\" or \"any\", with `!` before it to exclude it";
 const GRANT: &str = "an address, a network such as \"2001:db8::/32\", \"local-networks\", \"any\", or \"key:\" and the name of a `[[key]]`, with `!` before it to exclude it";
 const TRANSFER_GRANT: &str = "an address, a network such as \"2001:db8::/32\", \"local-networks\", \"any\", \"key:\" and the name of a `[[key]]`, or \"cert:\" and a host name, with `!` before it to exclude it";
+const UPDATE_GRANT: &str = "an address, a network such as \"2001:db8::/32\", \"local-networks\", \"any\", \"key:\" and the name of a `[[key]]`, or \"token:\" and the name of a `[[token]]`, with `!` before it to exclude it";
 const HOST: &str = "a DNS name in the client's certificate, without a wildcard";
 
 /// What a client may prove itself with.
@@ -23,6 +25,7 @@ const HOST: &str = "a DNS name in the client's certificate, without a wildcard";
 pub struct Keys {
     /// A key that has a mistake of its own is known, and has no value.
     pub tsig: HashMap<NameBuf, Option<TsigKey>>,
+    pub tokens: Vec<Arc<str>>,
     pub has_client_ca: bool,
 }
 
@@ -93,7 +96,8 @@ fn ordered(table: &Table<'_>, word: &str, grants: Vec<Grant>) -> Acl {
     let mut all = Vec::<Grant>::new();
     for grant in grants {
         let is_wider = |other: &Grant| {
-            let has_credential = |it: &Grant| it.key.is_some() || it.certificate.is_some();
+            let has_credential =
+                |it: &Grant| it.key.is_some() || it.certificate.is_some() || it.token.is_some();
             let covers = match (other.network, grant.network) {
                 (Some(outer), Some(inner)) => outer.contains(&inner),
                 (outer, _) => outer.is_none() || has_credential(&grant),
@@ -200,8 +204,14 @@ fn grant(text: &str, keys: &Keys) -> Option<Grant> {
 }
 
 pub fn update_grants(table: &mut Table<'_>, keys: &Keys, zone: Option<&NameBuf>) -> Acl {
+    let token = |text: &str| keys.tokens.iter().find(|it| ***it == *text).cloned();
     let confined = |table: &mut Table<'_>| {
-        let mut grant = conditions(table, keys);
+        let mut grant = match table.has("token") {
+            true => optional_conditions(table, keys),
+            false => conditions(table, keys),
+        };
+        grant.token = table.string("token", "the name of a `[[token]]` table", token);
+        table.not_both("key", "token");
         let expected = "a whole name within the zone, \"*.NAME\" for all below it, or \"LABEL.*\"";
         grant.names = table.list("names", expected, |text| {
             names(text, zone.map_or(Name::ROOT, NameBuf::name))
@@ -210,8 +220,16 @@ pub fn update_grants(table: &mut Table<'_>, keys: &Keys, zone: Option<&NameBuf>)
         grant.types = table.list("types", "a record type, such as \"TXT\"", rtype);
         grant
     };
-    let plain = |text: &str| signed(text, |text| grant(text, keys));
-    let grants = table.mixed_list("allow-update", GRANT, plain, confined);
+    let plain = |text: &str| match text.strip_prefix("token:") {
+        Some(name) => {
+            let mut grant = Grant::default();
+            grant.token = Some(token(name)?);
+            Some(grant)
+        }
+        None => grant(text, keys),
+    };
+    let plain = |text: &str| signed(text, plain);
+    let grants = table.mixed_list("allow-update", UPDATE_GRANT, plain, confined);
     ordered(table, "allow-update", grants)
 }
 

@@ -57,11 +57,13 @@ pub fn masked(text: &[u8]) -> Vec<u8> {
         let indent = line.len() - line.trim_ascii_start().len();
         let starts = |word: &str| line[indent..].starts_with(word.as_bytes());
         in_key = if starts("[") {
-            starts("[[key") || starts("[key")
+            ["[[key", "[key", "[[token", "[token"]
+                .into_iter()
+                .any(starts)
         } else {
             in_key
         };
-        let is_public = ["[", "name", "algorithm", "secret-file"]
+        let is_public = ["[", "name", "algorithm", "role", "secret-file"]
             .into_iter()
             .any(starts);
         let word = line[indent..]
@@ -86,7 +88,8 @@ pub fn masked(text: &[u8]) -> Vec<u8> {
             .or(named.map(|at| at + 6))
             .or((in_key && !is_public).then_some(indent + word));
         for octet in line.iter_mut().skip(start.unwrap_or(usize::MAX)) {
-            if octet.is_ascii_alphanumeric() || matches!(octet, b'+' | b'/') {
+            // A token's secret may have any punctuation.
+            if octet.is_ascii_graphic() && !b"\"'=".contains(octet) {
                 *octet = b'*';
             }
         }

@@ -6,6 +6,7 @@
 
 mod access;
 mod anchors;
+mod api;
 mod bind_anchors;
 mod client_certificate;
 mod filter;
@@ -24,6 +25,7 @@ mod shaping;
 mod shared_cache;
 mod sign;
 mod table;
+mod template;
 mod tls;
 mod view;
 pub mod words;
@@ -41,6 +43,7 @@ use zonecut_resolver::Options;
 use zonecut_wire::NameBuf;
 use zonecut_zonefile::Report;
 
+pub use self::api::{ApiConfig, ApiRules, Digest, Token, TokenRole};
 pub use self::filter::{Download, FilterConfig, Origin};
 pub use self::forward::Encryption;
 pub use self::kept::Kept;
@@ -54,6 +57,7 @@ pub use self::shaping::one_record;
 pub use self::shared_cache::{Address, SharedCache};
 pub use self::sign::SignConfig;
 use self::table::{Document, Table};
+pub use self::template::Template;
 pub use self::tls::read_small;
 pub use self::view::ViewConfig;
 pub use self::zone::{FileConfig, Listing, SerialPolicy, Source, ZoneConfig, host_names};
@@ -67,6 +71,8 @@ pub struct Config {
     pub sources: Sources,
     pub certificate: Option<Certificate>,
     pub zones: Vec<ZoneConfig>,
+    pub templates: Vec<Template>,
+    pub api: ApiRules,
     /// Without one, there is no recursion.
     pub resolver: Option<ResolverConfig>,
     /// Without a list, everybody may ask.
@@ -107,6 +113,7 @@ impl Config {
                     .extend(keys::read(table, &mut config.warnings.diagnostics));
                 table.unique("name", &mut seen, domain_name);
             });
+            (config.api.tokens, keys.tokens) = api::read_tokens(root);
             root.table("server", |table| {
                 keys.has_client_ca = table.has("tls-client-ca");
                 config.read_server(table);
@@ -114,6 +121,7 @@ impl Config {
                 config.include_dir = table.path("include-dir");
                 config.blackhole = access::addresses(table, "blackhole").unwrap_or_default();
             });
+            config.warn_of_idle_api(root);
             let has_views = root.has("view");
             root.table("resolver", |table| {
                 let resolver = ResolverConfig::read(table, &keys, has_views);
@@ -184,6 +192,10 @@ impl Config {
             let view = view.map(String::from);
             table.unique("name", &mut seen, |text| Some((domain_name(text)?, view)));
         });
+        root.tables("template", |table| {
+            let template = Template::read(table, keys, &producers, self);
+            self.templates.push(template);
+        });
     }
 }
 
@@ -230,7 +242,7 @@ fn is_askable(server: &SocketAddr, options: &Options) -> bool {
     }
 }
 
-fn peer_address(text: &str) -> Option<SocketAddr> {
+pub fn peer_address(text: &str) -> Option<SocketAddr> {
     address_with(53)(text)
 }
 

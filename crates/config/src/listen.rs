@@ -55,6 +55,7 @@ pub fn check(process: &Process, table: &Table<'_>) {
         );
     }
     let [plain, tls, https, quic] = process.doors.each_ref().map(|door| &door.listen[..]);
+    let api = process.api.map(|api| api.address);
     // Whether each key takes TCP and UDP.
     let keys = [
         ("listen", plain, [true, true]),
@@ -62,6 +63,7 @@ pub fn check(process: &Process, table: &Table<'_>) {
         ("listen-https", https, [true, false]),
         ("listen-quic", quic, [false, true]),
         ("metrics", process.metrics.as_slice(), [true, false]),
+        ("api", api.as_slice(), [true, false]),
     ];
     let mut seen = Vec::<(&str, SocketAddr, [bool; 2])>::new();
     for (key, addresses, [tcp, udp]) in keys {

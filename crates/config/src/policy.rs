@@ -7,6 +7,7 @@ use zonecut_authority::Acl;
 use zonecut_policy::{Filter, LocalNames, Policy, Roster, Shaping, View};
 
 use super::shaping::ShapingConfig;
+use super::table::Table;
 use super::{Config, FilterConfig, ZoneConfig};
 
 impl Config {
@@ -38,7 +39,11 @@ impl Config {
             ..View::default()
         };
         let owners = std::collections::HashSet::<_>::from_iter(
-            self.zones.iter().filter_map(|it| it.view.as_ref()),
+            (self
+                .zones
+                .iter()
+                .chain(self.templates.iter().map(|it| &it.zone)))
+            .filter_map(|it| it.view.as_ref()),
         );
         let named = self.views.iter().map(|it| {
             let view = View {
@@ -100,6 +105,12 @@ impl Config {
             .iter()
             .filter(|it| it.view.is_none() && !selected.is_empty());
         common.filter_map(slip).collect()
+    }
+
+    pub(super) fn view_of(&self, table: &mut Table<'_>) -> Option<Arc<str>> {
+        table.string("view", "the name of a `[[view]]`", |text| {
+            self.view_named(text)
+        })
     }
 
     pub(super) fn view_named(&self, name: &str) -> Option<Arc<str>> {

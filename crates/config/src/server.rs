@@ -13,7 +13,7 @@ use zonecut_wire::MIN_UDP_SIZE;
 use super::access::{addresses, flattened};
 use super::listen::{self, Entry, Interfaces};
 use super::table::Table;
-use super::{Config, MAX_THREADS, QueryLogConfig, set, tls};
+use super::{ApiConfig, Config, MAX_THREADS, QueryLogConfig, set, tls};
 
 /// Leaves a 512-octet reply room for the longest question beside it.
 const MAX_TEXT: usize = 200;
@@ -21,7 +21,8 @@ const MAX_TEXT: usize = 200;
 const TAP_SIZE: u64 = 1 << 30;
 const MIN_TAP_SIZE: u64 = 1 << 20;
 
-const ADDRESS: &str = "an address with its port, such as \"192.0.2.1:53\" or \"[::]:53\"";
+pub(super) const ADDRESS: &str =
+    "an address with its port, such as \"192.0.2.1:53\" or \"[::]:53\"";
 const PLACE: &str = "an address with its port, such as \"192.0.2.1:53\" or \"[::]:53\", or \"*:53\" or \"eth0:53\" for those of interfaces";
 const COOKIE_SECRET: &str = "32 hex digits, as `openssl rand -hex 16` prints them";
 
@@ -61,6 +62,7 @@ pub struct Process {
     /// Where else UDP and TCP are taken.
     pub interfaces: Vec<Interfaces>,
     pub metrics: Option<SocketAddr>,
+    pub api: Option<ApiConfig>,
     /// Interfaces on which queries are also taken through AF_XDP.
     pub xdp: Vec<String>,
     pub proxies: Proxies,
@@ -118,6 +120,7 @@ impl Default for Process {
             .map(door),
             interfaces: Vec::new(),
             metrics: None,
+            api: None,
             xdp: Vec::new(),
             proxies: Proxies::default(),
             threads: None,
@@ -254,11 +257,14 @@ impl Config {
             settings,
             sources,
             certificate,
+            api,
             ..
         } = self;
+        process.api = ApiConfig::read(table, api);
         process.read(table);
-        *certificate =
-            tls::certificate(table, DOOR_KEYS[1..].iter().any(|keys| table.has(keys[0])));
+        let is_encrypted = DOOR_KEYS[1..].iter().any(|keys| table.has(keys[0]));
+        let has_tls = is_encrypted || process.api.is_some_and(|api| api.has_tls);
+        *certificate = tls::certificate(table, has_tls);
         *certificate = super::client_certificate::authorities(table, certificate.take());
 
         let own = "an address of this machine, without a port";

@@ -42,21 +42,34 @@ impl Default for SignConfig {
 
 impl SignConfig {
     pub(super) fn read(table: &mut Table<'_>) -> Option<SignConfig> {
+        let (sign, config) = (table.flag("sign"), SignConfig::read_manner(table));
+        if sign == Some(false) || !table.has("sign") {
+            for key in KEYS.into_iter().filter(|key| table.has(key)) {
+                table.refuse(
+                    key,
+                    &format!("`{key}` has no effect on a zone that is not signed"),
+                    "add `sign = true`, or remove the key",
+                );
+            }
+        }
+        sign?.then_some(config)
+    }
+
+    /// All but whether it is signed.
+    pub(super) fn read_manner(table: &mut Table<'_>) -> SignConfig {
         let chain = |text: &str| match text {
             "nsec" => Some(ChainKind::Nsec),
             "nsec3" => Some(ChainKind::Nsec3),
             "nsec3-opt-out" => Some(ChainKind::OptOut),
             _ => None,
         };
-        let (sign, mut config) = (table.flag("sign"), SignConfig::default());
-        config.algorithm = table.string(
-            "sign-algorithm",
-            "\"ecdsap256sha256\", \"ed25519\" or \"rsasha256\"",
-            Algorithm::parse,
-        );
-        config.chain = table
-            .string("denial", "\"nsec\", \"nsec3\" or \"nsec3-opt-out\"", chain)
-            .unwrap_or_default();
+        let algorithms = "\"ecdsap256sha256\", \"ed25519\" or \"rsasha256\"";
+        let chains = "\"nsec\", \"nsec3\" or \"nsec3-opt-out\"";
+        let mut config = SignConfig {
+            algorithm: table.string("sign-algorithm", algorithms, Algorithm::parse),
+            chain: table.string("denial", chains, chain).unwrap_or_default(),
+            ..SignConfig::default()
+        };
         if let Some(days) = table.number::<u32>("signature-days", 1..=3650) {
             config.validity = days * DAY;
         }
@@ -69,15 +82,6 @@ impl SignConfig {
             let cause = "`zsk-days` has no effect on a zone that has a single key";
             table.refuse("zsk-days", cause, "remove it, or `single-key`");
         }
-        if sign == Some(false) || !table.has("sign") {
-            for key in KEYS.into_iter().filter(|key| table.has(key)) {
-                table.refuse(
-                    key,
-                    &format!("`{key}` has no effect on a zone that is not signed"),
-                    "add `sign = true`, or remove the key",
-                );
-            }
-        }
-        sign?.then_some(config)
+        config
     }
 }

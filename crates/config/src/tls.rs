@@ -23,7 +23,7 @@ pub fn certificate(table: &mut Table<'_>, is_needed: bool) -> Option<Certificate
             table.refuse(
                 key,
                 &format!("`{key}` has no effect"),
-                "add `listen-tls`, `listen-https` or `listen-quic`, or remove the key",
+                "add `listen-tls`, `listen-https`, `listen-quic` or `api-tls`, or remove the key",
             );
         }
     }

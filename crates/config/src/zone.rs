@@ -57,7 +57,7 @@ pub enum SerialPolicy {
 }
 
 /// The name and the view of a catalog that we make.
-type Producer<'d> = (NameBuf, Option<&'d str>);
+pub(super) type Producer<'d> = (NameBuf, Option<&'d str>);
 
 /// The catalog that we list a zone in, and its groups there.
 #[derive(Clone, Debug, PartialEq)]
@@ -189,9 +189,7 @@ impl ZoneConfig {
     ) -> Option<ZoneConfig> {
         table.require("name", "name = \"example.com\"");
         let name = table.string("name", NAME, domain_name);
-        let view = table.string("view", "the name of a `[[view]]`", |text| {
-            config.view_named(text)
-        });
+        let view = config.view_of(table);
         let (mut access, mut serial, mut consumer) = (Access::default(), SerialPolicy::File, None);
         let source = if table.has("primaries") {
             let upstream = Upstream::read(table, keys);
@@ -230,28 +228,35 @@ impl ZoneConfig {
         table: &mut Table<'_>,
         keys: &Keys,
         source: Source,
+        access: Access,
+    ) -> ZoneConfig {
+        let mut zone = ZoneConfig::read_common(table, keys, source, access);
+        if !table.has("catalog") {
+            zone.sign = SignConfig::read(table).map(Box::new);
+            zone.parents = ZoneConfig::read_parents(table);
+        }
+        zone
+    }
+
+    pub(super) fn read_parents(table: &mut Table<'_>) -> Box<[SocketAddr]> {
+        let all = table.list("parent-servers", PEER, peer_address);
+        all.unwrap_or_default().into()
+    }
+
+    /// As [`ZoneConfig::with_source`], without the keys for DNSSEC.
+    pub(super) fn read_common(
+        table: &mut Table<'_>,
+        keys: &Keys,
+        source: Source,
         mut access: Access,
     ) -> ZoneConfig {
         access.query = clients(table, "allow-query", keys).or(access.query);
         access.transfer = transfer_grants(table, keys);
         if let Source::Primaries(upstream) = &source {
-            let primaries = &upstream.primaries;
-            let known = primaries
-                .iter()
-                .map(|peer| IpNet::from(peer.address.ip()).into());
-            let theirs = primaries.iter().flat_map(|peer| &peer.key);
-            let theirs = theirs.map(|key| Grant::key(key.name().to_buf()));
             let others = clients(table, "allow-notify", keys).unwrap_or_default();
-            access.notify = others
-                .grants()
-                .iter()
-                .cloned()
-                .chain(known)
-                .chain(theirs)
-                .collect();
+            let others = others.grants().iter().cloned();
+            access.notify = others.chain(notifiers(upstream)).collect();
         }
-        let sign = (!table.has("catalog")).then(|| SignConfig::read(table));
-        let parents = (sign.is_some()).then(|| table.list("parent-servers", PEER, peer_address));
         let history_size = table.size("history-size").unwrap_or(HISTORY_SIZE);
         ZoneConfig {
             source,
@@ -259,11 +264,17 @@ impl ZoneConfig {
             notify: Notify::read(table, keys).map(Box::new),
             history_size: history_size.try_into().unwrap_or(usize::MAX),
             ixfr: table.flag("ixfr").unwrap_or(true),
-            sign: sign.flatten().map(Box::new),
-            parents: parents.flatten().unwrap_or_default().into(),
             ..ZoneConfig::new(None, Path::new(""))
         }
     }
+}
+
+/// The primaries may send a NOTIFY, and so may whoever has their keys.
+pub(super) fn notifiers(upstream: &Upstream) -> impl Iterator<Item = Grant> {
+    let primaries = upstream.primaries.iter();
+    let known = (primaries.clone()).map(|peer| IpNet::from(peer.address.ip()).into());
+    let keys = primaries.flat_map(|peer| &peer.key);
+    known.chain(keys.map(|key| Grant::key(key.name().to_buf())))
 }
 
 fn primary_source(table: &mut Table<'_>, include_dir: Option<&Path>) -> Option<Source> {
@@ -283,12 +294,12 @@ fn primary_source(table: &mut Table<'_>, include_dir: Option<&Path>) -> Option<S
     }))
 }
 
-fn serial_policy(table: &mut Table<'_>) -> Option<SerialPolicy> {
+pub(super) fn serial_policy(table: &mut Table<'_>) -> Option<SerialPolicy> {
     let expected = "\"file\", \"increment\", \"date\" or \"unixtime\"";
     table.string("serial", expected, SerialPolicy::parse)
 }
 
-fn listing(
+pub(super) fn listing(
     table: &mut Table<'_>,
     producers: &[Producer<'_>],
     own: Option<&NameBuf>,

@@ -18,6 +18,9 @@ mod progress;
 mod proxy;
 mod quic;
 mod session;
+/// For the program's own API. Its items may change in any release.
+#[doc(hidden)]
+pub mod site;
 mod stream;
 mod tls;
 mod udp;

@@ -45,5 +45,5 @@ pub mod zone_text;
 mod zones;
 
 pub use self::options::Options;
-pub use self::run::run;
+pub use self::run::{MakeSite, run};
 pub use self::server::Server;

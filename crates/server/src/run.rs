@@ -4,12 +4,14 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::{Context, ensure};
+use arc_swap::ArcSwap;
 use sd_notify::NotifyState;
 use tokio::runtime::{self, Handle};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::spawn_blocking;
 use tracing::{info, warn};
 use zonecut_config::{Config, follow_local_networks, uses_local_networks};
+use zonecut_net::site::Site;
 use zonecut_net::{Drain, Identity};
 use zonecut_policy::Policy;
 
@@ -32,6 +34,9 @@ use crate::{control, loader, log, manager, privileges, signals, upgrade};
 /// How often the addresses of the interfaces are looked at.
 const FOLLOW: Duration = Duration::from_secs(1);
 
+/// Makes what answers at the address of the API.
+pub type MakeSite = fn(Arc<Server>) -> Site;
+
 /// All that a server has before it loads anything.
 struct Start {
     options: Options,
@@ -44,7 +49,7 @@ struct Start {
 }
 
 /// Serves until a signal or a successor ends it. `config` is what [`Options::configure`] gave.
-pub fn run(options: Options, config: Config) -> anyhow::Result<()> {
+pub fn run(options: Options, config: Config, api: MakeSite) -> anyhow::Result<()> {
     log::start(config.process.logs_json);
     if options.is_detached {
         upgrade::leave_session();
@@ -61,7 +66,7 @@ pub fn run(options: Options, config: Config) -> anyhow::Result<()> {
             .thread_keep_alive(Duration::from_secs(u32::MAX.into()))
             .enable_all()
             .build()?;
-        let result = runtime.block_on(serve(start));
+        let result = runtime.block_on(serve(start, api));
         // A load that is under way is of no more use.
         runtime.shutdown_background();
         result
@@ -70,7 +75,7 @@ pub fn run(options: Options, config: Config) -> anyhow::Result<()> {
     result
 }
 
-async fn serve(start: Start) -> anyhow::Result<()> {
+async fn serve(start: Start, api: MakeSite) -> anyhow::Result<()> {
     let (mut terminate, mut interrupt) = (
         signal(SignalKind::terminate())?,
         signal(SignalKind::interrupt())?,
@@ -83,7 +88,7 @@ async fn serve(start: Start) -> anyhow::Result<()> {
     };
     let (hangup, has_hung_up) = (signal(SignalKind::hangup())?, signals::hand_over());
     let server = tokio::select! {
-        server = spawn_blocking(|| start.finish()) => server??,
+        server = spawn_blocking(move || start.finish(api)) => server??,
         () = stop() => return Ok(()),
     };
     tokio::spawn(reload_on(server.clone(), hangup, has_hung_up));
@@ -162,7 +167,7 @@ impl Start {
     }
 
     /// Loads everything, and starts to answer.
-    fn finish(mut self) -> anyhow::Result<Arc<Server>> {
+    fn finish(mut self, api: MakeSite) -> anyhow::Result<Arc<Server>> {
         let process = self.config.process.clone();
         let identity = self.config.certificate.clone().map(Identity::new);
         let is_configured = self.options.config.is_some() || self.config.resolver.is_some();
@@ -172,6 +177,7 @@ impl Start {
                 .context("cannot make the control socket")
         };
         let early = self.heir.is_none().then(|| bind(&self.state)).transpose()?;
+        let api_rules = ArcSwap::from_pointee(self.config.api.clone());
         let service = self.load()?;
         ensure!(
             is_configured || !service.hub.snapshot().catalog.is_empty(),
@@ -194,6 +200,7 @@ impl Start {
             process,
             program: self.program,
             identity,
+            api_rules,
             service,
             serving: Arc::new(serving.into()),
             state: self.state,
@@ -202,6 +209,9 @@ impl Start {
             replaced: Arc::default(),
             reclaim: Default::default(),
         });
+        if let Some(config) = server.process.api {
+            lock(&server.serving).serve_api(api(server.clone()), config.has_tls)?;
+        }
         if let Some(control) = control {
             let control = tokio::net::UnixListener::from_std(control)?;
             tokio::spawn(control::serve(control, server.clone()));

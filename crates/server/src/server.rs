@@ -3,9 +3,10 @@
 use std::os::unix::fs::MetadataExt;
 use std::sync::{Arc, Mutex};
 
+use arc_swap::ArcSwap;
 use serde::{Deserialize, Serialize};
 use tokio::sync::Notify;
-use zonecut_config::Process;
+use zonecut_config::{ApiRules, Process};
 use zonecut_net::Identity;
 
 use crate::options::Options;
@@ -19,6 +20,7 @@ pub struct Server {
     pub(crate) process: Process,
     pub(crate) program: Program,
     pub(crate) identity: Option<Arc<Identity>>,
+    pub(crate) api_rules: ArcSwap<ApiRules>,
     pub(crate) service: Arc<Service>,
     pub(crate) serving: Arc<Mutex<Serving>>,
     pub(crate) state: Option<Arc<StateDir>>,
@@ -27,6 +29,17 @@ pub struct Server {
     /// Tells that a successor has taken over, and that one has failed to.
     pub(crate) replaced: Arc<Notify>,
     pub(crate) reclaim: Notify,
+}
+
+impl Server {
+    /// Who may use the API, as of the last reload.
+    pub fn api_rules(&self) -> Arc<ApiRules> {
+        self.api_rules.load_full()
+    }
+
+    pub fn process(&self) -> &Process {
+        &self.process
+    }
 }
 
 /// Tells the file that a process was started from apart from one that has taken its place.

@@ -59,7 +59,7 @@ pub(crate) fn report(report: &Report) {
 }
 
 /// Bounds the lines that others can cause.
-pub(crate) struct Throttle {
+pub struct Throttle {
     per_second: u8,
     /// The current second, times 256, and the number of lines in it.
     used: AtomicU64,

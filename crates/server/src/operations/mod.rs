@@ -4,6 +4,7 @@
 //! error is only its text.
 
 mod cache;
+mod caller;
 mod dnssec;
 mod explain;
 mod filter;
@@ -15,6 +16,7 @@ mod zone;
 pub use zonecut_keeper::KeyOrder;
 
 pub use self::cache::{FlushCache, ShowCache};
+pub use self::caller::{Caller, Refused};
 pub use self::dnssec::{ChangeKeys, Override, ShowKeys};
 pub use self::filter::{RefreshFilters, ShowFilters};
 pub use self::process::{Identified, Identify};

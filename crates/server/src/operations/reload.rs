@@ -54,6 +54,7 @@ fn take(server: &Server, mut config: Config) -> anyhow::Result<Reloaded> {
     if let Some((identity, certificate)) = server.identity.as_ref().zip(config.certificate.take()) {
         identity.renew(certificate);
     }
+    server.api_rules.store(config.api.clone().into());
     let Service { hub, filters, .. } = &*server.service;
     let old = hub.snapshot().rules.clone();
     let (policy, outcomes) = loader::lowered(|| filters.load(&config, &old.policy));

@@ -42,6 +42,12 @@ const METRICS: Limits = Limits {
     idle_timeout: Duration::from_secs(30),
 };
 
+const API: Limits = Limits {
+    connections: 128,
+    streams: 1,
+    idle_timeout: Duration::from_secs(60),
+};
+
 pub struct Sockets {
     posts: Vec<Post>,
     follower: Follower,
@@ -91,7 +97,8 @@ impl Sockets {
         } else {
             LATER_ADDRESSES * (threads + 2)
         };
-        let own_files = posts.iter().map(files).sum::<usize>() + later + SPARE_FILES;
+        let api = process.api.map_or(0, |_| API.connections);
+        let own_files = posts.iter().map(files).sum::<usize>() + later + api + SPARE_FILES;
         let encrypted = [tls, https]
             .into_iter()
             .filter(|door| !door.listen.is_empty());
@@ -171,6 +178,8 @@ impl Sockets {
             pool: Pool::new(Backend::default(), self.threads, &Handle::current(), worker)?,
             doors,
             metrics: Door::new(METRICS, &service.drain),
+            api: Door::new(API, &service.drain),
+            site: None,
             identity,
             service: service.clone(),
             is_paused: true,
@@ -190,7 +199,12 @@ fn bind_all(process: &Process, pile: &mut Pile, threads: usize) -> anyhow::Resul
     let roles = [Role::Plain, Role::Tls, Role::Https, Role::Quic].into_iter();
     let lists = roles.zip(process.doors.iter().map(|door| &door.listen[..]));
     let mut posts = Vec::new();
-    for (role, addresses) in lists.chain([(Role::Metrics, process.metrics.as_slice())]) {
+    let api = process.api.map(|api| api.address);
+    let pages = [
+        (Role::Metrics, process.metrics.as_slice()),
+        (Role::Api, api.as_slice()),
+    ];
+    for (role, addresses) in lists.chain(pages) {
         for &address in addresses {
             let address = pile.stand_in(role, address);
             let is_there = |post: &Post| (post.role, post.address) == (role, address);

@@ -24,6 +24,7 @@ pub enum Role {
     Https,
     Quic,
     Metrics,
+    Api,
 }
 
 pub struct Post {

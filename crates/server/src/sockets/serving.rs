@@ -9,6 +9,7 @@ use anyhow::Context;
 use tokio::runtime::Handle;
 use tokio::task::JoinSet;
 use tracing::{info, warn};
+use zonecut_net::site::Site;
 use zonecut_net::{Door, Drain, Identity, Pool};
 
 use super::interfaces::Follower;
@@ -25,6 +26,9 @@ pub struct Serving {
     /// For TCP, TLS, HTTPS and QUIC.
     pub(super) doors: [Door; 4],
     pub(super) metrics: Door,
+    pub(super) api: Door,
+    /// What answers at the API's address, once there is a server, and whether over TLS.
+    pub(super) site: Option<(Site, bool)>,
     pub(super) identity: Option<Arc<Identity>>,
     pub(super) service: Arc<Service>,
     pub(super) is_paused: bool,
@@ -41,10 +45,10 @@ pub enum Fast {
 }
 
 impl Serving {
-    /// Serves all but QUIC, whose socket two processes cannot share.
+    /// Serves all but the API, and QUIC, whose socket two processes cannot share.
     pub fn resume(&mut self) -> anyhow::Result<()> {
         self.is_paused = false;
-        self.open(|role| role != Role::Quic)?;
+        self.open(|role| !matches!(role, Role::Quic | Role::Api))?;
         #[cfg(target_os = "linux")]
         if let Some(Fast::Attached(start)) = self.xdp.take_if(|it| matches!(it, Fast::Attached(_)))
         {
@@ -64,6 +68,21 @@ impl Serving {
 
     pub fn serve_quic(&mut self) -> anyhow::Result<()> {
         self.open(|role| role == Role::Quic)
+    }
+
+    pub fn serve_api(&mut self, site: Site, has_tls: bool) -> anyhow::Result<()> {
+        self.site = Some((site, has_tls));
+        self.resume_api()
+    }
+
+    pub fn resume_api(&mut self) -> anyhow::Result<()> {
+        self.open(|role| role == Role::Api)
+    }
+
+    /// Finishes the API's requests. New connections wait, for whoever has the zones next.
+    pub fn pause_api(&mut self) {
+        let posts = self.posts.iter_mut();
+        (posts.filter(|(post, _)| post.role == Role::Api)).for_each(|(_, end)| close(end));
     }
 
     /// Takes no new connection or datagram. Those wait in the sockets, for whoever reads them next.
@@ -94,6 +113,7 @@ impl Serving {
             (Role::Https, "HTTPS"),
             (Role::Quic, "QUIC"),
             (Role::Metrics, "metrics"),
+            (Role::Api, "the API"),
         ];
         for (role, name) in named {
             (self.addresses(role).iter()).for_each(|address| info!("serving {name} on {address}"));
@@ -155,11 +175,11 @@ impl Serving {
             .filter(|(post, closing)| is_meant(post.role) && closing.is_none())
         {
             let (end, streams) = (Drain::default(), streams.clone());
-            let door = self
-                .doors
-                .get(post.role as usize)
-                .unwrap_or(&self.metrics)
-                .until(&end);
+            let door = match post.role {
+                Role::Metrics => self.metrics.until(&end),
+                Role::Api => self.api.until(&end),
+                role => self.doors[role as usize].until(&end),
+            };
             let tcp = || {
                 post.tcp
                     .as_ref()
@@ -175,6 +195,10 @@ impl Serving {
                 Role::Metrics => {
                     let (service, doors) = (self.service.clone(), self.doors.clone());
                     door.serve_pages(tcp()?, move |path| page(path, &service, &doors))?
+                }
+                Role::Api => {
+                    let (site, has_tls) = self.site.clone().context("there is no API")?;
+                    door.serve_site(tcp()?, has_tls.then(identity).transpose()?, site)?
                 }
             }
             *closing = Some(end);

@@ -37,6 +37,7 @@ pub fn yield_to(
         warn!("the new process has not taken over, and this one goes on: {cause:#}");
         return Ok(());
     }
+    lock(&server.serving).pause_api();
     // No reload may come after this.
     let reloading = lock(&server.reloading);
     if let Err(cause) = hand_over(server, &mut channel) {
@@ -117,6 +118,9 @@ fn go_on(server: &Server) {
     service.hub.take_back();
     service.recursion.drop_kept_cache();
     service.relay.release(&service.hub, None);
+    if let Err(cause) = lock(&server.serving).resume_api() {
+        error!("cannot serve the API again: {cause:#}; restart the server");
+    }
     server.reclaim.notify_one();
 }
 
