@@ -26,6 +26,7 @@ pub struct Keys {
     /// A key that has a mistake of its own is known, and has no value.
     pub tsig: HashMap<NameBuf, Option<TsigKey>>,
     pub tokens: Vec<Arc<str>>,
+    pub has_admin: bool,
     pub has_client_ca: bool,
 }
 

@@ -114,6 +114,7 @@ impl Config {
                 table.unique("name", &mut seen, domain_name);
             });
             (config.api.tokens, keys.tokens) = api::read_tokens(root);
+            keys.has_admin = (config.api.tokens.iter()).any(|it| it.role == Some(TokenRole::Admin));
             root.table("server", |table| {
                 keys.has_client_ca = table.has("tls-client-ca");
                 config.read_server(table);

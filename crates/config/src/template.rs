@@ -12,13 +12,15 @@ use super::access::{Keys, key, update_grants};
 use super::table::Table;
 use super::view::{NAME, short_name};
 use super::zone::{Producer, listing, notifiers, serial_policy};
-use super::{Config, Peer, SignConfig, Source, Upstream, ZoneConfig};
+use super::{Config, Peer, SignConfig, Source, Upstream, ZoneConfig, domain_name};
 
 #[derive(Clone, Debug)]
 pub struct Template {
     pub name: Arc<str>,
     /// Those of a primary, without its name.
     pub zone: ZoneConfig,
+    /// Those of a new zone that comes without any.
+    pub nameservers: Vec<NameBuf>,
     /// How a zone is signed, if it is.
     signing: SignConfig,
     /// What a secondary signs its requests with.
@@ -34,6 +36,7 @@ impl Default for Template {
                 source: Source::Store,
                 ..ZoneConfig::new(None, Path::new(""))
             },
+            nameservers: Vec::new(),
             signing: SignConfig::default(),
             key: None,
         }
@@ -66,9 +69,11 @@ impl Template {
             parents: ZoneConfig::read_parents(table),
             ..ZoneConfig::read_common(table, keys, Source::Store, access)
         };
+        let nameservers = table.list("nameservers", "a host's name", domain_name);
         Template {
             name,
             zone,
+            nameservers: nameservers.unwrap_or_default(),
             signing,
             key: key(table, "key", keys),
         }

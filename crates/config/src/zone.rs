@@ -31,6 +31,8 @@ pub struct ZoneConfig {
     pub view: Option<Arc<str>>,
     pub source: Source,
     pub access: Arc<Access>,
+    /// Whether there is a token that may change any zone.
+    pub has_admin: bool,
     pub notify: Option<Box<Notify>>,
     pub history_size: usize,
     /// Whether changes are asked for and offered, or only the whole zone.
@@ -115,6 +117,7 @@ impl ZoneConfig {
             view: None,
             source: Source::File(FileConfig::new(path)),
             access: Arc::default(),
+            has_admin: false,
             notify: None,
             history_size: HISTORY_SIZE as usize,
             ixfr: true,
@@ -140,6 +143,10 @@ impl ZoneConfig {
         } else {
             None
         }
+    }
+
+    pub fn takes_updates(&self) -> bool {
+        self.has_admin || !self.access.update.is_empty()
     }
 
     pub fn is_consumer(&self) -> bool {
@@ -261,6 +268,7 @@ impl ZoneConfig {
         ZoneConfig {
             source,
             access: access.into(),
+            has_admin: keys.has_admin,
             notify: Notify::read(table, keys).map(Box::new),
             history_size: history_size.try_into().unwrap_or(usize::MAX),
             ixfr: table.flag("ixfr").unwrap_or(true),

@@ -54,6 +54,7 @@ pub struct Status {
     pub config: Arc<ZoneConfig>,
     pub kind: Kind,
     pub is_serving: bool,
+    pub is_signed_here: bool,
     pub zone: Option<Zone>,
     /// When a secondary's copy expires.
     pub expires: Option<u64>,
@@ -88,6 +89,11 @@ impl Face {
         }
     }
 
+    /// The configuration that it was last given.
+    pub fn wanted_config(&self) -> Arc<ZoneConfig> {
+        self.wanted.as_ref().unwrap_or(&self.config).clone()
+    }
+
     /// What queries are to see.
     pub fn served(&self, id: &ZoneId, rules: &Rules) -> Served {
         let zone = self.zone.clone().filter(|_| self.is_valid);
@@ -119,6 +125,7 @@ impl Face {
             config: self.config.clone(),
             kind: self.kind,
             is_serving,
+            is_signed_here: self.is_signed_here,
             zone: self.zone.clone(),
             expires: (self.kind == Kind::Secondary && self.zone.is_some()).then_some(self.expires),
             membership: self.membership.as_deref().cloned(),

@@ -18,6 +18,7 @@ use crate::host::{Host, Level};
 use crate::id::ZoneId;
 use crate::life::Life;
 use crate::lock;
+use crate::patch::{Patch, PatchError};
 use crate::problems::{Problems, Topic};
 use crate::shelf::Shelf;
 use crate::snapshot::{Rules, Snapshot};
@@ -134,6 +135,16 @@ impl<H: Host> Keeper<H> {
             }
         }
         outcomes
+    }
+
+    /// The same for changes through the API, with the serial after them all.
+    pub fn patch(&self, id: &ZoneId, patches: &[Patch]) -> Vec<Result<u32, PatchError>> {
+        let outcomes = self.step_at(id, |life, cx| {
+            let outcomes = life.update(cx, patches).into_iter();
+            let serial = life.gate().zone().map_or(0, |zone| zone.soa().serial);
+            outcomes.map(|it| it.map(|()| serial)).collect()
+        });
+        outcomes.unwrap_or_else(|| vec![Err(Refusal::UNAVAILABLE.into()); patches.len()])
     }
 
     /// Shows in the status that a request about the zone was refused before it came here.

@@ -29,8 +29,7 @@ impl<H: Host> Keeper<H> {
             for slot in self.slots.load().values() {
                 slot.revive();
                 let face = lock(&slot.face);
-                let config = face.wanted.as_ref().unwrap_or(&face.config);
-                configs.extend(face.membership.is_none().then(|| config.clone()));
+                configs.extend(face.membership.is_none().then(|| face.wanted_config()));
             }
         }
         Ok(self.load(&configs, self.snapshot().rules.clone()))

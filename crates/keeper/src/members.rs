@@ -27,8 +27,7 @@ impl<H: Host> Keeper<H> {
     /// Adds and removes zones after a catalog has changed.
     pub(crate) fn follow_catalogs(&self) {
         let _roster = lock(&self.roster);
-        let mut configured = Slots::clone(&self.slots.load());
-        configured.retain(|_, slot| lock(&slot.face).membership.is_none());
+        let configured = self.configured();
         for entry in self.settle(configured, self.snapshot().rules.clone(), Vec::new(), false) {
             match entry.fate {
                 Fate::Removed => self.host.log(

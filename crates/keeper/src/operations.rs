@@ -54,6 +54,10 @@ impl<H: Host> Keeper<H> {
             .collect()
     }
 
+    pub fn status_of(&self, id: &ZoneId) -> Option<Status> {
+        Some(lock(&self.slot(id)?.face).status(id, &self.snapshot()))
+    }
+
     pub fn kept(&self) -> Vec<Kept> {
         let row = |(id, kind, expires)| Kept {
             is_listed: self.slot(&id).is_some(),
@@ -98,13 +102,27 @@ impl<H: Host> Keeper<H> {
 
     /// Brings back the records of an earlier version, and returns the serial that has them now.
     pub fn roll_back(&self, id: &ZoneId, serial: u32) -> Attempt<u32> {
+        self.operate(id, |life, cx| roll_back(life, cx, serial, ""))
+    }
+
+    /// The same for the holder of a token, who has `seen` that version. Gives nothing if any
+    /// records but the signer's have changed since.
+    pub fn roll_back_from(
+        &self,
+        id: &ZoneId,
+        (seen, serial): (u32, u32),
+        token: &str,
+    ) -> Attempt<Option<u32>> {
         self.operate(id, |life, cx| {
-            let current = life.roll_back(cx, serial)?;
-            cx.log(
-                Level::Info,
-                &format!("serial {current}, with the records of serial {serial}"),
-            );
-            Ok(current)
+            let versions = Versions {
+                zone: life.gate().zone().ok_or("the zone is not loaded")?.clone(),
+                history: life.gate().history().clone(),
+            };
+            let by = format!(" with token {token}");
+            (versions
+                .is_like(seen)
+                .then(|| roll_back(life, cx, serial, &by)))
+            .transpose()
         })
     }
 
@@ -228,4 +246,16 @@ impl<H: Host> Keeper<H> {
             )),
         }
     }
+}
+
+fn roll_back<H: Host>(
+    life: &mut Life<H>,
+    cx: &mut Cx<'_, H>,
+    serial: u32,
+    by: &str,
+) -> Attempt<u32> {
+    let current = life.roll_back(cx, serial, by)?;
+    let text = format!("serial {current}, with the records of serial {serial}");
+    cx.log(Level::Info, &text);
+    Ok(current)
 }

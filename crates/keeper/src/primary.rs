@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use zonecut_authority::{Refusal, Update};
+use zonecut_authority::Refusal;
 use zonecut_config::words::count;
 use zonecut_config::{SerialPolicy, Source};
 use zonecut_wire::rdata::serial_after;
@@ -15,6 +15,7 @@ use crate::gate::{Gate, Keeping, Steps, Version};
 use crate::host::{Host, Level};
 use crate::ledger::Tie;
 use crate::outcome::{Rejection, Taken};
+use crate::patch::Revision;
 use crate::problems::Topic;
 use crate::serial::has_same_data;
 use crate::signing::{Signing, finish, plain};
@@ -102,7 +103,7 @@ impl Primary {
             zone: mut file,
             how,
         } = file;
-        let may_merge = gate.tie() == Tie::Updated || !cx.config.access.update.is_empty();
+        let may_merge = gate.tie() == Tie::Updated || cx.config.takes_updates();
         let place = cx.config.file().filter(|_| may_merge);
         let is_export = place.is_some_and(|place| cx.host.is_export(place, &file));
         // The serial of a catalog that we make says nothing.
@@ -158,26 +159,23 @@ impl Primary {
     }
 
     /// The outcome of each update. If storing fails they all fail, since each saw those before it.
-    pub fn update<H: Host>(
+    pub fn update<H: Host, R: Revision>(
         &self,
         cx: &mut Cx<'_, H>,
         gate: &mut Gate<H>,
         signing: Option<&Signing>,
-        updates: &[Update],
-    ) -> Result<Vec<Result<(), Refusal>>, Refusal> {
+        updates: &[R],
+    ) -> Result<Vec<Result<(), R::Error>>, Refusal> {
         let mut zone = gate.zone().cloned().ok_or(Refusal::UNAVAILABLE)?;
         let (mut deltas, acl, time) = (Vec::new(), &cx.config.access.update, cx.unix());
-        let apply = |update: &Update| {
-            let step = match signing {
-                None => update.apply(&zone, acl)?,
-                Some(_) if !zone.is_signed() => return Err(NOT_SIGNED),
-                Some(_) => update.apply_before_signing(&zone, acl)?,
-            };
-            if let Some(step) = step {
+        let apply = |update: &R| {
+            if signing.is_some() && !zone.is_signed() {
+                return Err(NOT_SIGNED.into());
+            }
+            if let Some(step) = update.step(&zone, acl, signing.is_some())? {
                 let (next, changes) =
                     finish(cx, gate, signing, &zone, step).map_err(|_| NOT_SIGNED)?;
-                let cause = format!("update from {}", update.sender);
-                deltas.extend(Delta::new(&changes, time, &cause).map(Arc::new));
+                deltas.extend(Delta::new(&changes, time, &update.cause()).map(Arc::new));
                 zone = next;
             }
             Ok(())
@@ -209,13 +207,14 @@ impl Primary {
         Ok(outcomes)
     }
 
-    /// Makes the records of an earlier version current again, under a new serial.
+    /// Makes the records of an earlier version current again, under a new serial. `by` ends the
+    /// cause in the history.
     pub fn roll_back<H: Host>(
         &self,
         cx: &mut Cx<'_, H>,
         gate: &mut Gate<H>,
         signing: Option<&Signing>,
-        serial: u32,
+        (serial, by): (u32, &str),
     ) -> Attempt {
         let live = gate.zone().cloned().ok_or("the zone is not loaded")?;
         if live.is_signed() && signing.is_none() {
@@ -235,12 +234,15 @@ impl Primary {
                 "that version is signed, and a new serial would break its signature".into(),
             );
         }
-        let steps = Steps::one(&changes, cx.unix(), &format!("rollback to serial {serial}"));
+        let steps = Steps::one(
+            &changes,
+            cx.unix(),
+            &format!("rollback to serial {serial}{by}"),
+        );
         // The version that comes back may have had updates, though the current one has none.
-        let has_updates = gate.tie() == Tie::Updated || !cx.config.access.update.is_empty();
         let tie = match &self.source {
             Some(source) if has_same_data(source, &zone) => Tie::File,
-            _ if has_updates
+            _ if cx.config.takes_updates()
                 && gate
                     .history()
                     .iter()

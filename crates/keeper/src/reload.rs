@@ -29,7 +29,7 @@ type Survey<'c, H> = (
 );
 
 /// One configured zone in one load.
-struct Task<H: Host> {
+pub(crate) struct Task<H: Host> {
     slot: Arc<Slot<H>>,
     config: Arc<ZoneConfig>,
     /// Whether anything about it may have changed.
@@ -92,12 +92,23 @@ impl<H: Host> Keeper<H> {
 
     /// Loads one zone, with the configuration that it has.
     pub(crate) fn load_again(&self, id: &ZoneId, is_reset: bool) -> Attempt<Entry> {
+        self.load_one(id, is_reset, |config| config)
+    }
+
+    /// Loads one zone with other settings, which must list it in the same catalog.
+    pub fn reconfigure(&self, id: &ZoneId, config: Arc<ZoneConfig>) -> Attempt<Entry> {
+        self.load_one(id, false, |_| config)
+    }
+
+    fn load_one(
+        &self,
+        id: &ZoneId,
+        is_reset: bool,
+        configure: impl FnOnce(Arc<ZoneConfig>) -> Arc<ZoneConfig>,
+    ) -> Attempt<Entry> {
         let _roster = lock(&self.roster);
         let slot = self.listed(id)?;
-        let config = {
-            let face = lock(&slot.face);
-            face.wanted.clone().unwrap_or_else(|| face.config.clone())
-        };
+        let config = configure(lock(&slot.face).wanted_config());
         if is_reset && config.file().is_none() {
             return Err("the zone has no file to go back to".into());
         }
@@ -108,13 +119,7 @@ impl<H: Host> Keeper<H> {
         }
         let files = Vec::from_iter(config.file().map(|file| (Some(&id.name), file)));
         let loaded = self.host.load(&files, false).pop();
-        let task = Task {
-            slot: slot.clone(),
-            config,
-            is_stale: true,
-            loaded,
-            result: None.into(),
-        };
+        let task = Task::stale(slot.clone(), config, loaded);
         let membership = lock(&slot.face).membership.clone();
         match membership {
             Some(membership) => self.enrol(&slot, &task.config, &membership),
@@ -180,7 +185,7 @@ impl<H: Host> Keeper<H> {
         })
     }
 
-    fn bring_up(&self, task: &Task<H>, all: &[Arc<ZoneConfig>], is_reset: bool) {
+    pub(crate) fn bring_up(&self, task: &Task<H>, all: &[Arc<ZoneConfig>], is_reset: bool) {
         let Task {
             slot,
             config,
@@ -244,7 +249,17 @@ impl<H: Host> Keeper<H> {
 }
 
 impl<H: Host> Task<H> {
-    fn into_entry(self) -> Entry {
+    pub fn stale(slot: Arc<Slot<H>>, config: Arc<ZoneConfig>, loaded: Option<Loaded>) -> Task<H> {
+        Task {
+            slot,
+            config,
+            is_stale: true,
+            loaded,
+            result: None.into(),
+        }
+    }
+
+    pub fn into_entry(self) -> Entry {
         let (id, mut face) = (&self.slot.id, lock(&self.slot.face));
         let done = lock(&self.result)
             .take()

@@ -1,6 +1,7 @@
 //! The current version of a zone, and the earlier ones that its history leads back to.
 
 use zonecut_config::words::count;
+use zonecut_wire::Rtype;
 use zonecut_zone::{ChangeSet, Delta, History, Zone};
 
 use crate::{Attempt, explain};
@@ -27,6 +28,23 @@ impl Versions {
     /// The change from the current version back to that one.
     pub fn undo(&self, serial: u32) -> Attempt<ChangeSet> {
         Ok(ChangeSet::sum(self.since(serial)?).inverse())
+    }
+
+    /// Whether that version has the current records, but for the serial and the signer's.
+    pub fn is_like(&self, serial: u32) -> bool {
+        let Ok(ChangeSet {
+            mut removed,
+            mut added,
+        }) = self.undo(serial).map(|it| self.zone.plain(it))
+        else {
+            return false;
+        };
+        for list in [&mut removed, &mut added] {
+            list.retain(|record| record.rtype != Rtype::ZONEMD);
+            let soas = list.iter_mut().filter(|record| record.rtype == Rtype::SOA);
+            (soas.filter_map(|soa| soa.data.last_chunk_mut::<20>())).for_each(|it| it[..4].fill(0));
+        }
+        removed == added
     }
 
     pub fn at(&self, serial: u32) -> Attempt<Zone> {

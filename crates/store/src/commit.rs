@@ -25,6 +25,19 @@ pub struct Write {
 pub struct Waiting(Write, Arc<OnceLock<Result<(), Error>>>);
 
 impl Store {
+    /// Makes all that has been written outlive a power cut.
+    pub fn sync(&self) -> Result<(), Error> {
+        // No zone has this number.
+        self.commit(Write {
+            zone: 0,
+            row: None,
+            growth: 0,
+            deltas: Vec::new(),
+            first: 0,
+            durable: true,
+        })
+    }
+
     pub(crate) fn commit(&self, write: Write) -> Result<(), Error> {
         let waiting = || {
             self.0

@@ -125,6 +125,16 @@ impl Zone {
         all.take_while(move |node| node.name().is_within(folded))
     }
 
+    /// The nodes from a name in lower case on, which must lie within the zone and need not exist.
+    pub fn nodes_from<'z>(&'z self, folded: Name<'z>) -> impl Iterator<Item = Node<'z>> {
+        let origin_size = self.origin().size();
+        let top = folded.ancestry().find_map(|name| self.store.get(name));
+        let stored = top.into_iter().flat_map(|top| self.store.nodes_from(top));
+        let stored = stored.skip_while(move |node| node.name() < folded);
+        let key = SortKey::new(folded, origin_size);
+        crate::overlay::merge(stored, self.overlay.as_deref(), origin_size, key.octets())
+    }
+
     /// Every record in canonical order (RFC 4034 section 6), the occluded ones too.
     pub fn records(&self) -> impl Iterator<Item = Record<'_>> + Send {
         self.nodes().flat_map(Node::records)

@@ -21,6 +21,7 @@ pub struct ZoneFile {
     pub(crate) problems: Problems,
     pub(crate) progress: Option<Arc<AtomicU64>>,
     pub(crate) default_ttl: Option<Ttl>,
+    pub(crate) may_include: bool,
 }
 
 /// Names a record, or the first of an RRset, whose line is wanted.
@@ -74,6 +75,13 @@ impl ZoneFile {
     #[must_use]
     pub fn with_directory(mut self, directory: &Path) -> ZoneFile {
         self.directory = directory.into();
+        self
+    }
+
+    /// Makes `$INCLUDE` an error, for text whose author may not read this machine's files.
+    #[must_use]
+    pub fn without_includes(mut self) -> ZoneFile {
+        self.may_include = false;
         self
     }
 
@@ -174,6 +182,7 @@ impl ZoneFile {
             problems: Problems::default(),
             progress: None,
             default_ttl: self.default_ttl,
+            may_include: self.may_include,
         }
     }
 
@@ -189,6 +198,7 @@ impl ZoneFile {
             problems,
             progress: None,
             default_ttl: None,
+            may_include: true,
         }
     }
 }

@@ -30,6 +30,14 @@ impl<Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'_, Sink> {
         from: &Source,
     ) -> Outcome {
         let at = path.span();
+        if !self.file.may_include {
+            let help = "put the records of that file into this text";
+            return Err(crate::reader::syntax(
+                "$INCLUDE is not allowed here",
+                help,
+                at,
+            ));
+        }
         let origin = origin.map(|token| self.name(token)).transpose()?;
         self.includes.count += 1;
         if self.includes.count > limits::INCLUDES {

@@ -141,6 +141,11 @@ impl ZoneKey {
         self.goal == Goal::Stay
     }
 
+    /// When a ZSK began to sign, or the DS of a KSK was asked for.
+    pub fn since(&self) -> Option<u64> {
+        self.since
+    }
+
     /// How far its DNSKEY record has got.
     pub fn dnskey(&self) -> Presence {
         self.dnskey.presence

@@ -5,7 +5,7 @@ mod roles;
 
 use std::net::IpAddr;
 
-use zonecut_authority::{Refusal, Update};
+use zonecut_authority::Refusal;
 use zonecut_config::Source;
 use zonecut_store::Kind;
 use zonecut_wire::{ExtendedError, Rcode};
@@ -20,6 +20,7 @@ use crate::errand::{Errand, Job, Report};
 use crate::face::Face;
 use crate::gate::Gate;
 use crate::host::{Host, Time};
+use crate::patch::Revision;
 use crate::primary::Primary;
 use crate::problems::Topic;
 use crate::secondary::{Secondary, Standing};
@@ -67,7 +68,11 @@ impl<H: Host> Life<H> {
         self.signing.as_deref()
     }
 
-    pub fn update(&mut self, cx: &mut Cx<'_, H>, updates: &[Update]) -> Vec<Result<(), Refusal>> {
+    pub fn update<R: Revision>(
+        &mut self,
+        cx: &mut Cx<'_, H>,
+        updates: &[R],
+    ) -> Vec<Result<(), R::Error>> {
         let outcomes = match &self.role {
             Role::Primary(primary) => {
                 primary.update(cx, &mut self.gate, self.signing.as_deref(), updates)
@@ -75,15 +80,15 @@ impl<H: Host> Life<H> {
             Role::Secondary(_) => Err(NOT_PRIMARY),
             Role::Unborn => Err(Refusal::UNAVAILABLE),
         };
-        outcomes.unwrap_or_else(|refusal| vec![Err(refusal); updates.len()])
+        outcomes.unwrap_or_else(|refusal| vec![Err(refusal.into()); updates.len()])
     }
 
     /// Returns the serial that has those records now.
-    pub fn roll_back(&mut self, cx: &mut Cx<'_, H>, serial: u32) -> Attempt<u32> {
+    pub fn roll_back(&mut self, cx: &mut Cx<'_, H>, serial: u32, by: &str) -> Attempt<u32> {
         match &mut self.role {
             Role::Primary(primary) if cx.config.source != Source::Catalog => {
                 primary.is_apart = true;
-                primary.roll_back(cx, &mut self.gate, self.signing.as_deref(), serial)?;
+                primary.roll_back(cx, &mut self.gate, self.signing.as_deref(), (serial, by))?;
                 Ok(self.gate.zone().map_or(serial, |zone| zone.soa().serial))
             }
             _ => Err("only a primary zone that is no catalog can be rolled back".into()),

@@ -144,8 +144,11 @@ impl<H: Host> Life<H> {
         if let Role::Primary(primary) = &mut self.role {
             primary.is_shut_out = trouble.is_some();
         }
+        let has_patches = config.has_admin && self.gate.tie() == Tie::Updated;
         match &trouble {
-            Some(cause) if needs_store => return Err(Rejection::Other(cause.clone())),
+            Some(cause) if needs_store || has_patches => {
+                return Err(Rejection::Other(cause.clone()));
+            }
             Some(cause) if config.has_state() || cx.shelf.fault().is_none() => cx.complain(
                 Topic::Store,
                 &format!("it is served from its file alone, since {cause}"),
