@@ -89,7 +89,7 @@ enum Command {
     Filter(FilterAction),
     /// Turn the configuration of BIND, NSD, Unbound or Knot into one for zonecut, and list what differs
     Import(Import),
-    /// Print a new TSIG key, for the configuration and for nsupdate
+    /// Print a new TSIG key for the configuration and for nsupdate, or a token for the API
     Keygen(Keygen),
 }
 

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Args, ValueEnum};
-use data_encoding::BASE64;
+use data_encoding::{BASE32_NOPAD, BASE64};
 use zonecut_dnssec::TsigAlgorithm;
 use zonecut_wire::NameBuf;
 
@@ -24,6 +24,14 @@ pub struct Keygen {
     /// Which form to print
     #[arg(long, default_value = "all")]
     format: KeyFormat,
+
+    /// Make a token for the HTTP API and the console instead
+    #[arg(long, conflicts_with_all = ["algorithm", "format"])]
+    token: bool,
+
+    /// What the token may do beyond the zones that name it
+    #[arg(long, requires = "token", value_parser = ["read", "admin"])]
+    role: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -39,8 +47,13 @@ pub fn run(
         name,
         algorithm,
         format,
+        token,
+        role,
     }: &Keygen,
 ) -> anyhow::Result<ExitCode> {
+    if *token {
+        return print_token(name, role.as_deref()).map(|()| ExitCode::SUCCESS);
+    }
     let secret = BASE64.encode(&zonecut_dnssec::random::<64>()[..algorithm.size()]);
     let table =
         format!("[[key]]\nname = \"{name}\"\nalgorithm = \"{algorithm}\"\nsecret = \"{secret}\"");
@@ -55,6 +68,26 @@ pub fn run(
         KeyFormat::Bind => writeln!(out, "{statement}"),
     })?;
     Ok(ExitCode::SUCCESS)
+}
+
+fn print_token(name: &str, role: Option<&str>) -> anyhow::Result<()> {
+    anyhow::ensure!(
+        zonecut_config::short_name(name).is_some(),
+        "a token's name has up to 32 letters, digits, hyphens and underscores"
+    );
+    let secret = BASE32_NOPAD
+        .encode(&zonecut_dnssec::random::<25>())
+        .to_lowercase();
+    let rights = match role {
+        Some(role) => format!("role = \"{role}\""),
+        None => format!("# In each zone that it is to change: allow-update = [\"token:{name}\"]"),
+    };
+    print(|out| {
+        writeln!(
+            out,
+            "[[token]]\nname = \"{name}\"\nsecret = \"{secret}\"\n{rights}"
+        )
+    })
 }
 
 fn algorithm(text: &str) -> Result<TsigAlgorithm, &'static str> {

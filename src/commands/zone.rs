@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::Subcommand;
 use zonecut_config::words;
 use zonecut_server::operations::{
-    Announce, Diff, Export, History, Purge, Refresh, Reset, Rollback,
+    Announce, Diff, Export, History, Purge, Refresh, Reset, Restore, Rollback,
 };
 use zonecut_server::results::{Change, Difference};
 
@@ -67,6 +67,11 @@ pub enum ZoneAction {
         #[command(flatten)]
         target: Target,
     },
+    /// Serve a zone again that was deleted through the API
+    Restore {
+        #[command(flatten)]
+        target: Target,
+    },
     /// Delete the stored updates or the kept copy of a zone that no longer uses them
     Purge {
         #[command(flatten)]
@@ -87,6 +92,7 @@ pub fn run(action: ZoneAction) -> anyhow::Result<ExitCode> {
         ZoneAction::Refresh { target } => refresh(target, false),
         ZoneAction::Retransfer { target } => refresh(target, true),
         ZoneAction::Notify { target } => notify(target),
+        ZoneAction::Restore { target } => restore(target),
         ZoneAction::Purge { target } => purge(target),
     }?;
     Ok(ExitCode::SUCCESS)
@@ -154,6 +160,12 @@ fn notify(target: Target) -> anyhow::Result<()> {
     let (zone, remote) = target.parts();
     remote.ask(&Announce { zone: zone.clone() })?;
     print(|out| writeln!(out, "{zone}: its secondaries are being told; {SEE}"))
+}
+
+fn restore(target: Target) -> anyhow::Result<()> {
+    let (zone, remote) = target.parts();
+    remote.ask(&Restore { zone: zone.clone() })?;
+    print(|out| writeln!(out, "{zone}: it is served again"))
 }
 
 fn purge(target: Target) -> anyhow::Result<()> {

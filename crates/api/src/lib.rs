@@ -6,9 +6,12 @@ mod call;
 mod console;
 mod guard;
 mod limits;
+mod powerdns;
 mod reply;
 mod routes;
 mod watching;
+mod zone_id;
+mod zones;
 
 use std::net::SocketAddr;
 use std::sync::Arc;

@@ -6,7 +6,7 @@ use http_body_util::channel::{Channel, Sender};
 use http_body_util::{BodyExt, Full};
 use hyper::StatusCode;
 use hyper::body::Bytes;
-use hyper::header::{CONTENT_TYPE, HeaderName, HeaderValue, RETRY_AFTER};
+use hyper::header::{CONTENT_TYPE, HeaderName, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
 use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::runtime::Handle;
@@ -66,6 +66,10 @@ impl Fault {
         Fault::new(StatusCode::NOT_FOUND, "Not Found")
     }
 
+    pub fn no_method() -> Fault {
+        Fault::new(StatusCode::METHOD_NOT_ALLOWED, "Method Not Allowed")
+    }
+
     pub fn into_reply(self) -> Reply {
         let mut body = json!({ "error": self.text });
         if let Some(current) = self.current {
@@ -74,6 +78,10 @@ impl Fault {
         let mut reply = with_status(self.status, whole(JSON, body.to_string()));
         let retry = self.retry.map(|seconds| (RETRY_AFTER, seconds.into()));
         reply.headers_mut().extend(retry);
+        if self.status == StatusCode::UNAUTHORIZED {
+            let scheme = HeaderValue::from_static("X-API-Key realm=\"zonecut\"");
+            reply.headers_mut().insert(WWW_AUTHENTICATE, scheme);
+        }
         reply
     }
 }
@@ -121,13 +129,13 @@ pub fn whole(kind: &'static str, body: impl Into<Bytes>) -> Reply {
 /// A body of any size, which is written only as fast as the client reads it.
 pub fn streamed(
     kind: &'static str,
-    write: impl FnOnce(&mut BufWriter<Pipe>) -> io::Result<()> + Send + 'static,
+    write: impl FnOnce(&mut BufWriter<Pipe>) -> anyhow::Result<()> + Send + 'static,
 ) -> Reply {
     let (sender, body) = Channel::new(2);
     tokio::task::spawn_blocking(move || {
         let mut out = BufWriter::with_capacity(PART, Pipe(sender));
-        if let Err(error) = write(&mut out).and_then(|()| out.flush()) {
-            out.into_parts().0.0.abort(error);
+        if let Err(error) = write(&mut out).and_then(|()| Ok(out.flush()?)) {
+            out.into_parts().0.0.abort(io::Error::other(error));
         }
     });
     typed(kind, body.boxed_unsync())

@@ -59,7 +59,7 @@ pub use self::sign::SignConfig;
 use self::table::{Document, Table};
 pub use self::template::Template;
 pub use self::tls::read_small;
-pub use self::view::ViewConfig;
+pub use self::view::{ViewConfig, short_name};
 pub use self::zone::{FileConfig, Listing, SerialPolicy, Source, ZoneConfig, host_names};
 
 pub const MAX_THREADS: u64 = 1024;

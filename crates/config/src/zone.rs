@@ -149,6 +149,10 @@ impl ZoneConfig {
         self.has_admin || !self.access.update.is_empty()
     }
 
+    pub fn is_catalog(&self) -> bool {
+        self.is_consumer() || self.source == Source::Catalog
+    }
+
     pub fn is_consumer(&self) -> bool {
         self.groups.is_some()
     }

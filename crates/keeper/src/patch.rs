@@ -172,7 +172,9 @@ impl SetChange {
         records
             .retain(|it| self.how != Manner::Replace && own.binary_search(&essence(it)).is_err());
         // They come last, so that theirs becomes the TTL of the RRset.
-        records.extend((self.records.iter().cloned()).filter(|_| self.how != Manner::Remove));
+        if self.how != Manner::Remove {
+            records.extend_from_slice(&self.records);
+        }
     }
 }
 

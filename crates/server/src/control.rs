@@ -19,8 +19,8 @@ use zonecut_config::words;
 use crate::explain::Question;
 use crate::operations::{
     Announce, BackUp, ChangeKeys, Diff, Export, FlushCache, History, Identify, Listing, Operation,
-    Override, Purge, Refresh, RefreshFilters, Reload, Reset, Rollback, ShowCache, ShowFilters,
-    ShowKeys, Status,
+    Override, Purge, Refresh, RefreshFilters, Reload, Reset, Restore, Rollback, ShowCache,
+    ShowFilters, ShowKeys, Status,
 };
 use crate::server::Server;
 use crate::state_dir::StateDir;
@@ -182,6 +182,7 @@ fn answer(server: &Server, line: &str, out: &mut Output) -> anyhow::Result<()> {
         History::NAME => in_parts::<History>,
         Diff::NAME => in_parts::<Diff>,
         Rollback::NAME => whole::<Rollback>,
+        Restore::NAME => whole::<Restore>,
         Purge::NAME => whole::<Purge>,
         Refresh::NAME => whole::<Refresh>,
         Announce::NAME => whole::<Announce>,

@@ -7,6 +7,7 @@
 mod clock;
 pub mod compare;
 pub mod control;
+mod excerpt;
 pub mod explain;
 mod fetch;
 mod filters;
@@ -25,7 +26,9 @@ mod privileges;
 mod problem;
 pub mod query;
 mod query_log;
+pub mod record_text;
 mod recursion;
+mod register;
 pub mod reply;
 pub mod results;
 mod run;
@@ -44,6 +47,7 @@ mod watch;
 pub mod zone_text;
 mod zones;
 
+pub use self::clock::now;
 pub use self::options::Options;
 pub use self::run::{MakeSite, run};
 pub use self::server::Server;

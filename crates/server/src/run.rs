@@ -21,6 +21,7 @@ use crate::operations::{Operation, Reload};
 use crate::options::Options;
 use crate::query_log::QueryLog;
 use crate::recursion::Recursion;
+use crate::register::Register;
 use crate::results::FilterOutcome;
 use crate::server::{Program, Server};
 use crate::services::Service;
@@ -229,7 +230,7 @@ impl Start {
     }
 
     fn load(&mut self) -> anyhow::Result<Arc<Service>> {
-        let config = std::mem::take(&mut self.config);
+        let mut config = std::mem::take(&mut self.config);
         let (process, identity) = (config.process.clone(), config.settings.identity.clone());
         let tap = || {
             process
@@ -252,19 +253,22 @@ impl Start {
             .context("cannot start to fetch the lists")?;
         filters.await_first();
         // Files take longest, and can be read while the old server still takes updates.
-        let mut files = None;
+        let (mut files, folder) = (None, self.state.as_ref().map(|it| it.path().to_owned()));
         if let Some(heir) = &mut self.heir {
+            Register::read(folder.as_deref())?.add_to(&mut config.clone())?;
             heir.may_take(&config, files.insert(zones::read_ahead(&config)))?;
             heir.freeze()?;
             // The old server may have made files of its own meanwhile.
             (self.state.iter()).try_for_each(|state| heir.may_use(state.path()))?;
         }
-        let folder = self.state.as_ref().map(|state| state.path().to_owned());
+        let mut register = Register::read(folder.as_deref())?;
+        (register.add_to(&mut config)?.iter()).for_each(|text| warn!("{text}"));
         folder
             .iter()
             .for_each(|folder| zones::warn_if_new(folder, &config));
         let is_used = self.state.as_ref().is_some_and(|state| state.is_used);
         let hub = Hub::new(folder.as_deref(), is_used, Handle::current(), files);
+        hub.register.change(|own| *own = register);
         let recursion = Recursion::new(hub.clone(), folder, self.threads, self.sockets.files());
         recursion.configure(config.resolver.as_ref())?;
         hub.load(config, policy);

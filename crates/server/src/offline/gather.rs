@@ -9,9 +9,10 @@ use zonecut_config::words;
 use zonecut_config::{Config, Source, ZoneConfig};
 use zonecut_wire::NameBuf;
 use zonecut_zone::HostNames;
-use zonecut_zonefile::{Problem, Report, Sieve, ZoneFile};
+use zonecut_zonefile::{Diagnostic, Problem, Report, Sieve, ZoneFile};
 
 use crate::loader::{self, Opened};
+use crate::register::Register;
 
 /// How deep folders are searched, and how much of a file is searched for an SOA record.
 const DEPTH: usize = 16;
@@ -58,6 +59,16 @@ pub fn gather(
         .config
         .as_deref()
         .map_or_else(|| Ok(Config::bare()), Config::read)?;
+    // Whoever may not read the state folder can still have the rest judged.
+    if let Some(path) = &selection.config
+        && let Ok(mut register) = Register::read(config.process.state_dir.as_deref())
+    {
+        register.add_to(&mut config).map_err(|error| {
+            let text = format!("{error:#}");
+            let (cause, help) = text.rsplit_once("; ").unwrap_or((&text, ""));
+            Report::new(path, vec![Diagnostic::new("missing-key", cause, help)])
+        })?;
+    }
     let mut found = HashSet::new();
     config.zones.extend(
         selection

@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use serde::{Deserialize, Serialize};
 use zonecut_authority::Sender;
 use zonecut_config::{TokenRole, ZoneConfig};
+use zonecut_keeper::ZoneId;
 
 /// The holder of a token.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -28,6 +29,12 @@ pub enum Refused {
     /// The same request may succeed later.
     #[error("{0}")]
     Unavailable(String),
+}
+
+impl Refused {
+    pub(crate) fn absent(id: &ZoneId) -> Refused {
+        Refused::Absent(format!("Could not find domain '{id}'"))
+    }
 }
 
 impl Caller {

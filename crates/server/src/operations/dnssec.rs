@@ -5,7 +5,7 @@ use zonecut_keeper::{KeyOrder, ZoneId};
 
 use super::request::Operation;
 use super::zone::{ZoneName, told};
-use crate::results::{Reloaded, SigningStatus};
+use crate::results::{PublicKey, Reloaded, SigningStatus};
 use crate::server::Server;
 
 /// The keys of one zone, or else of every signed zone.
@@ -30,6 +30,22 @@ impl Operation for ShowKeys {
                     .collect())
             }
         }
+    }
+}
+
+/// The public side of the keys that a zone is signed with here, which may be none.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PublicKeys {
+    pub zone: ZoneName,
+}
+
+impl Operation for PublicKeys {
+    const NAME: &str = "dnssec-keys";
+    type Output = Vec<PublicKey>;
+
+    fn run(self, server: &Server) -> anyhow::Result<Vec<PublicKey>> {
+        let status = server.service.hub.keeper.signing_status(&self.zone.id()?);
+        Ok(status.iter().flat_map(PublicKey::all).collect())
     }
 }
 
@@ -58,7 +74,15 @@ impl Operation for ChangeKeys {
 
     fn run(self, server: &Server) -> anyhow::Result<Vec<SigningStatus>> {
         let id = self.zone.id()?;
-        told(server.service.hub.keeper.order_keys(&id, self.order))?;
+        let hub = &server.service.hub;
+        server.must_have_zones()?;
+        told(hub.keeper.order_keys(&id, self.order))?;
+        // Where the API has had the zone signed, there is no `sign` to take out afterwards.
+        if matches!(self.order, KeyOrder::Unsign | KeyOrder::CancelUnsign)
+            && hub.decides_signing(&id)
+        {
+            hub.revise(&id, |it| it.sign = Some(self.order != KeyOrder::Unsign))?;
+        }
         keys_of(server, &id)
     }
 }

@@ -6,22 +6,33 @@
 mod cache;
 mod caller;
 mod dnssec;
+mod editing;
+mod examining;
 mod explain;
 mod filter;
+mod making;
 mod process;
 mod reload;
 mod request;
+mod rrsets;
 mod zone;
+mod zone_list;
 
-pub use zonecut_keeper::KeyOrder;
+pub use zonecut_keeper::{KeyOrder, Manner};
 
 pub use self::cache::{FlushCache, ShowCache};
 pub use self::caller::{Caller, Refused};
-pub use self::dnssec::{ChangeKeys, Override, ShowKeys};
+pub use self::dnssec::{ChangeKeys, Override, PublicKeys, ShowKeys};
+pub use self::editing::{BriefDiff, Edit, EditZone, GoBack, RecentChanges};
+pub use self::examining::{CheckZone, Preview};
 pub use self::filter::{RefreshFilters, ShowFilters};
+pub use self::making::{DeleteZone, MakeZone, Restore, ReviseZone};
 pub use self::process::{Identified, Identify};
 pub use self::reload::Reload;
 pub use self::request::{Listing, Operation};
+pub use self::rrsets::{AllRrsets, FindRrsets};
 pub use self::zone::{
     Announce, BackUp, Diff, Export, History, Purge, Refresh, Reset, Rollback, Status, ZoneName,
 };
+pub use self::zone_list::{Choices, ListZones, ShowChoices, ShowZone};
+pub use crate::register::{Serials, Traits};

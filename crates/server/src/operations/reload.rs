@@ -7,6 +7,7 @@ use zonecut_config::Config;
 
 use super::request::Operation;
 use crate::lock::lock;
+use crate::register::Register;
 use crate::results::{FilterOutcome, Reloaded};
 use crate::server::Server;
 use crate::services::Service;
@@ -28,7 +29,7 @@ impl Operation for Reload {
         _ = NotifyState::monotonic_usec_now()
             .map(|now| manager::tell(&[NotifyState::Reloading, now]));
         let result = match server.options.configure() {
-            Ok(config) => take(server, config),
+            Ok(config) => (server.service.hub.register).change(|it| take(server, config, it)),
             Err(report) => {
                 let mut reloaded = Reloaded {
                     is_refused: true,
@@ -44,13 +45,18 @@ impl Operation for Reload {
     }
 }
 
-fn take(server: &Server, mut config: Config) -> anyhow::Result<Reloaded> {
+fn take(server: &Server, mut config: Config, current: &mut Register) -> anyhow::Result<Reloaded> {
     let needs_restart = config.process != server.process;
     config.sources.listen = server.process.listen();
-    if let Err(error) = server.service.recursion.configure(config.resolver.as_ref()) {
-        warn!("{error:#}; the last good configuration stays");
-        return Err(error);
-    }
+    let prepare = |config: &mut Config| {
+        let mut register = current.again()?;
+        let remarks = register.add_to(config)?;
+        (server.service.recursion).configure(config.resolver.as_ref())?;
+        anyhow::Ok((register, remarks))
+    };
+    let (register, remarks) = prepare(&mut config)
+        .inspect_err(|error| warn!("{error:#}; the last good configuration stays"))?;
+    *current = register;
     if let Some((identity, certificate)) = server.identity.as_ref().zip(config.certificate.take()) {
         identity.renew(certificate);
     }
@@ -63,6 +69,7 @@ fn take(server: &Server, mut config: Config) -> anyhow::Result<Reloaded> {
     let warnings = std::mem::take(&mut config.warnings);
     let mut reloaded = hub.load(config, policy);
     reloaded.report(&warnings);
+    remarks.iter().for_each(|text| reloaded.warn(text));
     reloaded.filters = outcomes;
     if let Err(error) = filters.follow() {
         reloaded.warn(&format!("no list can be fetched: {error}; reload again"));

@@ -46,6 +46,7 @@ impl Operation for Status {
 
     fn run(self, server: &Server) -> anyhow::Result<Vec<ZoneStatus>> {
         let keeper = &server.service.hub.keeper;
+        let gone = server.service.hub.deleted();
         let listed = keeper
             .status()
             .into_iter()
@@ -53,14 +54,16 @@ impl Operation for Status {
         let kept = keeper
             .kept()
             .into_iter()
+            .filter(|zone| !gone.contains(&zone.id))
             .map(|zone| (zone.id.clone(), kept(zone)));
-        let mut rows: Vec<_> = listed.chain(kept).collect();
+        let gone = gone.iter().map(|id| (id.clone(), deleted(id)));
+        let mut rows: Vec<_> = listed.chain(kept).chain(gone).collect();
         rows.sort_by(|a, b| a.0.cmp(&b.0));
         Ok(rows.into_iter().map(|(_, row)| row).collect())
     }
 }
 
-fn listed(status: zonecut_keeper::Status) -> ZoneStatus {
+pub(super) fn listed(status: zonecut_keeper::Status) -> ZoneStatus {
     ZoneStatus {
         zone: status.id.name.to_string(),
         view: status.id.view.as_deref().map(String::from),
@@ -78,6 +81,20 @@ fn listed(status: zonecut_keeper::Status) -> ZoneStatus {
             at: words::time(time),
             text,
         }),
+    }
+}
+
+pub(super) fn deleted(id: &ZoneId) -> ZoneStatus {
+    let problem = "deleted through the API; `zonecut zone restore` brings it back, and `zonecut zone purge` ends that";
+    let nothing = Kept {
+        id: id.clone(),
+        kind: Kind::Primary,
+        expires: 0,
+        is_listed: false,
+    };
+    ZoneStatus {
+        problem: Some(problem.into()),
+        ..kept(nothing)
     }
 }
 
@@ -155,17 +172,9 @@ impl Listing for History {
         each: impl FnMut(Change) -> anyhow::Result<()>,
     ) -> anyhow::Result<()> {
         let history = told(server.service.hub.keeper.versions(&self.zone.id()?))?.history;
-        let mut changes = history.iter().map(|delta| {
-            let changes = delta.changes();
-            Change {
-                time: delta.time,
-                from: delta.from,
-                to: delta.to,
-                added: changes.added.len() - 1,
-                removed: changes.removed.len() - 1,
-                cause: delta.cause.to_string(),
-            }
-        });
+        let mut changes = history
+            .iter()
+            .map(|delta| Change::new(delta, &delta.changes()));
         changes.try_for_each(each)
     }
 }
@@ -243,7 +252,7 @@ impl Operation for Purge {
     type Output = ();
 
     fn run(self, server: &Server) -> anyhow::Result<()> {
-        told(server.service.hub.keeper.purge(&self.zone.id()?))
+        server.service.hub.purge(&self.zone.id()?)
     }
 }
 

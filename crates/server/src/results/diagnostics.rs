@@ -69,10 +69,16 @@ impl From<&zonecut_zonefile::Diagnostic> for Diagnostic {
             help: found.help.clone(),
             rfc: found.rfc.map(String::from),
             places: places.collect(),
-            example: found.example.as_ref().map(|example| Example {
-                query: example.query.clone(),
-                harm: example.harm.into(),
-            }),
+            example: found.example.as_deref().map(Example::from),
+        }
+    }
+}
+
+impl From<&zonecut_zonefile::Example> for Example {
+    fn from(example: &zonecut_zonefile::Example) -> Example {
+        Example {
+            query: example.query.clone(),
+            harm: example.harm.into(),
         }
     }
 }

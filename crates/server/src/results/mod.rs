@@ -3,6 +3,7 @@
 mod cache;
 mod diagnostics;
 mod filter;
+mod records;
 mod reload;
 mod signing;
 mod zone;
@@ -10,6 +11,10 @@ mod zone;
 pub use self::cache::{CacheEntry, Flushed};
 pub use self::diagnostics::{Diagnostic, Diagnostics, Example, Mark};
 pub use self::filter::{FilterOutcome, FilterStatus};
+pub use self::records::{Answers, Effect, Finding, Findings, Lines, Previewed, Rrset, RrsetPage};
 pub use self::reload::{Notice, Outcome, Reloaded, ZoneOutcome};
-pub use self::signing::{KeyStatus, SigningStatus};
-pub use self::zone::{Change, Difference, Refusal, Role, ZoneStatus};
+pub use self::signing::{KeyStatus, PublicKey, SigningStatus};
+pub use self::zone::{
+    Change, ChangePage, Difference, Origin, Refusal, Role, ZoneFacts, ZonePage, ZoneSettings,
+    ZoneStatus,
+};

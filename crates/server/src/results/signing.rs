@@ -3,8 +3,10 @@
 use serde::{Deserialize, Serialize};
 use zonecut_config::words;
 use zonecut_dnssec::{KeyRing, Presence, Stage, ZoneKey};
-use zonecut_wire::{RecordBuf, Rtype};
+use zonecut_wire::{Record, RecordBuf, Rtype, Ttl};
 use zonecut_zonefile::Presentation;
+
+use crate::record_text::content;
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct SigningStatus {
@@ -35,6 +37,25 @@ pub struct KeyStatus {
     pub dnskey: String,
     pub signatures: String,
     pub ds: String,
+    /// In seconds since 1970: when a ZSK began to sign or the DS of a KSK was asked for, and `at`.
+    #[serde(default)]
+    pub since: Option<u64>,
+    #[serde(default)]
+    pub until: Option<u64>,
+}
+
+/// What others need to know of a key.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct PublicKey {
+    pub tag: u16,
+    pub role: String,
+    pub algorithm: String,
+    pub bits: usize,
+    pub is_signing: bool,
+    pub is_published: bool,
+    /// The data of its DNSKEY record, and that of its DS records if the parent should have one.
+    pub dnskey: String,
+    pub ds: Vec<String>,
 }
 
 impl SigningStatus {
@@ -89,6 +110,53 @@ impl SigningStatus {
     }
 }
 
+impl PublicKey {
+    pub(crate) fn all(status: &zonecut_keeper::SigningStatus) -> Vec<PublicKey> {
+        let Some(ring) = status.keys.as_ref().filter(|_| status.are_used) else {
+            return Vec::new();
+        };
+        let owner = status.id.name.name();
+        let text = |rtype, data: &[u8]| {
+            content(Record {
+                owner,
+                ttl: Ttl::ZERO,
+                rtype,
+                data,
+            })
+        };
+        let wanted = ring.ds(owner);
+        let describe = |k: &ZoneKey| {
+            let (key, facts) = (k.key.dnskey(), KeyStatus::new(ring, k));
+            let ds = Vec::from_iter([2, 4].into_iter().filter_map(|it| key.ds(owner, it)));
+            let is_wanted = wanted
+                .iter()
+                .any(|it| ds.iter().any(|own| **own == *it.data));
+            let ds = ds.iter().filter(|_| is_wanted);
+            PublicKey {
+                tag: facts.tag,
+                role: facts.role,
+                algorithm: facts.algorithm,
+                bits: match key.public_key() {
+                    // RSA has its exponent first (RFC 3110), and ECDSA two coordinates.
+                    [size, rest @ ..] if key.algorithm() < 13 => {
+                        rest.len().saturating_sub((*size).into()) * 8
+                    }
+                    point if key.algorithm() < 15 => point.len() * 4,
+                    point => point.len() * 8,
+                },
+                is_signing: [true, false]
+                    .iter()
+                    .flat_map(|&it| ring.signers(it))
+                    .any(|it| it.tag() == facts.tag),
+                is_published: k.dnskey().is_out(),
+                dnskey: text(Rtype::DNSKEY, key.data()),
+                ds: ds.map(|data| text(Rtype::DS, data)).collect(),
+            }
+        };
+        ring.keys().iter().map(describe).collect()
+    }
+}
+
 impl KeyStatus {
     fn new(ring: &KeyRing, k: &ZoneKey) -> KeyStatus {
         let (is_ksk, is_ending) = (k.key.is_ksk(), ring.is_ending() && k.key.is_ksk());
@@ -118,15 +186,15 @@ impl KeyStatus {
             true => "KSK",
             false => "ZSK",
         };
+        let until = k.until.filter(|_| stage != Stage::Active || !is_ksk);
         KeyStatus {
             tag: k.key.tag(),
             role: role.into(),
             state: stage.name().into(),
             next: next.map(String::from),
-            at: k
-                .until
-                .filter(|_| stage != Stage::Active || !is_ksk)
-                .map(words::time),
+            at: until.map(words::time),
+            since: k.since(),
+            until,
             algorithm: k.key.algorithm().name().into(),
             dnskey: k.dnskey().name().into(),
             signatures: k.signatures().name().into(),

@@ -22,7 +22,8 @@ impl Hub {
         let folder = folder.context("this server has no state folder")?;
         let stage = folder.join(STAGE);
         _ = fs::remove_dir_all(&stage);
-        let result = self.fill(folder, &stage);
+        // No zone is made between the copies of the store and of the register.
+        let result = self.register.change(|_| self.fill(folder, &stage));
         result.inspect_err(|_| _ = fs::remove_dir_all(&stage))
     }
 
@@ -50,6 +51,7 @@ impl Hub {
         machine.ledgers.copy_to(stage).with_context(failed)?;
         for part in [
             "keys",
+            crate::register::FOLDER,
             trail_files::FOLDER,
             crate::filters::FOLDER,
             "trust-anchors",

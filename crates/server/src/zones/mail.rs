@@ -6,9 +6,10 @@
 use std::collections::{HashMap, VecDeque};
 use std::net::IpAddr;
 use std::sync::Mutex;
+use std::sync::mpsc::SyncSender;
 
 use zonecut_authority::{Receipt, Refusal, Update};
-use zonecut_keeper::{Errand, Report, ZoneId};
+use zonecut_keeper::{Errand, Patch, PatchError, Report, ZoneId};
 use zonecut_net::Later;
 use zonecut_store::Image;
 use zonecut_wire::{ExtendedError, Rcode};
@@ -30,8 +31,12 @@ const BUSY: Refusal = Refusal::new(
     "too many updates are waiting",
 );
 
+/// With where its outcome goes. The API's connections bound how many wait.
+type Patching = (Patch, SyncSender<Result<u32, PatchError>>);
+
 pub enum Event {
     Update(Box<(Update, Receipt, Later)>),
+    Patch(Box<Patching>),
     Notified(IpAddr),
     Heard(Box<(Errand, Report<Image>)>),
     Wake,
@@ -56,6 +61,7 @@ struct Office {
 #[derive(Default)]
 struct Inbox {
     updates: Vec<(Update, Receipt, Later)>,
+    patches: Vec<Patching>,
     reports: Vec<(Errand, Report<Image>)>,
     notifier: Option<IpAddr>,
     is_woken: bool,
@@ -75,6 +81,10 @@ impl Mail {
             }
             Event::Update(update) => {
                 inbox.updates.push(*update);
+                office.updates += 1;
+            }
+            Event::Patch(patch) => {
+                inbox.patches.push(*patch);
                 office.updates += 1;
             }
             Event::Notified(sender) => inbox.notifier = Some(sender),
@@ -144,7 +154,10 @@ impl Mail {
 
 impl Inbox {
     fn is_urgent(&self) -> bool {
-        !self.updates.is_empty() || !self.reports.is_empty() || self.notifier.is_some()
+        !self.updates.is_empty()
+            || !self.patches.is_empty()
+            || !self.reports.is_empty()
+            || self.notifier.is_some()
     }
 }
 
@@ -163,6 +176,13 @@ pub fn deliver(hub: &Hub) {
                 later.send(receipt.reply(outcome, now()));
             }
             lock(&keeper.host().mail.0).updates -= updates.len();
+        }
+        if !inbox.patches.is_empty() {
+            let (patches, replies): (Vec<_>, Vec<_>) = inbox.patches.into_iter().unzip();
+            for (outcome, reply) in keeper.patch(&id, &patches).into_iter().zip(replies) {
+                _ = reply.send(outcome);
+            }
+            lock(&keeper.host().mail.0).updates -= patches.len();
         }
         for (errand, report) in inbox.reports {
             let frees_much = matches!(report, Report::Tidied(..));

@@ -9,21 +9,22 @@ mod gauges;
 mod ledgers;
 mod machine;
 mod mail;
+mod making;
 mod peers;
 mod storage;
 
 use std::net::IpAddr;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, Weak, mpsc};
 use std::time::Duration;
 
 use arc_swap::Guard;
 use tokio::runtime::Handle;
 use tracing::{info, warn};
-use zonecut_authority::{Task, Work};
+use zonecut_authority::{Refusal, Task, Work};
 use zonecut_config::{Config, FileConfig, words};
-use zonecut_keeper::{Keeper, Loaded, Rules, Snapshot, ZoneId};
+use zonecut_keeper::{Keeper, Loaded, Patch, PatchError, Rules, Snapshot, ZoneId};
 use zonecut_net::Later;
 use zonecut_policy::Policy;
 use zonecut_wire::FoldedName;
@@ -36,10 +37,11 @@ pub use self::storage::id_of;
 use crate::clock::now;
 use crate::lock::lock;
 use crate::results::Reloaded;
-use crate::{key_files, loader};
+use crate::{key_files, loader, register};
 
 pub struct Hub {
     pub keeper: Keeper<Machine>,
+    pub register: register::Shared,
     expiries: Expiries,
     has_destination_views: AtomicBool,
 }
@@ -63,6 +65,7 @@ impl Hub {
                 is_used,
                 runtime.clone(),
             )),
+            register: Default::default(),
             expiries: Expiries::default(),
             has_destination_views: false.into(),
         });
@@ -169,6 +172,14 @@ impl Hub {
             }
         };
         self.keeper.host().post(id, event);
+    }
+
+    /// Waits until the change is stored and published, and gives the serial that has it.
+    pub fn patch(&self, id: ZoneId, patch: Patch) -> Result<u32, PatchError> {
+        let (reply, outcome) = mpsc::sync_channel(1);
+        let event = Event::Patch(Box::new((patch, reply)));
+        self.keeper.host().post(id, event);
+        outcome.recv().unwrap_or(Err(Refusal::UNAVAILABLE.into()))
     }
 
     /// A view's catalog lists common zones too, whose NOTIFY comes only for the common copy.

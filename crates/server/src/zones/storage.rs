@@ -70,6 +70,11 @@ impl Storage {
         lock(&self.store).clone()
     }
 
+    pub fn sync(&self) -> anyhow::Result<()> {
+        let result = self.store().map_or(Ok(()), |store| store.sync());
+        result.map_err(|error| anyhow::anyhow!(self.explain(&error)))
+    }
+
     pub fn is_there(&self) -> bool {
         self.folder.as_ref().is_some_and(|folder| folder.exists())
     }
