@@ -1,0 +1,115 @@
+// A graph of stacked areas over time. Pointing at it, or the arrow keys, show one moment's values.
+
+import { fill, h, setText, svg } from "./dom.js";
+import { clock } from "./format.js";
+
+/**
+ * @typedef {{label: string, tone: string}} Series
+ * @typedef {{time: number, values: number[] | null}} Point Null where nothing was measured.
+ */
+
+// The drawing is stretched to its box, so these are only the units of its paths.
+const [WIDTH, HEIGHT] = [1000, 100];
+
+/** The least round number that is not below a value, and has a round half. @param {number} value */
+function ceiling(value) {
+  const unit = 10 ** Math.floor(Math.log10(Math.max(value, 1)));
+  return unit * ([1, 2, 3, 4, 6, 8].find((it) => it * unit >= value) ?? 10);
+}
+
+/** @param {number[]} values */
+const sum = (values) => values.reduce((total, it) => total + it, 0);
+
+/** The paths of one layer, broken where points are missing.
+ * @param {Point[]} points @param {number} layer @param {number} top */
+function outline(points, layer, top) {
+  const step = WIDTH / (points.length - 1);
+  /** @param {number} at @param {number} layers */
+  const corner = (at, layers) => {
+    const height = sum(points[at].values?.slice(0, layers) ?? []) / top;
+    return `${(at * step).toFixed(1)},${(HEIGHT * (1 - height)).toFixed(1)}`;
+  };
+  // A layer above the first has no line where it is empty, which would hide the one below.
+  const has = (/** @type {number} */ at) => Boolean(points[at]?.values?.[layer]);
+  /** @type {number[][]} */
+  const runs = [];
+  points.forEach(({ values }, at) => {
+    if (!values || (layer > 0 && ![at - 1, at, at + 1].some(has))) return;
+    if (runs.at(-1)?.at(-1) === at - 1) runs.at(-1)?.push(at);
+    else runs.push([at]);
+  });
+  const lines = runs.map((run) => `M${run.map((at) => corner(at, layer + 1)).join("L")}h0`);
+  const floors = runs.map((run) => run.toReversed().map((at) => `L${corner(at, layer)}`).join(""));
+  return { line: lines.join(""), area: lines.map((it, at) => `${it}${floors[at]}Z`).join("") };
+}
+
+/** @param {string} title @param {Series[]} series @param {(value: number) => string} format */
+export function graph(title, series, format) {
+  /** @type {Point[]} */
+  let points = [];
+  /** The point that is being looked at. @type {number | null} */
+  let chosen = null;
+
+  const areas = series.map(({ tone }) => svg("path", { class: `area ${tone}` }));
+  const lines = series.map(({ tone }) => svg("path", { class: `line ${tone}` }));
+  const box = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none" };
+  const cursor = h("div", { class: "cursor", hidden: true });
+  const plot = h("div", { class: "plot", tabindex: 0, role: "slider", "aria-label": title },
+    svg("svg", { ...box, "aria-hidden": "true" }, areas, lines.toReversed()), cursor);
+  const scale = h("div", { class: "scale", "aria-hidden": "true" });
+  const times = h("div", { class: "times", "aria-hidden": "true" });
+  const readings = series.map(() => h("b"));
+  const stamp = h("li", "stamp");
+  const legend = h("ul", "legend",
+    series.map(({ label, tone }, at) => h("li", `series ${tone}`, label, readings[at])), stamp);
+
+  function read() {
+    const at = chosen ?? Math.max(points.findLastIndex((it) => it.values), 0);
+    if (!points[at]) return;
+    const { time, values } = points[at];
+    const texts = series.map((_, layer) => (values ? format(values[layer]) : "–"));
+    texts.forEach((text, layer) => setText(readings[layer], text));
+    setText(stamp, chosen === null ? "" : clock(time));
+    cursor.hidden = chosen === null;
+    cursor.style.setProperty("--at", String(at / (points.length - 1)));
+    plot.ariaValueMax = String(points.length - 1);
+    plot.ariaValueNow = String(at);
+    const said = series.map(({ label }, layer) => `${label} ${texts[layer]}`);
+    plot.ariaValueText = `${clock(time)}: ${said.join(", ")}`;
+  }
+
+  /** @param {number | null} at */
+  function choose(at) {
+    chosen = at === null ? null : Math.min(Math.max(at, 0), points.length - 1);
+    read();
+  }
+
+  plot.addEventListener("pointermove", ({ clientX }) => {
+    const { left, width } = plot.getBoundingClientRect();
+    choose(Math.round(((clientX - left) / width) * (points.length - 1)));
+  });
+  plot.addEventListener("keydown", (event) => {
+    const move = { ArrowLeft: -1, ArrowRight: 1, Home: -Infinity, End: Infinity }[event.key];
+    if (!move) return;
+    event.preventDefault();
+    choose((chosen ?? points.length - 1) + move);
+  });
+  for (const name of ["pointerleave", "blur"]) plot.addEventListener(name, () => choose(null));
+
+  /** @param {Point[]} latest At least two, evenly spaced. */
+  function draw(latest) {
+    points = latest;
+    const top = ceiling(Math.max(...points.map(({ values }) => sum(values ?? []))));
+    series.forEach((_, layer) => {
+      const { line, area } = outline(points, layer, top);
+      lines[layer].setAttribute("d", line);
+      areas[layer].setAttribute("d", area);
+    });
+    fill(scale, [format(top), format(top / 2), "0"].map((text) => h("span", {}, text)));
+    const marks = [0, points.length >> 1, points.length - 1];
+    fill(times, marks.map((at) => h("span", {}, clock(points[at].time))));
+    choose(chosen);
+  }
+
+  return { element: h("div", "graph", scale, plot, times, legend), draw };
+}
