@@ -8,12 +8,12 @@ import { badge, mono, prose } from "./parts.js";
 const UNFOLDED = 4;
 
 /** @param {Diff} diff */
-export function diffView({ removed, added, omitted }) {
+export function diffView({ removed, added, omitted = 0 }) {
   if (!removed.length && !added.length) return h("p", "soft", "No record differs.");
   return [
     h("div", "listing diff",
       removed.map((line) => h("del", {}, line)), added.map((line) => h("ins", {}, line))),
-    omitted ? h("p", "hint", `${count(omitted, "more line is", "more lines are")} not shown.`) : null,
+    omitted > 0 && h("p", "hint", `And ${count(omitted, "more line")}.`),
   ];
 }
 

@@ -28,7 +28,8 @@ function rollBack(zone, serial, reload) {
       current = now;
       const text = h("p", {}, `This undoes every change from serial ${serial} to ${now}. `,
         "It is a new change, with a higher serial, and can be rolled back in turn.");
-      dialog.show([warning, text, diffView({ ...since, removed: since.added, added: since.removed })],
+      const reversed = { ...since, removed: since.added, added: since.removed };
+      dialog.show([warning, text, diffView(reversed)],
         cancel(), button("Roll back", null, { kind: "danger" }));
     } catch (error) {
       dialog.show(failure(error), cancel());
@@ -68,7 +69,8 @@ export function historyTab({ root, zone, session, signal, refresh }) {
       if (!details.hidden) load(cell, diff);
     }, { kind: "quiet opener", icon: "next", label: `${moment(time)}, changes of serial ${to}` });
     opener.ariaExpanded = "false";
-    const undo = button(`Roll back to ${from}`, () => rollBack(zone, from, reload), { icon: "undo" });
+    const undo = button(`Roll back to ${from}`, () => rollBack(zone, from, reload),
+      { icon: "undo" });
     const row = h("tr", {},
       h("td", "lead", opener),
       h("td", "cause", sentence(cause)),

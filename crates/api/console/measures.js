@@ -30,7 +30,8 @@ const rcode = (name) => (sample) => sample.rcodes[name] ?? 0;
 /** @type {Count} */
 const replies = (sample) => Object.values(sample.rcodes).reduce((sum, it) => sum + it, 0);
 /** @type {Count} */
-const otherCodes = (sample) => RCODES.reduce((left, it) => left - rcode(it)(sample), replies(sample));
+const otherCodes = (sample) =>
+  RCODES.reduce((left, it) => left - rcode(it)(sample), replies(sample));
 /** @type {Count} */
 const queries = (sample) => sample.queries;
 

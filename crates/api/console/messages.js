@@ -7,7 +7,9 @@ import { icon } from "./icons.js";
 import { isAbort } from "./timing.js";
 
 /** @type {Record<Tone, import("./icons.js").IconName>} */
-const ICONS = { plain: "info", info: "info", good: "good", warn: "warn", bad: "warn", block: "block" };
+const ICONS = {
+  plain: "info", info: "info", good: "good", warn: "warn", bad: "warn", block: "block",
+};
 
 /** @param {Tone} tone @param {...Child} children */
 export function notice(tone, ...children) {
@@ -41,6 +43,7 @@ export function toast(text, { tone = "good", undo } = {}) {
     undo?.();
   };
   const dismiss = { class: "button quiet bare", "aria-label": "Dismiss", onclick: close };
+  /** @type {HTMLElement} */
   const element = h("div", `toast ${tone}`,
     icon(ICONS[tone]),
     h("span", {}, text),

@@ -24,7 +24,8 @@ export function canonical(name) {
 /** @param {string} name @param {string} zone */
 const isWithin = (name, zone) => `.${canonical(name)}`.endsWith(`.${canonical(zone)}`);
 
-/** The name that is meant by what was typed in a zone. @param {string} typed @param {string} zone */
+/** The name that is meant by what was typed in a zone.
+ * @param {string} typed @param {string} zone */
 export function qualified(typed, zone) {
   if (typed === "" || typed === "@") return zone;
   // Whoever types the zone's own name has forgotten the final dot, and does not want it twice.

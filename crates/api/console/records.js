@@ -99,8 +99,11 @@ export function recordsTab({ root, params, session, signal, zone, refresh }) {
   const type = input({ class: "short", placeholder: "Any type", "aria-label": "Only the type" });
   type.value = params.get("type") ?? "";
   const signer = input({ type: "checkbox", checked: params.has("signer") });
-  const settings = () =>
-    ({ search: search.value.trim(), type: type.value.trim().toUpperCase(), signer: signer.checked });
+  const settings = () => ({
+    search: search.value.trim(),
+    type: type.value.trim().toUpperCase(),
+    signer: signer.checked,
+  });
 
   const pager = pagedTable({
     kind: "rrsets",

@@ -19,20 +19,20 @@ function previewView(preview) {
     part("Findings",
       findings.length ? findingsView(findings) : notice("good", "The check finds nothing new.")),
     part("Effect on answers", effectsView(effects)),
-    partial && h("p", "hint", "The zone is large, so only the part around the change was examined."),
+    partial && h("p", "hint", "The zone is large, so it was examined only near the change."),
   ];
 }
 
 /** @param {Zone} zone @param {import("./draft.js").Draft} draft
  * @param {() => void} reload Called when the zone is known to differ from what the page shows. */
 export function review(zone, draft, reload) {
-  /** What the form's main button does at this stage. @type {() => unknown} */
-  let proceed = () => {};
-  const dialog = openDialog("Review changes", { kind: "wide", submit: () => proceed() });
+  /** What the form's main button does at this stage. @type {(() => Promise<void>) | null} */
+  let proceed = null;
+  const dialog = openDialog("Review changes", { kind: "wide", submit: () => proceed?.() });
   const back = () => button("Keep editing", dialog.close);
 
   async function preview() {
-    proceed = () => {};
+    proceed = null;
     dialog.show(waiting("Examining the changes…"), back());
     const changes = draft.changes;
     try {

@@ -20,7 +20,8 @@ export function currentRoute() {
   }
 }
 
-/** Notes a page's settings in the address, without showing the page anew. @param {Params} changes */
+/** Notes a page's settings in the address, without showing the page anew.
+ * @param {Params} changes */
 export function remember(changes) {
   const { path, params } = currentRoute();
   history.replaceState(null, "", href(path, { ...Object.fromEntries(params), ...changes }));

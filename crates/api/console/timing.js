@@ -16,7 +16,8 @@ export function latest(outer) {
   };
 }
 
-/** Runs the action once typing has paused. @param {AbortSignal} signal @param {() => void} action */
+/** Runs the action once typing has paused.
+ * @param {AbortSignal} signal @param {() => void} action */
 export function debounced(signal, action) {
   let timer = 0;
   return () => {

@@ -73,5 +73,5 @@ export async function zonePage(visit) {
     hasContent && h("nav", { class: "tabs", "aria-label": "Parts of the zone" }, links),
     content);
   if (hasContent) await tab.show({ ...visit, root: content, zone, refresh });
-  else fill(content, h("div", "card", empty("The zone is not loaded, so there is nothing to show.")));
+  else fill(content, h("div", "card", empty("The zone is not loaded.")));
 }

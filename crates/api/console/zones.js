@@ -17,7 +17,7 @@ export function zonesPage({ root, params, session, signal }) {
   const isAdmin = session.role === "admin";
   const search = searchBox("Search zones", params);
 
-  /** @param {Zone} zone */
+  /** @param {Zone} zone @returns {HTMLElement} */
   function row(zone) {
     const staged = new Draft(session, zone).changes.length;
     const link = { class: "name", href: zoneHref(zone) };
