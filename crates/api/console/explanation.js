@@ -36,12 +36,12 @@ export function explanation(question, session, signal) {
   const renew = latest(signal);
   const result = h("div", "stack");
   const rules = h("div", { class: "slot", hidden: true });
+  let isAuthoritative = false;
 
   async function explain() {
     /** @type {Explanation} */
     const reply = await get(ownUrl("explain", { ...question }), renew());
-    // Rules have no effect on a name that the server answers with authority.
-    rules.hidden = Boolean(reply.flags?.includes("aa"));
+    isAuthoritative = Boolean(reply.flags?.includes("aa"));
     return [
       replyView(reply),
       h("div", "reasons",
@@ -50,7 +50,12 @@ export function explanation(question, session, signal) {
     ];
   }
 
-  const run = () => load(result, explain, "Asking…");
+  async function run() {
+    await load(result, explain, "Asking…");
+    // Rules have no effect on a name that the server answers with authority.
+    rules.hidden = isAuthoritative;
+  }
+
   if (session.resolver && session.role === "admin") {
     load(rules, () => ruleButtons(question.name, signal, run));
   }

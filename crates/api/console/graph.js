@@ -55,13 +55,14 @@ export function graph(title, series, format) {
   const box = { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, preserveAspectRatio: "none" };
   const cursor = h("div", { class: "cursor", hidden: true });
   const plot = h("div", { class: "plot", tabindex: 0, role: "slider", "aria-label": title },
-    svg("svg", { ...box, "aria-hidden": "true" }, areas, lines.toReversed()), cursor);
+    svg("svg", { ...box, "aria-hidden": "true" }, areas, lines), cursor);
   const scale = h("div", { class: "scale", "aria-hidden": "true" });
   const times = h("div", { class: "times", "aria-hidden": "true" });
   const readings = series.map(() => h("b"));
   const stamp = h("li", "stamp");
-  const legend = h("ul", "legend",
-    series.map(({ label, tone }, at) => h("li", `series ${tone}`, label, readings[at])), stamp);
+  const entries = series.map(({ label, tone }, at) =>
+    h("li", `series ${tone}`, label, readings[at]));
+  const legend = h("ul", "legend", entries, stamp);
 
   function read() {
     const at = chosen ?? Math.max(points.findLastIndex((it) => it.values), 0);
@@ -104,6 +105,7 @@ export function graph(title, series, format) {
       const { line, area } = outline(points, layer, top);
       lines[layer].setAttribute("d", line);
       areas[layer].setAttribute("d", area);
+      entries[layer].hidden = layer > 0 && line === "";
     });
     fill(scale, [format(top), format(top / 2), "0"].map((text) => h("span", {}, text)));
     const marks = [0, points.length >> 1, points.length - 1];

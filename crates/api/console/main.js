@@ -7,7 +7,7 @@ import { discardAllDrafts, hasDrafts } from "./draft.js";
 import { explainPage } from "./explain.js";
 import { filtersPage } from "./filters.js";
 import { reason } from "./format.js";
-import { clearToast, failure } from "./messages.js";
+import { clearLastingToast, failure } from "./messages.js";
 import { overviewPage } from "./overview.js";
 import { empty, pageHead } from "./parts.js";
 import { queriesPage } from "./queries.js";
@@ -48,6 +48,7 @@ function leavePage() {
   visit.abort();
   visit = new AbortController();
   closeDialogs();
+  clearLastingToast();
 }
 
 async function showPage() {
@@ -81,7 +82,6 @@ async function signIn(token) {
 function showSignIn(why) {
   signedIn = null;
   leavePage();
-  clearToast();
   signInPage(app, signIn, why);
 }
 

@@ -86,7 +86,7 @@ export const MEASURES = [
   {
     title: "Waits",
     needsResolver: true,
-    series: [{ label: "Mean wait for the resolver", tone: "info" }],
+    series: [{ label: "Mean wait", tone: "info" }],
     format: micros,
     values: (samples) => [meanWait(samples)],
     headline(samples) {

@@ -31,8 +31,9 @@ export function troubleSpot() {
   return { element, report };
 }
 
-export function clearToast() {
-  document.getElementById("toasts")?.replaceChildren();
+/** A failure or an offer to undo belongs to its page. Good news may be of the step to the next. */
+export function clearLastingToast() {
+  document.querySelector(".toast.lasting")?.remove();
 }
 
 /** @param {string} text @param {{tone?: Tone, undo?: () => void}} [options] */
@@ -51,7 +52,8 @@ export function toast(text, { tone = "good", undo } = {}) {
     h("button", dismiss, icon("close")));
   document.getElementById("toasts")?.replaceChildren(element);
   // What needs reading or deciding stays until the next message or page.
-  if (tone !== "bad" && !undo) setTimeout(close, 6000);
+  if (tone === "bad" || undo) element.classList.add("lasting");
+  else setTimeout(close, 6000);
 }
 
 /** The place for failures in the uppermost dialog, behind which a toast would be out of reach. */

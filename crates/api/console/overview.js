@@ -15,7 +15,7 @@ import { poll } from "./timing.js";
 const KEPT_SECONDS = 600;
 const MOST_POINTS = 120;
 /** @type {[string, string][]} */
-const SPANS = [["120", "Last 2 minutes"], ["300", "Last 5 minutes"], ["600", "Last 10 minutes"]];
+const SPANS = [["120", "2 minutes"], ["300", "5 minutes"], ["600", "10 minutes"]];
 
 /** Groups start at round times, so a graph keeps its shape as it moves.
  * @param {Sample[]} samples @param {number} end @param {number} seconds */

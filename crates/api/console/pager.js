@@ -52,10 +52,10 @@ export function pagedTable({ kind, label, columns, url, rows, nothing, signal })
     const first = (starts.length - 1) * PAGE;
     const total = reply.total === undefined ? "" : ` of ${whole(reply.total)}`;
     const range = `${whole(first + 1)}–${whole(first + items.length)}${total}`;
-    setText(place, items.length ? range : "");
     previous.ariaDisabled = String(starts.length === 1);
     next.ariaDisabled = String(!isComplete || reply.next === null);
     buttons.hidden = starts.length === 1 && reply.next === null;
+    setText(place, items.length && (total || !buttons.hidden) ? range : "");
   }
 
   /** @param {(string | null)[]} wanted */

@@ -71,7 +71,7 @@ export async function ruleButtons(name, signal, onChange) {
     }, { icon, focus: "rule" });
     refill(state, rule
       ? `This name and those below it are ${DONE[rule.action]} by a rule from ${rule.token}.`
-      : "A rule covers this name and those below it, before all filters.");
+      : "This name has no rule of its own. A rule would cover the names below it too.");
     refill(buttons, setter("Allow", "allow", "check"), setter("Block", "block", "block"),
       setter("Remove rule", null, "delete"));
   }

@@ -13,7 +13,7 @@ import { toggleTheme } from "./theme.js";
  * @property {(visit: Visit) => unknown} page
  */
 
-const ROLES = { admin: "May change everything", read: "May read everything" };
+const ROLES = { admin: "Administrator", read: "Reader" };
 
 export const logo = () => h("img", { src: "console/icon.svg", alt: "", width: 30, height: 30 });
 
@@ -30,7 +30,7 @@ export function buildShell(session, sections, signOut) {
       h("nav", { "aria-label": "Sections" }, links),
       h("div", "account",
         h("div", "who", h("strong", {}, session.token),
-          h("small", {}, session.role ? ROLES[session.role] : "Its own zones only")),
+          h("small", {}, session.role ? ROLES[session.role] : "Own zones only")),
         button("", toggleTheme, { kind: "quiet", icon: "theme", label: "Light or dark" }),
         button("", signOut, { kind: "quiet", icon: "leave", label: "Sign out" }))),
     main);
