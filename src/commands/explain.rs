@@ -111,7 +111,7 @@ pub fn run(
 fn write(
     out: &mut Out,
     question: &explain::Question,
-    Account { reply, steps }: &Account,
+    Account { reply, steps, .. }: &Account,
 ) -> io::Result<()> {
     let (name, qtype) = (&question.name, Rtype(question.qtype));
     writeln!(

@@ -59,8 +59,8 @@ pub struct Hit {
     pub line: Option<u32>,
     pub action: Action,
     pub logs_only: bool,
-    /// Its filter's place among those of the view.
-    pub(crate) place: usize,
+    /// Its filter's place among those of the view, unless the rule is the operator's own.
+    pub(crate) place: Option<usize>,
 }
 
 impl Slot {
@@ -70,8 +70,12 @@ impl Slot {
 
     pub fn set(&self, list: List) {
         self.0.store(Some(list.into()));
-        GENERATION.fetch_add(1, Ordering::Release);
+        raise_generation();
     }
+}
+
+pub(crate) fn raise_generation() {
+    GENERATION.fetch_add(1, Ordering::Release);
 }
 
 /// For [`Cached::apart`](zonecut_resolver::Cached::apart).

@@ -194,9 +194,8 @@ impl Recursor for Guard<'_> {
         let plan = plan.or_else(|ask| self.found.is_spent(now).then(exhausted).ok_or(ask));
         let plan = self.plan.insert(plan).as_ref().ok()?;
         for hit in plan.verdict.hits.iter().filter(|_| !self.is_rehearsal) {
-            view.shaping.filters[hit.place]
-                .hits
-                .fetch_add(1, Ordering::Relaxed);
+            let hits = (hit.place).map_or(&view.rulebook.hits, |at| &view.shaping.filters[at].hits);
+            hits.fetch_add(1, Ordering::Relaxed);
         }
         let mut fits =
             (plan.answer.iter()).all(|it| out.push(Section::Answer, it.record()).is_ok());

@@ -15,6 +15,7 @@ mod plan;
 mod rebinding;
 mod roster;
 mod rpz;
+mod rulebook;
 mod triggers;
 mod view;
 
@@ -27,4 +28,5 @@ pub use plan::{Cause, Verdict};
 pub use rebinding::Rebinding;
 pub use roster::Roster;
 pub use rpz::unusable_rules;
+pub use rulebook::Rulebook;
 pub use view::{MAX_VIEWS, Policy, Shaping, View};

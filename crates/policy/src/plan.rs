@@ -126,6 +126,11 @@ impl Verdict {
     pub fn is_empty(&self) -> bool {
         self.hits.is_empty() && self.causes.is_empty()
     }
+
+    /// Whether a rule has kept the client from what the resolver would find.
+    pub fn is_blocked(&self) -> bool {
+        self.hits.last().is_some_and(Hit::has_answered)
+    }
 }
 
 impl fmt::Display for Verdict {

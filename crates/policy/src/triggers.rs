@@ -30,9 +30,12 @@ impl<'a> Client<'a> {
 }
 
 impl<'a> Inquiry<'a, '_> {
-    /// The first filter that has a rule for this place decides.
+    /// The operator's own rule decides, or else the first filter that has one for this place.
     pub fn consult_filters(&mut self, place: &mut Place<'_>) -> Attempt<Met<'a>> {
         let (filters, name) = (&self.client.view.shaping.filters, place.name);
+        if let Some(hit) = self.client.view.rulebook.find(name) {
+            return Ok(Some((hit, None)));
+        }
         // Nothing is sent upstream for a listed name, even if an earlier zone could use the answer.
         let is_listed = |at: usize| {
             let later = filters
@@ -173,6 +176,6 @@ fn hit(filter: &Filter, place: usize, name: &FoldedName, rule: Name<'_>, action:
         line: None,
         action,
         logs_only: filter.logs_only,
-        place,
+        place: Some(place),
     }
 }

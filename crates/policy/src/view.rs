@@ -4,8 +4,9 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use zonecut_authority::{Acl, Grant, Sender};
+use zonecut_wire::Name;
 
-use crate::{Dns64, Filter, LocalNames, Rebinding, Roster, Rules};
+use crate::{Dns64, Filter, LocalNames, Rebinding, Roster, Rulebook, Rules};
 
 /// The resolver's memo tells this many apart, and those without a view.
 pub const MAX_VIEWS: usize = 1000;
@@ -35,6 +36,8 @@ pub struct View {
     /// Tells which resolver has its forward zones. The server's own is 0.
     pub resolver: u64,
     pub shaping: Shaping,
+    /// All views have the same.
+    pub rulebook: Arc<Rulebook>,
     /// Its place in the order, from 1, and that of the first view whose answers are shaped alike.
     pub number: u16,
     pub audience: u16,
@@ -57,6 +60,10 @@ impl Shaping {
             && self.filters.is_empty()
             && self.rebinding.is_none()
             && self.dns64.is_none()
+    }
+
+    pub fn is_local(&self, folded: Name<'_>) -> bool {
+        self.local.iter().any(|it| it.find(folded).is_some())
     }
 
     fn is_like(&self, other: &Shaping) -> bool {
@@ -117,10 +124,16 @@ impl Policy {
         }
     }
 
-    /// Whether all clients fare alike, but for who may have recursion.
+    pub fn with_rulebook(mut self, rulebook: &Arc<Rulebook>) -> Policy {
+        (self.views.iter_mut()).for_each(|view| view.rulebook = rulebook.clone());
+        self
+    }
+
+    /// Whether all clients fare alike, but for who may have recursion. A new rule ends that, so
+    /// the answer holds only for a [generation](crate::generation) that was read before it.
     #[inline]
     pub fn is_plain(&self) -> bool {
-        self.is_plain
+        self.is_plain && self.views[0].rulebook.is_empty()
     }
 
     pub fn looks_at_destinations(&self) -> bool {

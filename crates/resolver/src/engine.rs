@@ -18,7 +18,7 @@ use crate::shared::Sharing;
 use crate::task::Task;
 use crate::trace::Trace;
 use crate::work::Work;
-use crate::{Event, Note, QueryId, Resolution, Resolver, SharedRequest, Time};
+use crate::{Event, Note, QueryId, Resolution, Resolver, SharedRequest, Time, TrustLink};
 
 /// How many clients may wait for each pending question, and how many more on average.
 const OWN_WAITERS: usize = 4;
@@ -219,7 +219,13 @@ impl<T> Engine<T> {
         self.network.borrow_mut().trace = Some(Trace::default());
     }
 
-    /// Ends that, and returns the notes.
+    /// The zones from the trust anchors down to each answer since then. A zone may come again.
+    pub fn traced_links(&self) -> Vec<TrustLink> {
+        let trace = &self.network.borrow().trace;
+        trace.as_ref().map_or(Vec::new(), |it| it.links.clone())
+    }
+
+    /// Ends the trace, and returns the notes.
     pub fn take_trace(&mut self) -> Vec<Note> {
         let trace = self.network.borrow_mut().trace.take();
         trace.unwrap_or_default().into_notes()

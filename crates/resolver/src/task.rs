@@ -149,6 +149,7 @@ impl Task {
             }
         };
         self.note_trust(&result);
+        self.note_links(&result);
         let resolution = result.map_or_else(|failure| self.failed(failure), Resolution::of);
         let Some(failure) = resolution.failure(self.ask.checking_disabled) else {
             return resolution;

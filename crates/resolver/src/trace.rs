@@ -11,7 +11,7 @@ use crate::packet::{Form, Subject};
 use crate::reading::Reading;
 use crate::scrub::{Scrubbed, objection};
 use crate::task::Task;
-use crate::{Entry, Outcome};
+use crate::{Entry, Outcome, TrustLink};
 
 /// How many notes are kept, and how many of them for the records that one reply loses.
 const MAX_NOTES: usize = 10_000;
@@ -35,14 +35,17 @@ pub struct Note {
 /// tells of each in one piece.
 pub type Place = Option<Rc<[usize]>>;
 
-/// The notes so far, each with its place and its own number.
 #[derive(Default)]
-pub struct Trace(Vec<(Vec<usize>, Note)>);
+pub struct Trace {
+    /// Each with its place and its own number.
+    notes: Vec<(Vec<usize>, Note)>,
+    pub links: Vec<TrustLink>,
+}
 
 impl Trace {
     pub fn into_notes(mut self) -> Vec<Note> {
-        self.0.sort_by(|a, b| a.0.cmp(&b.0));
-        self.0.into_iter().map(|(_, note)| note).collect()
+        self.notes.sort_by(|a, b| a.0.cmp(&b.0));
+        self.notes.into_iter().map(|(_, note)| note).collect()
     }
 }
 
@@ -256,7 +259,7 @@ impl Task {
             rfc,
             is_fault,
         };
-        if let Some(Trace(notes)) = &mut self.network.borrow_mut().trace {
+        if let Some(Trace { notes, .. }) = &mut self.network.borrow_mut().trace {
             place.push(notes.len());
             if notes.len() < MAX_NOTES {
                 notes.push((place.clone(), note));

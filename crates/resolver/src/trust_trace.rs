@@ -132,7 +132,7 @@ impl Task {
     }
 
     /// For the first link that is not secure. One that has no DS needs no more words.
-    fn why_insecure(&self, entry: &Entry) -> Option<String> {
+    pub fn why_insecure(&self, entry: &Entry) -> Option<String> {
         let records = |rtype| {
             let all = entry.records().chain(entry.support());
             all.filter(move |record| record.rtype == rtype)

@@ -41,6 +41,7 @@ mod trail_files;
 pub mod upgrade;
 mod visit;
 mod watch;
+mod watching;
 pub mod zone_text;
 mod zones;
 

@@ -26,6 +26,9 @@ pub struct Counters {
     limited: [Counter; 2],
     pub cache_hits: Counter,
     pub cache_misses: Counter,
+    pub blocked: Counter,
+    waits: Counter,
+    wait_micros: Counter,
     pub upstream_failures: Counter,
     upstream: [Counter; BUCKETS.len() + 1],
     upstream_micros: Counter,
@@ -33,6 +36,22 @@ pub struct Counters {
     pub shared_cache_failures: Counter,
     pub tap_losses: Counter,
     pub query_log_losses: Counter,
+    /// The queries that the live log has passed over.
+    pub unshown: Counter,
+}
+
+/// The sums of some counters at one time.
+pub struct Totals {
+    pub outcomes: [u64; OUTCOMES],
+    pub cache_hits: u64,
+    pub cache_misses: u64,
+    pub blocked: u64,
+    pub waits: u64,
+    pub wait_micros: u64,
+    pub shared_cache_failures: u64,
+    pub log_losses: u64,
+    pub tap_losses: u64,
+    pub query_log_losses: u64,
 }
 
 pub struct Counter(AtomicU64);
@@ -66,6 +85,9 @@ impl Counters {
             limited: [const { Counter::new() }; _],
             cache_hits: Counter::new(),
             cache_misses: Counter::new(),
+            blocked: Counter::new(),
+            waits: Counter::new(),
+            wait_micros: Counter::new(),
             upstream_failures: Counter::new(),
             upstream: [const { Counter::new() }; _],
             upstream_micros: Counter::new(),
@@ -73,6 +95,7 @@ impl Counters {
             shared_cache_failures: Counter::new(),
             tap_losses: Counter::new(),
             query_log_losses: Counter::new(),
+            unshown: Counter::new(),
         }
     }
 
@@ -86,9 +109,47 @@ impl Counters {
         self.limited[how as usize].add(1);
     }
 
+    /// For a query that has waited for the resolver.
+    pub fn waited(&self, time: Duration) {
+        self.waits.add(1);
+        self.wait_micros.add(time.as_micros() as u64);
+    }
+
     pub fn upstream(&self, time: Duration) {
         self.upstream[BUCKETS.partition_point(|&bound| Duration::from_millis(bound) < time)].add(1);
         self.upstream_micros.add(time.as_micros() as u64);
+    }
+}
+
+impl Totals {
+    pub fn now() -> Totals {
+        let outcome = |outcome: usize| {
+            let each = Protocol::ALL.map(|it| sum(|set| &set.queries[it as usize][outcome]));
+            each.iter().sum()
+        };
+        Totals {
+            outcomes: std::array::from_fn(outcome),
+            cache_hits: sum(|set| &set.cache_hits),
+            cache_misses: sum(|set| &set.cache_misses),
+            blocked: sum(|set| &set.blocked),
+            waits: sum(|set| &set.waits),
+            wait_micros: sum(|set| &set.wait_micros),
+            shared_cache_failures: sum(|set| &set.shared_cache_failures),
+            log_losses: crate::log::dropped(),
+            tap_losses: sum(|set| &set.tap_losses),
+            query_log_losses: sum(|set| &set.query_log_losses),
+        }
+    }
+}
+
+pub fn unshown() -> u64 {
+    sum(|set| &set.unshown)
+}
+
+pub fn outcome_name(outcome: usize) -> String {
+    match outcome == OUTCOMES - 1 {
+        true => "none".into(),
+        false => Rcode(outcome as u16).to_string(),
     }
 }
 
@@ -138,11 +199,7 @@ impl Scrape {
                     ]
                     .contains(&rcode)
                 {
-                    let rcode = if outcome == OUTCOMES - 1 {
-                        "none".into()
-                    } else {
-                        rcode.to_string()
-                    };
+                    let rcode = outcome_name(outcome);
                     self.sample(&[("transport", protocol.name()), ("rcode", &rcode)], value);
                 }
             }

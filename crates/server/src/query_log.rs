@@ -1,19 +1,19 @@
 //! The query log: a line for each request, written by a thread that no query waits for.
 
-use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::net::IpAddr;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver, SyncSender, TryRecvError};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
 
 use anyhow::Context;
 use ipnet::IpNet;
 use time::OffsetDateTime;
 use tracing::warn;
 use zonecut_config::{QueryLogConfig, words};
+use zonecut_policy::Verdict;
 use zonecut_wire::{Header, NameBuf, Question, Rcode, Rtype};
 
 use crate::metrics::counters;
@@ -40,13 +40,23 @@ enum Job {
     Flush(mpsc::Sender<()>),
 }
 
-struct Line {
-    ticket: Ticket,
-    at: SystemTime,
-    took: Duration,
-    question: Option<(NameBuf, Rtype)>,
-    rcode: Option<Rcode>,
-    cause: String,
+/// One exchange, for this log and for the live one.
+#[derive(Clone)]
+pub struct Line {
+    pub ticket: Ticket,
+    pub at: SystemTime,
+    pub took: Duration,
+    pub question: Option<(NameBuf, Rtype)>,
+    pub rcode: Option<Rcode>,
+    pub cause: String,
+    pub is_blocked: bool,
+}
+
+/// What a reply has come from.
+#[derive(Clone, Copy)]
+pub enum Cause<'c> {
+    Word(&'static str),
+    Shaped(&'c Verdict),
 }
 
 struct Writer {
@@ -54,6 +64,36 @@ struct Writer {
     is_json: bool,
     file: Option<File>,
     has_failed: bool,
+}
+
+impl Line {
+    pub fn new(ticket: &Ticket, request: &[u8], rcode: Option<Rcode>, cause: Cause<'_>) -> Line {
+        let question = request.get(Header::SIZE..).and_then(Question::split);
+        let (cause, is_blocked) = match cause {
+            Cause::Word(word) => (word.into(), false),
+            Cause::Shaped(verdict) => (verdict.to_string(), verdict.is_blocked()),
+        };
+        Line {
+            ticket: ticket.clone(),
+            at: SystemTime::now(),
+            took: ticket.began.map_or(Duration::ZERO, |it| it.elapsed()),
+            question: question.map(|(it, _)| (it.name.to_buf(), it.qtype)),
+            rcode,
+            cause,
+            is_blocked,
+        }
+    }
+
+    /// Its address, or as much of that as a mask leaves.
+    pub fn client(&self, masks: bool) -> IpNet {
+        let address = self.ticket.peer.address.ip().to_canonical();
+        let network = IpNet::new(address, if address.is_ipv4() { MASKS.0 } else { MASKS.1 });
+        (network.ok().filter(|_| masks)).map_or(address.into(), |it| it.trunc())
+    }
+
+    pub fn result(&self) -> String {
+        self.rcode.map_or("none".into(), |it| it.to_string())
+    }
 }
 
 impl QueryLog {
@@ -82,28 +122,8 @@ impl QueryLog {
         Ok(QueryLog(jobs))
     }
 
-    #[inline(never)]
-    pub fn record(
-        &self,
-        ticket: &Ticket,
-        request: &[u8],
-        rcode: Option<Rcode>,
-        cause: &dyn Display,
-    ) {
-        let question = request.get(Header::SIZE..).and_then(Question::split);
-        let line = Line {
-            ticket: ticket.clone(),
-            at: SystemTime::now(),
-            took: ticket
-                .began
-                .as_ref()
-                .map(Instant::elapsed)
-                .unwrap_or_default(),
-            question: question.map(|(it, _)| (it.name.to_buf(), it.qtype)),
-            rcode,
-            cause: cause.to_string(),
-        };
-        if self.0.try_send(Job::Write(line.into())).is_err() {
+    pub fn record(&self, line: Box<Line>) {
+        if self.0.try_send(Job::Write(line)).is_err() {
             counters().query_log_losses.add(1);
         }
     }
@@ -201,7 +221,7 @@ impl Writer {
         let time =
             format!("{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{milli:03}Z");
         let (client, transport) = (
-            self.shown(ticket.peer.address.ip()),
+            line.client(self.config.masks).network(),
             ticket.peer.protocol.name(),
         );
         let (name, qtype) = line
@@ -209,10 +229,7 @@ impl Writer {
             .as_ref()
             .map(|(name, qtype)| (name.to_string(), qtype.to_string()))
             .unzip();
-        let (view, result) = (
-            ticket.view.as_deref(),
-            line.rcode.map_or("none".into(), |it| it.to_string()),
-        );
+        let (view, result) = (ticket.view.as_deref(), line.result());
         if self.is_json {
             let fields = Fields {
                 time: &time,
@@ -234,15 +251,6 @@ impl Writer {
             out,
             "{time} {client} {view} {transport} {name} {qtype} {result} {micros}us {cause}"
         )
-    }
-
-    fn shown(&self, address: IpAddr) -> IpAddr {
-        let address = address.to_canonical();
-        let network = IpNet::new(address, if address.is_ipv4() { MASKS.0 } else { MASKS.1 });
-        network
-            .ok()
-            .filter(|_| self.config.masks)
-            .map_or(address, |it| it.network())
     }
 }
 

@@ -88,6 +88,7 @@ async fn serve(start: Start) -> anyhow::Result<()> {
     };
     tokio::spawn(reload_on(server.clone(), hangup, has_hung_up));
     tokio::spawn(follow(server.clone()));
+    tokio::spawn(crate::watching::tick(server.service.clone()));
     tokio::select! {
         () = stop() => manager::tell(&[NotifyState::Stopping]),
         () = server.replaced.notified() => info!("stopping, since a new process has taken over"),
@@ -248,6 +249,7 @@ impl Start {
             heir.freeze()?;
             // The old server may have made files of its own meanwhile.
             (self.state.iter()).try_for_each(|state| heir.may_use(state.path()))?;
+            filters.own.read_again().iter().for_each(FilterOutcome::log);
         }
         let folder = self.state.as_ref().map(|state| state.path().to_owned());
         folder
@@ -275,6 +277,7 @@ impl Start {
             query_log,
             relay: Relay::default(),
             drain: Drain::default(),
+            watching: Default::default(),
             counts: process.metrics.is_some(),
             tap: early.map_or_else(tap, Ok)?,
         }))

@@ -11,6 +11,7 @@ use zonecut_resolver::Note;
 use zonecut_wire::Message;
 use zonecut_zonefile::{Place, Sought};
 
+use super::chain::Link;
 use super::question::Question;
 use crate::reply::Shown;
 use crate::visit::Visit;
@@ -24,6 +25,9 @@ pub struct Account {
     #[serde(flatten)]
     pub reply: Shown,
     pub steps: Vec<Step>,
+    /// The roots of the tree of trust. Only the running server knows it.
+    #[serde(default)]
+    pub chain: Vec<Link>,
 }
 
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -77,6 +81,7 @@ impl Account {
         Ok(Account {
             reply: shown(&reply)?,
             steps: steps.collect(),
+            chain: Vec::new(),
         })
     }
 
@@ -89,6 +94,7 @@ impl Account {
         Account {
             reply,
             steps: Vec::new(),
+            chain: Vec::new(),
         }
     }
 
@@ -107,7 +113,11 @@ impl Account {
             ..Step::new(note.text, note.rfc)
         }));
         let reply = reply.map_or(Ok(Account::silent().reply), shown)?;
-        Ok(Account { reply, steps })
+        Ok(Account {
+            reply,
+            steps,
+            chain: Vec::new(),
+        })
     }
 
     /// Adds a step that comes before all others.

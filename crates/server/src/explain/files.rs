@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use zonecut_authority::{Catalog, Conflict, Served};
 use zonecut_keeper::{Rules, Snapshot, ZoneId};
-use zonecut_policy::Policy;
+use zonecut_policy::{Policy, Rulebook};
 use zonecut_resolver::Resolver;
 use zonecut_wire::{FoldedName, Rtype};
 use zonecut_zone::HostNames;
@@ -86,12 +86,8 @@ pub fn from_files(question: &Question, zones: &Selection) -> anyhow::Result<From
         };
         (account, is_whole) = rehearsal.run(account, &mut |_| Ok(None), find)?;
         let is_used = |name: &str| {
-            visit
-                .view
-                .shaping
-                .filters
-                .iter()
-                .any(|it| *it.name == *name)
+            name == Rulebook::NAME
+                || (visit.view.shaping.filters.iter()).any(|it| *it.name == *name)
         };
         let missing = filters
             .status(&snapshot)

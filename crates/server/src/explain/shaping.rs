@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use zonecut_authority::Response;
 use zonecut_config::Origin;
-use zonecut_policy::{Action, Cause, Found, Guard, Hit, Verdict};
+use zonecut_policy::{Action, Cause, Found, Guard, Hit, Rulebook, Verdict};
 use zonecut_resolver::{Ask, Note, Resolution, Resolver};
 use zonecut_wire::{Flags, FoldedName, MAX_MESSAGE};
 use zonecut_zonefile::Sought;
@@ -135,6 +135,7 @@ impl Rehearsal<'_> {
                     .map(|place| (place.file, place.line))
                     .unzip()
             }
+            None if *hit.filter == *Rulebook::NAME => (self.filters.own.source(), None),
             origin => (
                 origin.map(|it| it.to_string()),
                 hit.line.map(|line| line as usize),

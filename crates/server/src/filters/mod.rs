@@ -3,6 +3,8 @@
 mod copy;
 mod download;
 mod fetcher;
+mod rule_file;
+mod rules;
 mod source;
 
 use std::collections::HashMap;
@@ -10,13 +12,15 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 
-use anyhow::{Context, ensure};
+use anyhow::{bail, ensure};
 use zonecut_config::{Config, FilterConfig, Origin, words};
 use zonecut_keeper::Snapshot;
-use zonecut_policy::{Filter, Policy, Rules};
+use zonecut_policy::{Filter, Policy, Rulebook, Rules};
 
 pub use self::copy::FOLDER;
 use self::fetcher::{AT_ONCE, Fetcher};
+use self::rules::OwnRules;
+pub use self::rules::RULES_FILE;
 pub use self::source::Source;
 use crate::loader::on_threads;
 use crate::lock::lock;
@@ -29,12 +33,14 @@ pub struct Filters {
     /// The filters of the last configuration, each with its list unless it has a zone.
     known: Mutex<Vec<(FilterConfig, Option<Arc<Source>>)>>,
     fetcher: Fetcher,
+    pub own: OwnRules,
 }
 
 impl Filters {
     pub fn new(state_dir: Option<&Path>) -> Filters {
         Filters {
             state_dir: state_dir.map(Path::to_owned),
+            own: OwnRules::new(state_dir),
             ..Filters::default()
         }
     }
@@ -45,7 +51,7 @@ impl Filters {
         let before = Vec::from_iter(lock(&self.known).iter().filter_map(|it| it.1.clone()));
         let (mut known, mut outcomes) = (
             Vec::<(FilterConfig, Option<Arc<Source>>)>::new(),
-            Vec::new(),
+            Vec::from_iter(self.own.read_again()),
         );
         let hits = HashMap::<_, _>::from_iter(old.filters().iter().map(|it| (&it.name, &it.hits)));
         let policy = config.policy(|filter| {
@@ -72,7 +78,7 @@ impl Filters {
             }
         });
         *lock(&self.known) = known;
-        (policy, outcomes)
+        (policy.with_rulebook(&self.own.book), outcomes)
     }
 
     /// Has the URLs fetched soon, and from then on by their timers.
@@ -91,22 +97,25 @@ impl Filters {
     pub fn refresh(&self, name: Option<&str>) -> anyhow::Result<Vec<FilterOutcome>> {
         let mut all = lock(&self.known).clone();
         all.retain(|(filter, _)| name.is_none_or(|name| *filter.name == *name));
-        let (first, source) = all
-            .first()
-            .context("there is no such filter; `zonecut filter status` lists them")?;
+        let has_own = name.is_none_or(|name| name == Rulebook::NAME);
+        let mut outcomes = Vec::from_iter(has_own.then(|| self.own.read_again()).flatten());
         ensure!(
-            name.is_none() || source.is_some(),
-            "this filter has a zone; see `zonecut zone refresh {}`",
-            first.origin
+            !all.is_empty() || !outcomes.is_empty(),
+            "there is no such filter; `zonecut filter status` lists them"
         );
+        if let (Some(_), [(filter, None)]) = (name, &all[..]) {
+            let zone = &filter.origin;
+            bail!("this filter has a zone; see `zonecut zone refresh {zone}`");
+        }
         let lists = all
             .iter()
             .filter_map(|(filter, source)| Some((filter, source.as_ref()?)));
-        Ok(on_threads(
+        outcomes.extend(on_threads(
             AT_ONCE,
             &Vec::from_iter(lists),
             |(filter, source)| source.refresh(&filter.name),
-        ))
+        ));
+        Ok(outcomes)
     }
 
     pub fn origin_of(&self, name: &str) -> Option<Origin> {
@@ -150,7 +159,8 @@ impl Filters {
             }
             Some(row)
         };
-        known.iter().filter_map(row).collect()
+        let own = self.own.status().into_iter();
+        own.chain(known.iter().filter_map(row)).collect()
     }
 
     pub fn add_metrics(&self, snapshot: &Snapshot, scrape: &mut Scrape) {
@@ -195,9 +205,10 @@ pub fn demand_files(config: &Config, outcomes: &[FilterOutcome]) -> anyhow::Resu
             .iter()
             .any(|it| *it.name == *name && matches!(it.origin, Origin::File(_)))
     };
+    let is_own = |name: &str| name == Rulebook::NAME && config.resolver.is_some();
     let mut failed = outcomes
         .iter()
-        .filter(|it| it.has_failed && is_file(&it.name));
+        .filter(|it| it.has_failed && (is_file(&it.name) || is_own(&it.name)));
     failed
         .next()
         .map_or(Ok(()), |it| Err(anyhow::anyhow!("{it}")))

@@ -10,6 +10,8 @@ mod filter;
 mod process;
 mod reload;
 mod request;
+mod rule;
+mod watching;
 mod zone;
 
 pub use zonecut_keeper::KeyOrder;
@@ -20,6 +22,8 @@ pub use self::filter::{RefreshFilters, ShowFilters};
 pub use self::process::{Identified, Identify};
 pub use self::reload::Reload;
 pub use self::request::{Listing, Operation};
+pub use self::rule::{ChangeRule, ShowRules};
+pub use self::watching::{ShowProblems, ShowQueries, ShowStats};
 pub use self::zone::{
     Announce, BackUp, Diff, Export, History, Purge, Refresh, Reset, Rollback, Status, ZoneName,
 };

@@ -39,6 +39,7 @@ impl Operation for Reload {
                 Ok(reloaded)
             }
         };
+        server.service.watching.survey.note_reload(&result);
         manager::tell(&[NotifyState::Ready]);
         result
     }

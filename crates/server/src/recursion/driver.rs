@@ -11,7 +11,7 @@ use tokio::task::AbortHandle;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep};
 use zonecut_authority::Catalog;
 use zonecut_config::Routes;
-use zonecut_resolver::{Ask, Engine, Event, Note, QueryId, Resolution, Resolver};
+use zonecut_resolver::{Ask, Engine, Event, Note, QueryId, Resolution, Resolver, TrustLink};
 use zonecut_wire::MAX_MESSAGE;
 
 use super::Waiting;
@@ -40,8 +40,11 @@ pub struct Job {
 pub enum Waiter {
     Client(Box<Waiting>),
     /// The only one of its engine, since it is told of all that happens there.
-    Tracer(oneshot::Sender<(Resolution, Vec<Note>)>),
+    Tracer(oneshot::Sender<Traced>),
 }
+
+/// A result with its story, and with the zones that vouch for it.
+pub type Traced = (Resolution, Vec<Note>, Vec<TrustLink>);
 
 pub struct Driver {
     pub resolver: Arc<Resolver>,
@@ -159,7 +162,8 @@ impl Driver {
                         }
                     }
                     Event::Answer(Waiter::Tracer(tracer), resolution) => {
-                        _ = tracer.send((resolution, engine.take_trace()))
+                        let links = engine.traced_links();
+                        _ = tracer.send((resolution, engine.take_trace(), links))
                     }
                     Event::Answer(Waiter::Client(waiting), resolution) => {
                         if let Some(next) = waiting.go_on(resolution, &self.resolver, &mut out) {

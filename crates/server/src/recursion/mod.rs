@@ -21,10 +21,11 @@ use tokio::sync::{mpsc, oneshot};
 use tracing::{info, warn};
 use zonecut_authority::Catalog;
 use zonecut_config::{ResolverConfig, Routes, Variant};
-use zonecut_resolver::{Ask, Note, Options, Resolution, Resolver};
+use zonecut_resolver::{Ask, Options, Resolver};
 use zonecut_wire::{FoldedName, NameBuf, Rtype};
 
 use self::anchor_file::AnchorFile;
+pub use self::driver::Traced;
 use self::driver::{Driver, Job, Waiter};
 pub use self::engines::Engines;
 use self::local_root::LocalRoot;
@@ -165,7 +166,7 @@ impl Recursion {
         engines: &Engines,
         (ask, zones): (Ask, &Catalog),
         is_fresh: bool,
-    ) -> anyhow::Result<(Resolution, Vec<Note>)> {
+    ) -> anyhow::Result<Traced> {
         let store = self.running.load().as_ref().and_then(|it| it.store.clone());
         let mut driver = self.driver(&engines.resolver, &engines.routes, &store);
         if is_fresh {

@@ -5,12 +5,12 @@ use std::sync::{Arc, OnceLock};
 use zonecut_authority::{Channel, Response};
 use zonecut_keeper::Snapshot;
 use zonecut_net::Later;
-use zonecut_policy::{Found, Guard};
+use zonecut_policy::{Found, Guard, Verdict};
 use zonecut_resolver::{Ask, Resolution, Resolver};
 
 use super::driver::{Job, Waiter};
 use crate::clock::time;
-use crate::services::log_unobeyed;
+use crate::services::note_hits;
 use crate::visit::{Arrival, Visit};
 
 pub struct Waiting {
@@ -20,8 +20,8 @@ pub struct Waiting {
     arrival: Arrival,
     /// After a reload its client may have another view, which is not to get what this one has found.
     snapshot: Arc<Snapshot>,
-    /// For the query log.
-    cause: Option<Arc<OnceLock<String>>>,
+    /// For the logs.
+    cause: Option<Arc<OnceLock<Verdict>>>,
     later: Later,
 }
 
@@ -30,7 +30,7 @@ impl Waiting {
         ask: Ask,
         (request, arrival): (Vec<u8>, Arrival),
         snapshot: Arc<Snapshot>,
-        cause: Option<Arc<OnceLock<String>>>,
+        cause: Option<Arc<OnceLock<Verdict>>>,
         later: Later,
     ) -> Waiting {
         Waiting {
@@ -73,9 +73,9 @@ impl Waiting {
         );
         let response =
             authority.respond_with(Some(&mut guard), &self.request, visit.client, out, &mut ());
-        log_unobeyed(&guard, &visit);
+        note_hits(&guard, &visit);
         if let Some((cause, verdict)) = self.cause.as_ref().zip(guard.verdict()) {
-            _ = cause.set(verdict.to_string());
+            _ = cause.set(verdict.clone());
         }
         if let Response::Message(size) = response {
             self.later.send(out[..size].to_vec());

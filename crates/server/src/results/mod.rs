@@ -4,12 +4,16 @@ mod cache;
 mod diagnostics;
 mod filter;
 mod reload;
+mod rule;
 mod signing;
+mod watching;
 mod zone;
 
 pub use self::cache::{CacheEntry, Flushed};
 pub use self::diagnostics::{Diagnostic, Diagnostics, Example, Mark};
 pub use self::filter::{FilterOutcome, FilterStatus};
 pub use self::reload::{Notice, Outcome, Reloaded, ZoneOutcome};
+pub use self::rule::{Rule, RuleAction, RuleError, RulePage};
 pub use self::signing::{KeyStatus, SigningStatus};
+pub use self::watching::{LiveQueries, LiveQuery, Problem, ProblemKind, Problems, Sample, Stats};
 pub use self::zone::{Change, Difference, Refusal, Role, ZoneStatus};

@@ -11,6 +11,7 @@ use zonecut_resolver::{Ask, Cached, Memo, Time};
 use super::{Errand, Service, Ticket, errand};
 use crate::clock::time;
 use crate::metrics::counters;
+use crate::query_log::Cause;
 use crate::recursion::Running;
 use crate::tap::Ends;
 use crate::visit::{Arrival, Visit};
@@ -48,7 +49,13 @@ impl Service {
         replies: &mut Outbox,
     ) {
         if self.drain.has_begun() {
-            return self.record(&ticket, requests.get(index), None, None, &"stopping");
+            return self.record(
+                &ticket,
+                requests.get(index),
+                None,
+                None,
+                Cause::Word("stopping"),
+            );
         }
         let (service, request) = (self.clone(), requests.get(index).to_vec());
         let arrival = Arrival::new(client, ticket.peer.server);
@@ -83,10 +90,14 @@ impl DatagramService for Worker {
         {
             memo.prefetch(requests.iter());
         }
+        // In this order, no reply that has passed a new rule by is remembered as if it came after it.
+        let generation = zonecut_policy::generation();
         let is_plain = policy.is_plain() && !snapshot.catalog.has_closed();
-        match is_plain && service.query_log.is_none() {
-            true => self.serve_alike((&snapshot, running, time()), requests, replies),
-            false => self.serve_each((&snapshot, running, time()), requests, replies),
+        let moment = (&*snapshot, running, time());
+        let is_shown = (service.watching.live).wants(requests.iter().len(), moment.2.millis);
+        match is_plain && service.query_log.is_none() && !is_shown {
+            true => self.serve_alike(moment, generation, requests, replies),
+            false => self.serve_each(moment, is_shown, requests, replies),
         }
     }
 }
@@ -100,6 +111,7 @@ impl Worker {
     fn serve_alike(
         &mut self,
         (snapshot, running, time): Moment<'_>,
+        generation: u32,
         requests: &Requests,
         replies: &mut Outbox,
     ) {
@@ -108,7 +120,7 @@ impl Worker {
             &snapshot.rules.policy.views()[0].recursion,
             service.is_recorded(),
         );
-        let (engines, generation) = (running.map(Running::main), zonecut_policy::generation());
+        let engines = running.map(Running::main);
         let mut memo = (engines.zip(self.memos.first_mut()))
             .map(|(engines, slot)| Memo::of(slot, &engines.resolver, self.workers));
         self.batcher
@@ -126,7 +138,7 @@ impl Worker {
                 }
                 let request = request.with(cached.as_mut().map(|cached| *cached as _));
                 let (mut rest, watch) = (None, &mut Watch::new(&client, &service.hub));
-                let ticket = || service.ticket(peer_of(requests, index), None);
+                let ticket = || service.ticket(peer_of(requests, index), None, false);
                 replies.reply(index, |out| {
                     match authority.respond_to(request, client, out, watch) {
                         Response::Message(size) => {
@@ -174,6 +186,7 @@ impl Worker {
     fn serve_each(
         &mut self,
         (snapshot, running, time): Moment<'_>,
+        is_shown: bool,
         requests: &Requests,
         replies: &mut Outbox,
     ) {
@@ -191,9 +204,9 @@ impl Worker {
                 requests.get(index),
             );
             let visit = Visit::of(snapshot, wire, Arrival::new(client, peer.server));
-            let ticket = service.ticket(peer, visit.as_ref());
+            let ticket = service.ticket(peer, visit.as_ref(), is_shown);
             let Some(visit) = &visit else {
-                return service.record(&ticket, wire, None, None, &"blackhole");
+                return service.record(&ticket, wire, None, None, Cause::Word("blackhole"));
             };
             let (asker, mut place);
             let (mut guard, chosen) = (None, running.and_then(|it| it.of(visit)));

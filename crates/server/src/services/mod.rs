@@ -3,7 +3,6 @@
 mod datagrams;
 mod streams;
 
-use std::fmt::Display;
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
@@ -11,7 +10,7 @@ use tracing::info;
 use zonecut_authority::{Refusal, Response, Task, Work};
 use zonecut_keeper::Snapshot;
 use zonecut_net::{Drain, Later};
-use zonecut_policy::Guard;
+use zonecut_policy::{Guard, Verdict};
 use zonecut_resolver::Ask;
 use zonecut_wire::{ExtendedError, Flags, Header, Rcode};
 
@@ -19,12 +18,13 @@ pub use self::streams::Streams;
 use crate::filters::Filters;
 use crate::log::Throttle;
 use crate::metrics::counters;
-use crate::query_log::QueryLog;
+use crate::query_log::{Cause, Line, QueryLog};
 use crate::recursion::{Engines, Recursion, Waiting};
 use crate::succession::Relay;
 use crate::tap::{Ends, Tap};
 use crate::visit::{Arrival, Visit};
 use crate::watch::Watch;
+use crate::watching::Watching;
 use crate::zones::Hub;
 
 static FILTER_LOG: Throttle = Throttle::new(20);
@@ -35,17 +35,20 @@ pub struct Service {
     pub filters: Filters,
     pub relay: Relay,
     pub drain: Drain,
-    /// Whether anybody can ask for the metrics.
+    /// Whether anybody can ask for the counts.
     pub counts: bool,
     pub tap: Option<Tap>,
     pub query_log: Option<QueryLog>,
+    pub watching: Watching,
 }
 
 /// What the records of an exchange need beside its messages.
 #[derive(Clone)]
 pub struct Ticket {
     pub peer: Ends,
-    /// These two are only for the query log.
+    /// Whether the live log is to have it.
+    pub is_shown: bool,
+    /// These two are only for that and for the query log.
     pub view: Option<Arc<str>>,
     pub began: Option<Instant>,
 }
@@ -58,16 +61,17 @@ enum Errand {
 
 impl Service {
     #[inline]
-    fn ticket(&self, peer: Ends, visit: Option<&Visit<'_>>) -> Ticket {
-        let log = self.query_log.as_ref();
+    fn ticket(&self, peer: Ends, visit: Option<&Visit<'_>>, is_shown: bool) -> Ticket {
+        let log = (is_shown || self.query_log.is_some()).then_some(());
         Ticket {
             peer,
+            is_shown,
             view: log.and(visit).and_then(|visit| visit.view.name.clone()),
             began: log.map(|_| Instant::now()),
         }
     }
 
-    /// Tells the metrics, dnstap and the query log of an exchange. The code of a refusal may be too
+    /// Tells the metrics, dnstap and the logs of an exchange. The code of a refusal may be too
     /// large for the header.
     #[inline]
     fn record(
@@ -76,7 +80,7 @@ impl Service {
         request: &[u8],
         reply: Option<&[u8]>,
         refusal: Option<Refusal>,
-        cause: &dyn Display,
+        cause: Cause<'_>,
     ) {
         let flags = reply.and_then(Header::parse).map(|header| header.flags);
         let rcode = flags.map(|flags| refusal.map_or(Rcode(flags.0 & 0xf), |it| it.rcode));
@@ -90,9 +94,20 @@ impl Service {
         if let Some(tap) = &self.tap {
             tap.record(ticket.peer, request, reply);
         }
-        if let Some(log) = &self.query_log {
-            log.record(ticket, request, rcode, cause);
+        if ticket.began.is_some() {
+            self.log(ticket, request, rcode, cause);
         }
+    }
+
+    #[inline(never)]
+    fn log(&self, ticket: &Ticket, request: &[u8], rcode: Option<Rcode>, cause: Cause<'_>) {
+        let line = Box::new(Line::new(ticket, request, rcode, cause));
+        match &self.query_log {
+            Some(log) if !ticket.is_shown => return log.record(line),
+            Some(log) => log.record(line.clone()),
+            None => {}
+        }
+        self.watching.live.record(line);
     }
 
     #[inline]
@@ -116,7 +131,7 @@ impl Service {
             if guard.cached().is_due() {
                 engines.renew(request, visit.zones);
             }
-            log_unobeyed(guard, visit);
+            note_hits(guard, visit);
         }
         if !self.is_recorded() {
             return;
@@ -131,10 +146,8 @@ impl Service {
             None if reply.is_some() => "zone",
             None => "bad-request",
         };
-        let cause: &dyn Display = match guard.and_then(|(guard, _)| guard.verdict()) {
-            Some(verdict) => verdict,
-            None => &word,
-        };
+        let verdict = guard.and_then(|(guard, _)| guard.verdict());
+        let cause = verdict.map_or(Cause::Word(word), Cause::Shaped);
         self.record(ticket, request, reply, watch.refusal, cause);
     }
 
@@ -148,12 +161,10 @@ impl Service {
         later: Later,
     ) {
         let (service, held) = (self.clone(), self.drain.hold());
-        let is_kept = self.tap.is_some() || self.query_log.is_some();
+        let is_kept = self.tap.is_some() || ticket.began.is_some();
         let copy = if is_kept { request.clone() } else { Vec::new() };
-        let cause = self
-            .query_log
-            .as_ref()
-            .map(|_| Arc::<OnceLock<String>>::default());
+        let cause = ticket.began.map(|_| Arc::<OnceLock<Verdict>>::default());
+        let waits_since = (self.counts && matches!(errand, Errand::Resolve(..))).then(Instant::now);
         let word = match &errand {
             Errand::Perform(task) if matches!(task.work, Work::Update(_)) => "update",
             Errand::Perform(_) => "notify",
@@ -161,13 +172,14 @@ impl Service {
         };
         let told = cause.clone();
         let later = later.inspect(move |reply| {
-            let cause = told.as_ref().and_then(|it| it.get());
+            waits_since.inspect(|since| counters().waited(since.elapsed()));
+            let verdict = told.as_ref().and_then(|it| it.get());
             service.record(
                 &ticket,
                 &copy,
                 reply,
                 None,
-                &cause.map_or(word, String::as_str),
+                verdict.map_or(Cause::Word(word), Cause::Shaped),
             );
             held
         });
@@ -190,13 +202,16 @@ impl Service {
     }
 }
 
-/// Tells of the rules of filters that only log.
+/// Counts a query that is blocked, and tells of the rules of filters that only log.
 #[inline]
-pub fn log_unobeyed(guard: &Guard<'_>, visit: &Visit<'_>) {
-    let hits = guard
-        .verdict()
-        .into_iter()
-        .flat_map(|verdict| &verdict.hits);
+pub fn note_hits(guard: &Guard<'_>, visit: &Visit<'_>) {
+    let Some(verdict) = guard.verdict() else {
+        return;
+    };
+    if verdict.is_blocked() {
+        counters().blocked.add(1);
+    }
+    let hits = verdict.hits.iter();
     for hit in hits.filter(|hit| hit.logs_only && FILTER_LOG.has_room()) {
         info!("{} from {}: {hit}", hit.name, visit.client.address);
     }

@@ -13,6 +13,7 @@ use zonecut_wire::MAX_MESSAGE;
 use super::{Service, Ticket, errand};
 use crate::clock::{now, time};
 use crate::log::Throttle;
+use crate::query_log::Cause;
 use crate::tap::Ends;
 use crate::visit::{Arrival, Visit};
 use crate::watch::Watch;
@@ -47,9 +48,10 @@ impl StreamService for Streams {
         };
         let arrival = Arrival::new(client, peer.server);
         let visit = Visit::of(&snapshot, request, arrival);
-        let ticket = service.ticket(peer, visit.as_ref());
+        let is_shown = service.watching.live.wants(1, time.millis);
+        let ticket = service.ticket(peer, visit.as_ref(), is_shown);
         let Some(visit) = &visit else {
-            service.record(&ticket, request, None, None, &"blackhole");
+            service.record(&ticket, request, None, None, Cause::Word("blackhole"));
             // It is not to hold one of the connections either.
             return Err(io::ErrorKind::PermissionDenied.into());
         };
@@ -121,8 +123,13 @@ impl Streams {
         );
         let mut next = transfer.next_message(now());
         let peer = ticket.peer;
-        self.0
-            .record(ticket, request, next.as_deref(), None, &"transfer");
+        self.0.record(
+            ticket,
+            request,
+            next.as_deref(),
+            None,
+            Cause::Word("transfer"),
+        );
         let send = async {
             while let Some(message) = next {
                 replies.push(&message)?;

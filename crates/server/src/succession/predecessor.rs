@@ -101,6 +101,7 @@ fn hand_over(server: &Server, channel: &mut Channel) -> anyhow::Result<()> {
     let service = &server.service;
     service.recursion.keep_cache(true);
     service.relay.hold();
+    service.filters.own.settle();
     service.hub.let_go();
     channel.say(&Word::Frozen)?;
     expect(channel, |word| matches!(word, Word::Ready))?;

@@ -52,6 +52,7 @@ impl Hub {
             "keys",
             trail_files::FOLDER,
             crate::filters::FOLDER,
+            crate::filters::RULES_FILE,
             "trust-anchors",
         ] {
             match copy_tree(&folder.join(part), &stage.join(part)) {
