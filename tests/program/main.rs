@@ -37,3 +37,4 @@ mod unreadable;
 mod updates;
 mod views;
 mod visitor;
+mod watching;

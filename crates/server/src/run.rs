@@ -93,7 +93,9 @@ async fn serve(start: Start, api: MakeSite) -> anyhow::Result<()> {
     };
     tokio::spawn(reload_on(server.clone(), hangup, has_hung_up));
     tokio::spawn(follow(server.clone()));
-    tokio::spawn(crate::watching::tick(server.service.clone()));
+    if server.process.api.is_some() {
+        tokio::spawn(crate::watching::tick(server.service.clone()));
+    }
     tokio::select! {
         () = stop() => manager::tell(&[NotifyState::Stopping]),
         () = server.replaced.notified() => info!("stopping, since a new process has taken over"),
@@ -288,7 +290,7 @@ impl Start {
             relay: Relay::default(),
             drain: Drain::default(),
             watching: Default::default(),
-            counts: process.metrics.is_some(),
+            counts: process.metrics.is_some() || process.api.is_some(),
             tap: early.map_or_else(tap, Ok)?,
         }))
     }

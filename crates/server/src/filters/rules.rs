@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 
+use anyhow::{Context, bail, ensure};
 use zonecut_config::words;
 use zonecut_policy::{Action, Rulebook};
 use zonecut_wire::NameBuf;
@@ -16,7 +17,8 @@ use crate::clock::now;
 use crate::control::REPLACED;
 use crate::key_files;
 use crate::lock::lock;
-use crate::results::{FilterOutcome, FilterStatus, Rule, RuleAction, RuleError, RulePage};
+use crate::operations::Refused;
+use crate::results::{FilterOutcome, FilterStatus, Rule, RuleAction, RulePage};
 use crate::succession::Relay;
 
 pub const RULES_FILE: &str = "rules";
@@ -69,20 +71,23 @@ impl OwnRules {
         was: Option<Option<RuleAction>>,
         token: &str,
         relay: &Relay,
-    ) -> Result<Option<Rule>, RuleError> {
-        let path = self.path.as_ref().ok_or_else(|| {
-            RuleError::Invalid("this server has no state folder for rules; set `state-dir`".into())
-        })?;
+    ) -> anyhow::Result<Option<Rule>> {
+        let path = (self.path.as_ref())
+            .context("this server has no state folder for rules; set `state-dir`")?;
         let state = &mut *lock(&self.state);
         if relay.is_closed() {
-            return Err(RuleError::Unavailable(REPLACED.into()));
+            bail!(Refused::Unavailable(REPLACED.into()));
         }
         // So nothing is overwritten that has been edited or damaged meanwhile.
-        self.take_file(state).map_err(RuleError::Unavailable)?;
+        self.take_file(state).map_err(Refused::Unavailable)?;
         let current = state.table.get(name);
         let before = current.map(|it| it.action);
         if was.is_some_and(|was| was != before) {
-            return Err(RuleError::Changed(current.cloned()));
+            let text = format!("the rule for {name} has been changed meanwhile; look at it again");
+            bail!(Refused::Conflict(
+                text,
+                Some(serde_json::to_value(current)?)
+            ));
         }
         if before == action {
             return Ok(current.cloned());
@@ -93,13 +98,12 @@ impl OwnRules {
         );
         table.remove(name);
         table.extend(rule.clone().map(|rule| (name.clone(), rule)));
-        if table.len() > MAX_RULES {
-            return Err(RuleError::Invalid(format!(
-                "there are {MAX_RULES} rules, which is the limit; remove some, or move them to the file of a `[[filter]]`"
-            )));
-        }
+        ensure!(
+            table.len() <= MAX_RULES,
+            "there are {MAX_RULES} rules, which is the limit; remove some, or move them to the file of a `[[filter]]`"
+        );
         key_files::write(path, &rule_file::text(&table), true)
-            .map_err(|error| RuleError::Unavailable(error.to_string()))?;
+            .map_err(|error| Refused::Unavailable(error.to_string()))?;
         self.put_in_force(state, table);
         Ok(rule)
     }

@@ -1,13 +1,13 @@
 //! The operations on the names that an operator allows or blocks.
 
-use anyhow::Context;
+use anyhow::{Context, anyhow, bail};
 use serde::{Deserialize, Serialize};
 use tracing::info;
 use zonecut_policy::View;
 use zonecut_wire::{FoldedName, NameBuf, Rtype};
 
 use super::request::Operation;
-use crate::results::{Rule, RuleAction, RuleError, RulePage};
+use crate::results::{Rule, RuleAction, RulePage};
 use crate::server::Server;
 
 /// One page of the rules whose names contain a text.
@@ -43,22 +43,14 @@ pub struct ChangeRule {
 
 impl Operation for ChangeRule {
     const NAME: &str = "rule-change";
-    type Output = Result<Option<Rule>, RuleError>;
+    type Output = Option<Rule>;
 
-    fn run(self, server: &Server) -> anyhow::Result<Self::Output> {
-        Ok(self.apply(server))
-    }
-}
-
-impl ChangeRule {
-    fn apply(self, server: &Server) -> Result<Option<Rule>, RuleError> {
-        let name: NameBuf = self.name.parse().map_err(|error| {
-            RuleError::Invalid(format!(
-                "the name is not valid: {error}; write it as in a zone file"
-            ))
+    fn run(self, server: &Server) -> anyhow::Result<Option<Rule>> {
+        let name: NameBuf = (self.name.parse()).map_err(|error| {
+            anyhow!("the name is not valid: {error}; write it as in a zone file")
         })?;
         if let Some(objection) = self.action.and_then(|_| objection(server, &name)) {
-            return Err(RuleError::Invalid(objection));
+            bail!(objection);
         }
         let (service, was) = (&server.service, self.is_conditional.then_some(self.was));
         let own = &service.filters.own;

@@ -13,7 +13,7 @@ pub use self::cache::{CacheEntry, Flushed};
 pub use self::diagnostics::{Diagnostic, Diagnostics, Example, Mark};
 pub use self::filter::{FilterOutcome, FilterStatus};
 pub use self::reload::{Notice, Outcome, Reloaded, ZoneOutcome};
-pub use self::rule::{Rule, RuleAction, RuleError, RulePage};
+pub use self::rule::{Rule, RuleAction, RulePage};
 pub use self::signing::{KeyStatus, SigningStatus};
 pub use self::watching::{LiveQueries, LiveQuery, Problem, ProblemKind, Problems, Sample, Stats};
 pub use self::zone::{Change, Difference, Refusal, Role, ZoneStatus};

@@ -1,7 +1,5 @@
 //! The names that an operator has allowed or blocked.
 
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
 
 /// It covers the names below its own too.
@@ -27,31 +25,11 @@ pub struct RulePage {
     pub next: Option<String>,
 }
 
-/// Why a rule has not been changed.
-#[derive(Debug, Serialize, Deserialize)]
-pub enum RuleError {
-    Invalid(String),
-    /// It is not what the caller has seen, but this.
-    Changed(Option<Rule>),
-    Unavailable(String),
-}
-
 impl RuleAction {
     pub fn word(self) -> &'static str {
         match self {
             RuleAction::Allow => "allow",
             RuleAction::Block => "block",
         }
-    }
-}
-
-impl fmt::Display for RuleError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            RuleError::Invalid(text) | RuleError::Unavailable(text) => text,
-            RuleError::Changed(_) => {
-                "the rule for this name has been changed meanwhile; look at it again"
-            }
-        })
     }
 }

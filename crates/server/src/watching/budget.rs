@@ -40,7 +40,7 @@ impl Budget {
             return;
         }
         let passed = passed();
-        let taken = (self.allowed.load(Relaxed)).saturating_sub_signed(self.left.load(Relaxed));
+        let taken = (self.allowed.load(Relaxed)).saturating_add_signed(-self.left.load(Relaxed));
         let demand = taken + passed.saturating_sub(self.passed.swap(passed, Relaxed));
         let is_busy = demand / (slice - before) > ALL;
         let allowed = if is_busy { FEW } else { ALL };

@@ -9,10 +9,12 @@ use zonecut_keeper::{Status, ZoneId};
 use crate::clock::now;
 use crate::lock::lock;
 use crate::metrics::Totals;
-use crate::results::{Notice, Problem, ProblemKind, Problems, Reloaded, SigningStatus};
+use crate::results::{Diagnostic, Notice, Problem, ProblemKind, Problems, Reloaded, SigningStatus};
 use crate::server::Server;
 
 const MAX_PROBLEMS: usize = 200;
+
+const RELOAD: &str = "last reload";
 
 /// How many of a reload's errors and warnings are kept.
 const MAX_NOTICES: usize = 20;
@@ -28,10 +30,10 @@ const REUSE: u32 = 200;
 const MAX_REUSE: Duration = Duration::from_secs(30);
 
 /// The words that mends begin with. Messages have theirs after a semicolon.
-const VERBS: [&str; 28] = [
-    "add", "ask", "check", "correct", "free", "give", "have", "list", "lower", "make", "move",
-    "name", "put", "raise", "reload", "remove", "renew", "restart", "restore", "run", "see", "set",
-    "sign", "stop", "try", "turn", "use", "wait",
+const OPENINGS: [&str; 31] = [
+    "`zonecut", "if", "add", "ask", "check", "correct", "free", "give", "have", "list", "lower",
+    "make", "move", "name", "put", "raise", "reload", "remove", "renew", "restart", "restore",
+    "run", "see", "set", "sign", "stop", "try", "turn", "use", "wait", "write",
 ];
 
 /// The counters of what is lost, with what they count and the mend.
@@ -94,15 +96,13 @@ impl Survey {
     }
 
     pub fn note_reload(&self, result: &anyhow::Result<Reloaded>) {
-        let texts = match result {
+        *lock(&self.reload) = match result {
             Ok(reloaded) => (reloaded.notices.iter())
-                .flat_map(|notice| words_of(notice, reloaded.is_refused))
+                .flat_map(|notice| of_notice(notice, reloaded.is_refused))
                 .take(MAX_NOTICES)
                 .collect(),
-            Err(error) => vec![format!("{error:#}; correct that, and reload")],
+            Err(error) => vec![of_reload(&format!("{error:#}"), "correct that, and reload")],
         };
-        let found = |text: &String| problem(ProblemKind::Server, "last reload", text);
-        *lock(&self.reload) = texts.iter().map(found).collect();
     }
 
     fn of_zones(&self, server: &Server) -> Problems {
@@ -178,21 +178,26 @@ fn of_zone(zone: &Status) -> Option<Problem> {
 }
 
 /// The errors of zone files are left to their zones.
-fn words_of(notice: &Notice, is_refused: bool) -> Vec<String> {
+fn of_notice(notice: &Notice, is_refused: bool) -> Vec<Problem> {
+    let error = |file: &str, found: &Diagnostic| {
+        let place = found.places.first();
+        let place = place.map_or(file.into(), |at| format!("{}:{}", at.file, at.line));
+        of_reload(&format!("{place}: {}", found.message), &found.help)
+    };
     match notice {
-        Notice::Warning(text) => vec![text.clone()],
+        Notice::Warning(text) if is_refused => {
+            vec![of_reload(text, "correct its errors, and reload")]
+        }
+        Notice::Warning(text) => vec![problem(ProblemKind::Server, RELOAD, text)],
         Notice::Report(report) => (report.diagnostics.iter())
             .filter(|it| is_refused && it.is_error)
-            .map(|it| {
-                let place = it
-                    .places
-                    .first()
-                    .map(|at| format!("{}:{}", at.file, at.line));
-                let place = place.as_ref().unwrap_or(&report.file);
-                format!("{place}: {}; {}", it.message, it.help)
-            })
+            .map(|it| error(&report.file, it))
             .collect(),
     }
+}
+
+fn of_reload(cause: &str, mend: &str) -> Problem {
+    or_mend(problem(ProblemKind::Server, RELOAD, cause), mend)
 }
 
 fn about(id: &ZoneId, text: &str) -> Problem {
@@ -206,7 +211,7 @@ fn about(id: &ZoneId, text: &str) -> Problem {
 fn problem(kind: ProblemKind, subject: &str, text: &str) -> Problem {
     let is_mend = |part: &&str| {
         let first = part.split([' ', ',']).next().unwrap_or_default();
-        VERBS.contains(&first) || first == "if" || first == "`zonecut"
+        OPENINGS.contains(&first)
     };
     let mut parts = text.split("; ");
     let first = parts.next();

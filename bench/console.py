@@ -1,0 +1,101 @@
+"""What an open console costs a server that is asked as fast as it can answer.
+
+The servers differ only in whether they have an API, and in what is polled while they are asked.
+"""
+
+import argparse
+import http.client
+import json
+import os
+import statistics
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
+from itertools import islice
+from pathlib import Path
+
+import servers
+from processes import LOAD_CPU, SERVER_CPU, Contender, await_answers, running
+from querying import Figures, generator, measure
+from workloads import Workload
+
+API_OFFSET, SECRET = 3000, "bench-0123456789abcdef"
+API = 'api = "127.0.0.1:{}"\n[[token]]\nname = "bench"\nsecret = "{}"\nrole = "read"\n'
+
+# The filter of the live log, for those that have a console open.
+CONSOLES = {"no api": None, "closed": None, "open": "", "filtered": "&name=abc&client=127.1.0.0/16"}
+
+
+def poll(port: int, wish: str, done: threading.Event) -> int:
+    """Asks once a second for all that the console's pages do. Returns how many queries it got."""
+    os.sched_setaffinity(0, {int(LOAD_CPU)})
+    shown, last, now = 0, None, 0
+    with closing(http.client.HTTPConnection("127.0.0.1", port)) as connection:
+
+        def get(path: str) -> bytes:
+            connection.request("GET", f"/zonecut/v1/{path}", headers={"X-API-Key": SECRET})
+            reply = connection.getresponse()
+            if reply.status != http.HTTPStatus.OK:
+                sys.exit(f"{path} gave {reply.status}: {reply.read().decode()}")
+            return reply.read()
+
+        while True:
+            # Parsing it all would take time from the load generator.
+            after = "limit=1" if last is None else f"after={last}"
+            queries = get(f"queries?{after}{wish}")
+            shown += queries.count(b'"id":') * (last is not None)
+            last = json.loads(b"{" + queries[queries.rindex(b'"last":') :])["last"]
+            now = json.loads(get(f"stats?after={now}"))["now"] - 1
+            get("problems")
+            if done.wait(1):
+                return shown
+
+
+@contextmanager
+def watched(contender: Contender, figures: Figures) -> Iterator[None]:
+    wish, done = CONSOLES[contender.name], threading.Event()
+    with ThreadPoolExecutor() as pool:
+        port = contender.port + API_OFFSET
+        shown = None if wish is None else pool.submit(poll, port, wish, done)
+        try:
+            yield
+        finally:
+            done.set()
+        figures["shown"] = shown.result() if shown else 0
+
+
+def compare(options: argparse.Namespace, workload: Workload) -> dict[str, Figures]:
+    """`of_closed` is the median over the rounds of the rate over that with no console open."""
+    load, probes, all_ = generator("udp"), list(islice(workload.messages(), 300)), []
+    zones = "".join(servers.ZONE.format(name, path) for name, path in workload.zones.items())
+    # A round must be long enough for some polls.
+    seconds = max(options.seconds, 3)
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        for port, name in enumerate(CONSOLES, 5301):
+            work = scratch / str(port)
+            work.mkdir()
+            api = "" if name == "no api" else API.format(port + API_OFFSET, SECRET)
+            command = servers.zonecut(options.binary, work, port, api + zones)
+            process = stack.enter_context(running(command, SERVER_CPU, work / "log"))
+            await_answers(process, port, probes, work / "log")
+            all_.append(Contender(name, port, process.pid))
+        for _ in range(options.rounds):
+            for c in all_:
+                figures: Figures = {}
+                with watched(c, figures):
+                    figures |= measure(c, [load, str(c.port), str(workload.queries), str(seconds)])
+                c.rounds.append(figures)
+    closed = next(c for c in all_ if c.name == "closed").rounds
+    return {
+        c.name: {figure: c.median(figure) for figure in ["qps", "user_us", "cpu_us", "shown"]}
+        | {
+            "of_closed": statistics.median(
+                own["qps"] / other["qps"] for own, other in zip(c.rounds, closed, strict=True)
+            )
+        }
+        for c in all_
+    }
