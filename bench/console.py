@@ -11,6 +11,7 @@ import statistics
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
@@ -54,9 +55,15 @@ def poll(port: int, wish: str, done: threading.Event) -> int:
                 return shown
 
 
+def thread_seconds(pid: int) -> dict[Path, float]:
+    stats = Path(f"/proc/{pid}/task").glob("*/schedstat")
+    return {stat: int(stat.read_text().split()[0]) / 1e9 for stat in stats}
+
+
 @contextmanager
 def watched(contender: Contender, figures: Figures) -> Iterator[None]:
     wish, done = CONSOLES[contender.name], threading.Event()
+    before, began = thread_seconds(contender.pid), time.monotonic()
     with ThreadPoolExecutor() as pool:
         port = contender.port + API_OFFSET
         shown = None if wish is None else pool.submit(poll, port, wish, done)
@@ -65,10 +72,16 @@ def watched(contender: Contender, figures: Figures) -> Iterator[None]:
         finally:
             done.set()
         figures["shown"] = shown.result() if shown else 0
+    spent = sorted(now - before.get(it, 0) for it, now in thread_seconds(contender.pid).items())
+    # The busiest is the UDP worker.
+    figures["side_pct"] = 100 * sum(spent[:-1]) / (time.monotonic() - began)
 
 
 def compare(options: argparse.Namespace, workload: Workload) -> dict[str, Figures]:
-    """`of_closed` is the median over the rounds of the rate over that with no console open."""
+    """`of_closed` is the median over the rounds of the rate over that with no console open.
+
+    `side_pct` is the share of the core that goes to answering the polls, which has far less noise.
+    """
     load, probes, all_ = generator("udp"), list(islice(workload.messages(), 300)), []
     zones = "".join(servers.ZONE.format(name, path) for name, path in workload.zones.items())
     # A round must be long enough for some polls.
@@ -91,7 +104,7 @@ def compare(options: argparse.Namespace, workload: Workload) -> dict[str, Figure
                 c.rounds.append(figures)
     closed = next(c for c in all_ if c.name == "closed").rounds
     return {
-        c.name: {figure: c.median(figure) for figure in ["qps", "user_us", "cpu_us", "shown"]}
+        c.name: {figure: c.median(figure) for figure in ["qps", "cpu_us", "shown", "side_pct"]}
         | {
             "of_closed": statistics.median(
                 own["qps"] / other["qps"] for own, other in zip(c.rounds, closed, strict=True)

@@ -67,3 +67,47 @@ fn a_trace_names_the_link_that_is_broken() {
         &["a cached failure", "ask 10.0.0.", "failed: "],
     );
 }
+
+/// Each zone with its state, the numbers of its DS records and keys, and any reason.
+fn links(world: &mut World, question: &str) -> Vec<String> {
+    world.engine.start_trace();
+    world.ask(question);
+    let all = world.engine.traced_links().into_iter().map(|it| {
+        let (digests, keys) = (it.digests.len(), it.keys.len());
+        let reason = it.reason.map_or(String::new(), |text| format!(": {text}"));
+        format!("{} {} {digests} {keys}{reason}", it.zone, it.security)
+    });
+    all.collect()
+}
+
+#[test]
+fn the_links_of_a_trace_are_the_zones_on_the_way_and_no_other_names() {
+    let mut world = World::new(&[
+        zone(".", "").signed(Chain::Nsec),
+        zone("a.", "").signed(Chain::Nsec),
+        zone("b.x.a.", "w.w A 192.0.2.1").signed(Chain::Nsec),
+        zone("c.", ""),
+        zone("d.c.", "w.w A 192.0.2.2"),
+    ]);
+    // The second time, all comes from the cache.
+    for _ in 0..2 {
+        assert_eq!(
+            links(&mut world, "W.w.b.x.a A"),
+            [". secure 1 1", "a. secure 1 1", "b.x.a. secure 1 1"]
+        );
+        assert_eq!(links(&mut world, "a DS"), [". secure 1 1"]);
+        assert_eq!(
+            links(&mut world, "w.w.d.c A"),
+            [
+                ". secure 1 1",
+                "c. insecure 0 0: its parent has no DS for it",
+                "d.c. insecure 0 0"
+            ]
+        );
+    }
+
+    let mut world = World::new(&signed("", Chain::Nsec));
+    world.alter(1, "a. DNSKEY", |reply| reply.answer[0].data[9] ^= 1);
+    let found = links(&mut world, "www.a A");
+    assert!(found[1].starts_with("a. bogus 1 1: no key"), "{found:?}");
+}
