@@ -94,6 +94,9 @@ async fn serve(start: Start, api: MakeSite) -> anyhow::Result<()> {
     };
     tokio::spawn(reload_on(server.clone(), hangup, has_hung_up));
     tokio::spawn(follow(server.clone()));
+    if server.process.api.is_some() {
+        tokio::spawn(crate::watching::tick(server.service.clone()));
+    }
     tokio::select! {
         () = stop() => manager::tell(&[NotifyState::Stopping]),
         () = server.replaced.notified() => info!("stopping, since a new process has taken over"),
@@ -260,6 +263,7 @@ impl Start {
             heir.freeze()?;
             // The old server may have made files of its own meanwhile.
             (self.state.iter()).try_for_each(|state| heir.may_use(state.path()))?;
+            filters.own.read_again().iter().for_each(FilterOutcome::log);
         }
         let mut register = Register::read(folder.as_deref())?;
         (register.add_to(&mut config)?.iter()).for_each(|text| warn!("{text}"));
@@ -289,7 +293,8 @@ impl Start {
             query_log,
             relay: Relay::default(),
             drain: Drain::default(),
-            counts: process.metrics.is_some(),
+            watching: Default::default(),
+            counts: process.metrics.is_some() || process.api.is_some(),
             tap: early.map_or_else(tap, Ok)?,
         }))
     }

@@ -15,6 +15,8 @@ mod process;
 mod reload;
 mod request;
 mod rrsets;
+mod rule;
+mod watching;
 mod zone;
 mod zone_list;
 
@@ -31,6 +33,8 @@ pub use self::process::{Identified, Identify};
 pub use self::reload::Reload;
 pub use self::request::{Listing, Operation};
 pub use self::rrsets::{AllRrsets, FindRrsets};
+pub use self::rule::{ChangeRule, ShowRules};
+pub use self::watching::{ShowProblems, ShowQueries, ShowStats};
 pub use self::zone::{
     Announce, BackUp, Diff, Export, History, Purge, Refresh, Reset, Rollback, Status, ZoneName,
 };

@@ -54,6 +54,7 @@ impl Hub {
             crate::register::FOLDER,
             trail_files::FOLDER,
             crate::filters::FOLDER,
+            crate::filters::RULES_FILE,
             "trust-anchors",
         ] {
             match copy_tree(&folder.join(part), &stage.join(part)) {
