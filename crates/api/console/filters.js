@@ -65,7 +65,7 @@ function rulesCard({ params, session, signal }) {
   const search = searchBox("Search rules", params);
 
   /** @type {(name: string, action: Rule["action"] | null, was: typeof action) => Promise<void>} */
-  const change = (name, action, was) => setRule(name, action, was, signal).finally(pager.reload);
+  const change = (name, action, was) => setRule(name, action, was).finally(pager.reload);
 
   /** @param {Rule} rule */
   function row({ name, action, time, token }) {

@@ -105,7 +105,8 @@ export function queriesPage({ root, params, session, signal }) {
     showState();
     if (isPaused) return;
     async function step() {
-      const reply = await get(ownUrl("queries", { ...settings(), after }), current);
+      const url = ownUrl("queries", { ...settings(), after, limit: KEPT_ROWS });
+      const reply = await get(url, current);
       after = reply.last;
       skipped += reply.skipped;
       held = [...held, ...reply.queries].slice(-KEPT_ROWS);
@@ -130,8 +131,8 @@ export function queriesPage({ root, params, session, signal }) {
     field("Name", name), field("Client", client), field("Result", result));
   filters.addEventListener("input", debounced(signal, () => {
     remember(settings());
-    // From 0, the server looks through all the queries that it still has.
-    [held, after, skipped, isConnected] = [[], 0, 0, false];
+    // Without `after`, the server looks through all the queries that it still has.
+    [held, after, skipped, isConnected] = [[], null, 0, false];
     fill(body);
     setPaused(false);
   }));

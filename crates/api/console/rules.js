@@ -9,9 +9,6 @@ import { canonical } from "./names.js";
 
 export const DONE = { allow: "allowed", block: "blocked" };
 
-/** @param {string} name */
-const ruleUrl = (name) => ownUrl(`rules/${segment(name)}`);
-
 /** @param {string} name @param {AbortSignal} signal @returns {Promise<Rule | null>} */
 async function findRule(name, signal) {
   let after = null;
@@ -35,17 +32,12 @@ function changedMeanwhile(name, current) {
 }
 
 /** Sets a rule, or removes it, unless it is no longer as the person saw it.
- * @param {string} name @param {Action | null} action @param {Action | null} was
- * @param {AbortSignal} signal */
-export async function setRule(name, action, was, signal) {
-  if (action === null) {
-    const current = await findRule(name, signal);
-    if (current?.action !== was) throw changedMeanwhile(name, current);
-    await send("DELETE", ruleUrl(name));
-    return;
-  }
+ * @param {string} name @param {Action | null} action @param {Action | null} was */
+export async function setRule(name, action, was) {
+  const path = `rules/${segment(name)}`;
   try {
-    await send("PUT", ruleUrl(name), { action, was });
+    if (action === null) await send("DELETE", ownUrl(path, { was }));
+    else await send("PUT", ownUrl(path), { action, was });
   } catch (error) {
     throw hasStatus(error, 409) ? changedMeanwhile(name, error.body.current) : error;
   }
@@ -63,7 +55,7 @@ export async function ruleButtons(name, signal, onChange) {
      * @param {import("./icons.js").IconName} icon */
     const setter = (text, action, icon) => action !== was && button(text, async () => {
       try {
-        await setRule(name, action, was, signal);
+        await setRule(name, action, was);
       } finally {
         onChange();
         await show();
