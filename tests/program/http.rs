@@ -3,9 +3,9 @@
 use std::io::{Read, Write};
 use std::net::{SocketAddr, TcpStream};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::harness::{PATIENCE, Server};
+use crate::harness::{Folder, PATIENCE, SERVER, Server, zone_table};
 
 /// Goes at the end of `[server]`. Each token's secret is its name and `-0123456789abcdef`.
 pub const API: &str = r#"api = "127.0.0.1:0"
@@ -73,5 +73,52 @@ impl Http {
             text: text.into(),
             json: serde_json::from_str(text).unwrap_or_default(),
         }
+    }
+}
+
+pub const ZONES: &str = "/api/v1/servers/localhost/zones";
+
+/// The zone `a` with `keys`, and whatever tables follow those.
+pub fn start(keys: &str) -> (Folder, Server) {
+    let folder = Folder::new();
+    configure(folder.zone("a", 1, "www A 192.0.2.1"), keys);
+    let server = folder.serve("-c z.toml");
+    (folder, server)
+}
+
+pub fn configure(folder: &Folder, keys: &str) {
+    folder.write("z.toml", [SERVER, API, &zone_table("a"), keys].concat());
+}
+
+/// From `NAME TYPE DATA|DATA`. Without data, it is deleted.
+pub fn rrset(line: &str) -> Value {
+    let mut words = line.splitn(3, ' ');
+    let (name, rtype) = (words.next(), words.next());
+    let records = words.flat_map(|all| all.split('|'));
+    let records = Vec::from_iter(records.map(|it| json!({"content": it, "disabled": false})));
+    let how = if records.is_empty() {
+        "DELETE"
+    } else {
+        "REPLACE"
+    };
+    json!({"name": name, "type": rtype, "ttl": 60, "changetype": how, "records": records})
+}
+
+impl Http {
+    pub fn patch(&self, zone: &str, lines: &[&str]) -> Answer {
+        let rrsets = Vec::from_iter(lines.iter().map(|line| rrset(line)));
+        self.call(
+            &format!("PATCH {ZONES}/{zone}"),
+            json!({ "rrsets": rrsets }),
+        )
+    }
+}
+
+impl Answer {
+    #[track_caller]
+    pub fn is(self, status: u16, words: &str) -> Value {
+        let is_so = self.status == status && self.text.contains(words);
+        assert!(is_so, "{} {}", self.status, self.text);
+        self.json
     }
 }

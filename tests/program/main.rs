@@ -1,6 +1,10 @@
 //! The real program, run as its users run it.
 
 mod access;
+mod api_access;
+mod api_editing;
+mod api_patches;
+mod api_zones;
 mod chain;
 mod channels;
 mod commands;
