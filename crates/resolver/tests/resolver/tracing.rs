@@ -89,15 +89,14 @@ fn the_links_of_a_trace_are_the_zones_on_the_way_and_no_other_names() {
         zone("c.", ""),
         zone("d.c.", "w.w A 192.0.2.2"),
     ]);
-    // The second time, all comes from the cache.
-    for _ in 0..2 {
+    // The second time, the links come from the cache.
+    for qtype in ["A", "MX"] {
         assert_eq!(
-            links(&mut world, "W.w.b.x.a A"),
+            links(&mut world, &format!("W.w.b.x.a {qtype}")),
             [". secure 1 1", "a. secure 1 1", "b.x.a. secure 1 1"]
         );
-        assert_eq!(links(&mut world, "a DS"), [". secure 1 1"]);
         assert_eq!(
-            links(&mut world, "w.w.d.c A"),
+            links(&mut world, &format!("w.w.d.c {qtype}")),
             [
                 ". secure 1 1",
                 "c. insecure 0 0: its parent has no DS for it",
@@ -105,6 +104,7 @@ fn the_links_of_a_trace_are_the_zones_on_the_way_and_no_other_names() {
             ]
         );
     }
+    assert_eq!(links(&mut world, "c DS"), [". secure 1 1"]);
 
     let mut world = World::new(&signed("", Chain::Nsec));
     world.alter(1, "a. DNSKEY", |reply| reply.answer[0].data[9] ^= 1);
