@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import dns.message
+from dns.rdatatype import RRSIG
 from lab import APEX, ZONECUT, Lab
 from playwright.sync_api import Browser, ConsoleMessage, Locator, Page, Playwright, Request, expect
 from tree import HOSTS, LEAF, PEER, TLD, Tree, ask
@@ -26,7 +27,7 @@ FLAGS = [
 # If either became an element, the tab would find it by its tag.
 MARKUP_LABEL = "<marquee>x"
 MARKUP_TEXT = "<img src=x onerror=alert(1)><marquee>"
-LONG_NAME = ".".join(["w" * 63] * 3)
+LONG_NAME = ".".join(["m" * 63] * 3)
 
 EXAMPLE = f"""{APEX}
 @ MX 10 mail
@@ -142,7 +143,8 @@ class Server:
         return ask(PEER, name, rtype)
 
     def data(self, name: str, rtype: str = "A") -> list[str]:
-        return sorted(str(it) for rrset in self.ask(name, rtype).answer for it in rrset)
+        answer = self.ask(name, rtype).answer
+        return sorted(str(it) for rrset in answer if rrset.rdtype != RRSIG for it in rrset)
 
 
 class Tab:

@@ -108,7 +108,7 @@ def test_the_overview_counts_queries_and_gives_each_problem_a_mend(tab: Tab, ser
     cards = tab.page.locator(".graphs .card")
     titles = ["Queries", "Response codes", "Cache", "Blocked", "Waits"]
     expect(cards.get_by_role("heading")).to_have_text(titles)
-    expect(cards.nth(3)).to_contain_text("3 queries")
+    expect(cards.nth(3)).to_contain_text(", 3 in all")
     expect(cards.nth(4)).to_contain_text(re.compile("mean of [1-9]"))
     expect(cards.nth(3).locator(".line")).to_have_attribute("d", re.compile(r"^M[\d.,LMh]+$"))
     problem.get_by_role("link").click()
@@ -292,7 +292,7 @@ def test_the_history_shows_each_step_and_rolls_back_only_what_was_seen(tab: Tab,
     server.replace(WWW, "TXT", f'"{MARKUP_TEXT}"')
     tab.open("zones/example.com./history")
     tab.page.get_by_role("button", name="changes of serial").click()
-    expect(tab.main.locator("ins", has_text=MARKUP_TEXT)).to_be_visible()
+    expect(tab.main.locator("ins, del")).to_have_text([f'{WWW} 300 IN TXT "{MARKUP_TEXT}"'])
     tab.button("Roll back to 1").click()
     expect(tab.dialog.locator("del", has_text=MARKUP_TEXT)).to_be_visible()
 
@@ -321,6 +321,17 @@ def test_a_zone_is_checked_and_its_ds_is_copied_over_plain_http(tab: Tab, server
     search = tab.page.get_by_label("Search names and data")
     search.press("Control+V")
     expect(search).to_have_value(keys["ds"][0])
+
+
+def test_a_key_is_rolled_and_the_parent_is_confirmed(tab: Tab):
+    tab.open("zones/example.org./keys")
+    tab.button("Roll the ZSK").click()
+    tab.dialog.get_by_role("button", name="Roll the ZSK").click()
+    expect(tab.page.locator(".timeline li", has_text="published")).to_contain_text("ZSK")
+    tab.button("Confirm the parent's DS").click()
+    expect(tab.dialog).to_contain_text("IN DS")
+    tab.dialog.get_by_role("button", name="Confirm").click()
+    expect(tab.main).to_contain_text("Nothing to do")
 
 
 def test_the_query_log_is_filtered_and_paused(tab: Tab, server: Server):

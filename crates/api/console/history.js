@@ -10,6 +10,24 @@ import { failure, notice, report, toast } from "./messages.js";
 import { pagedTable } from "./pager.js";
 import { load, mono, waiting } from "./parts.js";
 
+const SOA_SERIAL = /^(\S+ \d+ IN SOA \S+ \S+ )\d+/;
+
+/** Leaves out an SOA record that differs only by its serial, which no rollback brings back.
+ * @param {Diff} diff @returns {Diff} */
+function withoutSerial(diff) {
+  const sides = [diff.removed, diff.added];
+  const [before, after] = sides.map((lines) =>
+    lines.find((line) => SOA_SERIAL.test(line))?.replace(SOA_SERIAL, "$1"));
+  if (before !== after) return diff;
+  const [removed, added] = sides.map((lines) => lines.filter((line) => !SOA_SERIAL.test(line)));
+  return { ...diff, removed, added };
+}
+
+/** @param {Zone} zone @param {number} from @param {number} to @param {AbortSignal} signal */
+async function difference(zone, from, to, signal) {
+  return withoutSerial(await get(zoneUrl(zone, "/diff", { from, to }), signal));
+}
+
 /** @param {Zone} zone @param {number} serial The version to bring back.
  * @param {() => void} reload */
 function rollBack(zone, serial, reload) {
@@ -24,7 +42,7 @@ function rollBack(zone, serial, reload) {
     dialog.show(waiting(), cancel());
     try {
       const now = (await get(zoneUrl(zone), dialog.signal)).serial;
-      const since = await get(zoneUrl(zone, "/diff", { from: serial, to: now }), dialog.signal);
+      const since = await difference(zone, serial, now, dialog.signal);
       current = now;
       const text = h("p", {}, `This undoes every change from serial ${serial} to ${now}. `,
         "It is a new change, with a higher serial, and can be rolled back in turn.");
@@ -62,7 +80,7 @@ export function historyTab({ root, zone, session, signal, refresh }) {
   function rows({ time, from, to, added, removed, cause }) {
     const cell = h("td", { colspan: 5 });
     const details = h("tr", { class: "details", hidden: true }, cell);
-    const diff = async () => diffView(await get(zoneUrl(zone, "/diff", { from, to }), signal));
+    const diff = async () => diffView(await difference(zone, from, to, signal));
     const opener = button(moment(time), () => {
       details.hidden = !details.hidden;
       opener.ariaExpanded = String(!details.hidden);

@@ -80,7 +80,7 @@ export const MEASURES = [
     values: rates((it) => it.blocked),
     headline(samples) {
       const blocked = total(samples, (it) => it.blocked);
-      return [share(blocked, total(samples, queries)), count(blocked, "query", "queries")];
+      return [share(blocked, total(samples, queries)), `of queries, ${whole(blocked)} in all`];
     },
   },
   {

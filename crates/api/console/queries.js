@@ -54,7 +54,7 @@ function row(query, session) {
 export function queriesPage({ root, params, session, signal }) {
   const renew = latest(signal);
   const name = input({ type: "search", placeholder: "Any part of it", value: params.get("name") });
-  const client = input({ type: "search", placeholder: "Address or network" });
+  const client = input({ type: "search", placeholder: "192.0.2.0/24" });
   client.value = params.get("client") ?? "";
   const result = select(RESULTS, params.get("result"));
   const settings = () =>
