@@ -202,6 +202,20 @@ def test_a_zone_is_made_signed_exported_deleted_and_brought_back(tab: Tab, serve
     assert server.data(name, "NS") == ["ns.example.net."]
 
 
+def test_names_that_mean_something_in_an_address_lead_to_their_zones(tab: Tab):
+    tab.open("zones")
+    for name in ["0/25.2.0.192.in-addr.arpa.", r"a=2e%41?#\.\032b.example.", "."]:
+        tab.go("zones")
+        tab.button("New zone").click()
+        tab.fill(**{"Name": name, "Name servers": "ns.example.net"})
+        tab.button("Create zone").click()
+        expect(tab.page.get_by_role("heading", level=1)).to_have_text(name)
+        expect(tab.rows("SOA")).to_be_visible()
+        tab.button("Delete zone").click()
+        tab.button("Delete the zone").click()
+        tab.says(f"{name} has been deleted")
+
+
 def test_a_view_has_its_own_zone_of_a_name(tab: Tab, server: Server):
     server.lab.write("inside.zone", f"{APEX}www A 10.0.0.1\n")
     server.restart(

@@ -4,7 +4,7 @@ import { button, choice, field, form, input, suggestions } from "./controls.js";
 import { fill, h } from "./dom.js";
 import { explanation } from "./explanation.js";
 import { absolute } from "./names.js";
-import { empty, pageHead } from "./parts.js";
+import { card, empty, pageHead } from "./parts.js";
 import { TYPES } from "./record-types.js";
 import { remember } from "./routes.js";
 import { latest } from "./timing.js";
@@ -16,7 +16,7 @@ export function explainPage({ root, params, session, signal }) {
   const type = input({ class: "short", required: true, value: params.get("type") ?? "A" });
   const client = input({ placeholder: "Optional address", value: params.get("client") });
   const dnssec = input({ type: "checkbox", checked: params.has("dnssec") });
-  const result = h("div", "card", empty("Ask a question to see its answer, and each step to it."));
+  const result = h("div", {}, empty("Ask a question to see its answer, and each step to it."));
 
   function ask() {
     const question = {
@@ -26,7 +26,8 @@ export function explainPage({ root, params, session, signal }) {
       dnssec: dnssec.checked,
     };
     remember(question);
-    fill(result, h("div", "inside", explanation(question, session, renew())));
+    fill(result, card(`${question.name} ${question.type}`, null,
+      h("div", "inside", explanation(question, session, renew()))));
   }
 
   fill(root,

@@ -1,4 +1,4 @@
-// A graph of stacked areas over time. Pointing at it, or the arrow keys, show one moment's values.
+// A graph of values over time. Pointing at it, or the arrow keys, show one moment's values.
 
 import { fill, h, setText, svg } from "./dom.js";
 import { clock } from "./format.js";
@@ -17,30 +17,21 @@ function ceiling(value) {
   return unit * ([1, 2, 3, 4, 6, 8].find((it) => it * unit >= value) ?? 10);
 }
 
-/** @param {number[]} values */
-const sum = (values) => values.reduce((total, it) => total + it, 0);
-
-/** The paths of one layer, broken where points are missing.
+/** The paths of one series, broken where points are missing.
  * @param {Point[]} points @param {number} layer @param {number} top */
 function outline(points, layer, top) {
-  const step = WIDTH / (points.length - 1);
-  /** @param {number} at @param {number} layers */
-  const corner = (at, layers) => {
-    const height = sum(points[at].values?.slice(0, layers) ?? []) / top;
-    return `${(at * step).toFixed(1)},${(HEIGHT * (1 - height)).toFixed(1)}`;
-  };
-  // A layer above the first has no line where it is empty, which would hide the one below.
-  const has = (/** @type {number} */ at) => Boolean(points[at]?.values?.[layer]);
-  /** @type {number[][]} */
+  /** @type {{x: string, y: string}[][]} */
   const runs = [];
   points.forEach(({ values }, at) => {
-    if (!values || (layer > 0 && ![at - 1, at, at + 1].some(has))) return;
-    if (runs.at(-1)?.at(-1) === at - 1) runs.at(-1)?.push(at);
-    else runs.push([at]);
+    if (!values) return;
+    if (!points[at - 1]?.values) runs.push([]);
+    const [x, y] = [(at * WIDTH) / (points.length - 1), HEIGHT * (1 - values[layer] / top)];
+    runs.at(-1)?.push({ x: x.toFixed(1), y: y.toFixed(1) });
   });
-  const lines = runs.map((run) => `M${run.map((at) => corner(at, layer + 1)).join("L")}h0`);
-  const floors = runs.map((run) => run.toReversed().map((at) => `L${corner(at, layer)}`).join(""));
-  return { line: lines.join(""), area: lines.map((it, at) => `${it}${floors[at]}Z`).join("") };
+  // The step of no length makes a lone point show as a dot.
+  const lines = runs.map((run) => `M${run.map(({ x, y }) => `${x},${y}`).join("L")}h0`);
+  const areas = lines.map((line, at) => `${line}V${HEIGHT}H${runs[at][0].x}Z`);
+  return { line: lines.join(""), area: areas.join("") };
 }
 
 /** @param {string} title @param {Series[]} series @param {(value: number) => string} format */
@@ -100,12 +91,14 @@ export function graph(title, series, format) {
   /** @param {Point[]} latest At least two, evenly spaced. */
   function draw(latest) {
     points = latest;
-    const top = ceiling(Math.max(...points.map(({ values }) => sum(values ?? []))));
+    const top = ceiling(Math.max(...points.flatMap(({ values }) => values ?? [])));
     series.forEach((_, layer) => {
-      const { line, area } = outline(points, layer, top);
+      // Further series that stay at zero would only cover each other.
+      const isIdle = layer > 0 && !points.some(({ values }) => values?.[layer]);
+      const { line, area } = outline(isIdle ? [] : points, layer, top);
       lines[layer].setAttribute("d", line);
       areas[layer].setAttribute("d", area);
-      entries[layer].hidden = layer > 0 && line === "";
+      entries[layer].hidden = isIdle;
     });
     fill(scale, [format(top), format(top / 2), "0"].map((text) => h("span", {}, text)));
     const marks = [0, points.length >> 1, points.length - 1];

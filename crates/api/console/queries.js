@@ -94,8 +94,10 @@ export function queriesPage({ root, params, session, signal }) {
     grid.hidden = body.rows.length === 0;
     nothing.hidden = !grid.hidden;
     release.hidden = held.length === 0;
-    state.className = `pulse ${isConnected && !isPaused ? "good" : "plain"}`;
-    setText(state, isPaused ? "Paused" : isConnected ? "Live" : "Connecting");
+    const flow = held.length ? "Holding still" : "Live";
+    const word = isPaused ? "Paused" : isConnected ? flow : "Connecting";
+    state.className = `pulse ${word === "Live" ? "good" : "plain"}`;
+    setText(state, word);
     setText(tally, `${count(body.rows.length, "query", "queries")} shown` +
       (skipped ? `, ${whole(skipped)} passed over` : ""));
   }
