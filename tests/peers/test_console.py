@@ -108,7 +108,7 @@ def test_the_overview_counts_queries_and_gives_each_problem_a_mend(tab: Tab, ser
     cards = tab.page.locator(".graphs .card")
     titles = ["Queries", "Response codes", "Cache", "Blocked", "Waits"]
     expect(cards.get_by_role("heading")).to_have_text(titles)
-    expect(cards.nth(3)).to_contain_text(", 3 in all")
+    expect(cards.nth(3).locator("strong")).to_have_text("3")
     expect(cards.nth(4)).to_contain_text(re.compile("mean of [1-9]"))
     expect(cards.nth(3).locator(".line")).to_have_attribute("d", re.compile(r"^M[\d.,LMh]+$"))
     problem.get_by_role("link").click()

@@ -1,6 +1,6 @@
 // What the overview's graphs show, worked out from the server's counts of each second.
 
-import { count, micros, short, whole } from "./format.js";
+import { micros, short, whole } from "./format.js";
 
 /**
  * @typedef {object} Measure
@@ -80,7 +80,7 @@ export const MEASURES = [
     values: rates((it) => it.blocked),
     headline(samples) {
       const blocked = total(samples, (it) => it.blocked);
-      return [share(blocked, total(samples, queries)), `of queries, ${whole(blocked)} in all`];
+      return [short(blocked), blocked ? `or ${share(blocked, total(samples, queries))}` : ""];
     },
   },
   {
@@ -91,7 +91,7 @@ export const MEASURES = [
     values: (samples) => [meanWait(samples)],
     headline(samples) {
       const waits = total(samples, (it) => it.waits);
-      return [waits ? micros(meanWait(samples)) : "–", `mean of ${count(waits, "wait")}`];
+      return [waits ? micros(meanWait(samples)) : "–", `mean of ${short(waits)}`];
     },
   },
 ];
