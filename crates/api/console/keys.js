@@ -20,13 +20,15 @@ function orderButton(zone, order, verb, body, check) {
     await send("POST", zoneUrl(zone, "/keys"), { order });
     go();
   }
-  return button(verb, () => confirmFirst({ title: `${verb}?`, body, verb, kind: "primary" }, give));
+  const text = { title: `${verb}?`, body, verb, kind: "primary" };
+  return button(verb, () => confirmFirst(text, give));
 }
 
 /** @param {Zone} zone @param {Key[]} keys */
 function rollButtons(zone, keys) {
+  const hasZsk = keys.some(({ role }) => role === "ZSK");
   return [
-    keys.some(({ role }) => role === "ZSK") && orderButton(zone, "roll-zsk", "Roll the ZSK", h("p", {},
+    hasZsk && orderButton(zone, "roll-zsk", "Roll the ZSK", h("p", {},
       "A new ZSK is published, and takes over once caches have it. The DS stays as it is.")),
     orderButton(zone, "roll", "Roll the KSK", h("p", {},
       "A new KSK is published. The old one stays until the parent has the new DS record.")),
