@@ -272,7 +272,10 @@ fn a_token_from_keygen_works_over_tls() {
     roots
         .add(CertificateDer::from_pem_file(folder.path("cert.pem")).unwrap())
         .unwrap();
-    let config = rustls::ClientConfig::builder()
+    let provider = rustls::crypto::aws_lc_rs::default_provider();
+    let config = rustls::ClientConfig::builder_with_provider(provider.into())
+        .with_safe_default_protocol_versions()
+        .unwrap()
         .with_root_certificates(roots)
         .with_no_client_auth();
     let client = rustls::ClientConnection::new(Arc::new(config), "ns.test".try_into().unwrap());

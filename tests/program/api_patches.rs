@@ -5,7 +5,6 @@ use std::thread;
 
 use serde_json::{Value, json};
 
-use crate::harness::*;
 use crate::http::{ZONES, rrset, start};
 
 #[test]
@@ -99,7 +98,7 @@ fn what_cannot_be_done_is_refused_whole_and_by_name() {
         ("/comments", json!([{"content": "c"}]), "no comments"),
     ] {
         let mut set = rrset("c.a. A 192.0.2.1");
-        set["comments"] = json!([]);
+        set["comments"] = Value::Null;
         *set.pointer_mut(key).unwrap() = value;
         admin
             .call(&format!("PATCH {ZONES}/a."), json!({"rrsets": [set]}))

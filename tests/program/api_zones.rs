@@ -251,7 +251,7 @@ fn signing_is_switched_on_for_good_and_ends_only_safely() {
         folder
             .run("dnssec status b -c z.toml")
             .out
-            .contains(key["ds"][0].as_str().unwrap())
+            .contains(&key["ds"][0].as_str().unwrap().to_uppercase())
     );
     assert_eq!(admin.get(&format!("{ZONES}/b."))["nsec3param"], "1 0 0 -");
     for (name, is_on, goal) in [

@@ -55,7 +55,8 @@ impl<H: Host> Keeper<H> {
     }
 
     pub fn status_of(&self, id: &ZoneId) -> Option<Status> {
-        Some(lock(&self.slot(id)?.face).status(id, &self.snapshot()))
+        let slot = self.slot(id)?;
+        Some(lock(&slot.face).status(&slot.id, &self.snapshot()))
     }
 
     pub fn kept(&self) -> Vec<Kept> {

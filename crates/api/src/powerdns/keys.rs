@@ -102,7 +102,11 @@ fn shown(key: &PublicKey) -> Value {
         "type": "Cryptokey",
     });
     if !key.ds.is_empty() {
-        shown["ds"] = json!(key.ds);
+        shown["ds"] = key
+            .ds
+            .iter()
+            .map(|it| super::spelling::of("DS", it))
+            .collect();
     }
     shown
 }

@@ -7,6 +7,7 @@ mod keys;
 mod making;
 mod reading;
 mod rrsets;
+mod spelling;
 
 use serde::Deserialize;
 use serde_json::{Value, json};

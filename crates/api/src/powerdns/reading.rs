@@ -1,5 +1,6 @@
 //! Zones, as PowerDNS shows them.
 
+use std::borrow::Cow;
 use std::io::Write;
 
 use hyper::header::ACCEPT;
@@ -33,7 +34,7 @@ struct Set<'s> {
 
 #[derive(Serialize)]
 struct Record<'s> {
-    content: &'s str,
+    content: Cow<'s, str>,
     disabled: bool,
 }
 
@@ -216,7 +217,7 @@ fn must_be_loaded(ZoneFacts { status, .. }: &ZoneFacts) -> anyhow::Result<()> {
 impl Set<'_> {
     fn of(set: &Rrset) -> Set<'_> {
         let records = set.records.iter().map(|content| Record {
-            content,
+            content: super::spelling::of(&set.r#type, content),
             disabled: false,
         });
         Set {

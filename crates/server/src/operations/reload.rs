@@ -85,7 +85,7 @@ fn take(server: &Server, mut config: Config, current: &mut Register) -> anyhow::
         reloaded.warn(&text);
     }
     if needs_restart {
-        let text = "changes to addresses, xdp, proxy-from, connections, threads, state-dir, user, landlock, logs and dnstap take effect at a restart, or with `zonecut serve --replace`";
+        let text = "changes to addresses, api-tls, xdp, proxy-from, connections, threads, state-dir, user, landlock, logs and dnstap take effect at a restart, or with `zonecut serve --replace`";
         reloaded.warn(text);
     }
     Ok(reloaded)
