@@ -333,3 +333,18 @@ fn a_broken_file_is_refused_with_its_line_and_nothing_is_overwritten() {
         1
     );
 }
+
+#[test]
+fn only_the_trusted_keys_of_an_anchor_file_are_taken_in_either_form() {
+    let files = Folder::new();
+    let key = |data: &str, state| format!("b. 60 IN DNSKEY 257 3 13 {data} ;;state={state}\n");
+    files
+        .write("auto", key("AAAA", 2) + &key("BBBB", 1) + &key("CCCC", 4))
+        .write("old", "trusted-keys { \"c.\" 257 3 13 \"DDDD\"; };");
+    let [auto, old] = ["auto", "old"].map(|name| files.path(name).display().to_string());
+    let (toml, _) = import(&format!(
+        "server:\n auto-trust-anchor-file: \"{auto}\"\n trusted-keys-file: \"{old}\"\n"
+    ));
+    let taken = ["AAAA", "BBBB", "CCCC", "DDDD"].map(|data| toml.contains(data));
+    assert_eq!(taken, [true, false, false, true], "{toml}");
+}

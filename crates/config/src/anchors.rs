@@ -1,10 +1,12 @@
 //! The file of trust anchors: in master-file syntax, as Unbound keeps it, or in BIND's form.
 
+use std::path::Path;
+
 use zonecut_dnssec::{Dnskey, Ds};
-use zonecut_wire::{Record, RecordBuf, Rtype};
+use zonecut_wire::{Name, Record, RecordBuf, Rtype, Ttl};
 use zonecut_zonefile::{Report, ZoneFile};
 
-use super::resolver::records;
+use super::resolver::{MAX_RECORDS, records};
 use super::table::Table;
 use super::{bind_anchors, read_small};
 
@@ -26,13 +28,7 @@ pub fn read(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
             .map_err(|error| table.attach(Report::new(&path, vec![*error])))
             .ok()?
     } else {
-        let lines = || text.split(|&octet| octet == b'\n');
-        let file = if lines().any(is_distrusted) {
-            let kept = lines().map(|line| if is_distrusted(line) { &[] } else { line });
-            ZoneFile::from_text(&path, Vec::from_iter(kept).join(&b'\n'))
-        } else {
-            ZoneFile::open(&path)
-        };
+        let file = trusted(&path, &text);
         let expected = "DS records, and DNSKEY records of protocol 3";
         records(table, file, KEY, expected, is_anchor)?
     };
@@ -44,6 +40,31 @@ pub fn read(table: &mut Table<'_>) -> Option<Vec<RecordBuf>> {
         );
     }
     Some(anchors)
+}
+
+/// The anchors that a file in any of the forms has, without a word about its mistakes.
+pub fn anchors_in(path: &Path) -> Vec<RecordBuf> {
+    let (text, mut anchors) = (read_small(path).unwrap_or_default(), Vec::new());
+    if text.is_empty() || bind_anchors::is_in_form(&text) {
+        return bind_anchors::read(path, &text).unwrap_or_default();
+    }
+    let mut file = trusted(path, &text).with_default_ttl(Ttl::ZERO);
+    file.read(Name::ROOT, |record, _, _| {
+        if is_anchor(record) && anchors.len() < MAX_RECORDS {
+            anchors.push(record.to_buf());
+        }
+    });
+    anchors
+}
+
+/// A master file, without the keys that Unbound does not trust yet, or any more.
+fn trusted(path: &Path, text: &[u8]) -> ZoneFile {
+    let lines = || text.split(|&octet| octet == b'\n');
+    if !lines().any(is_distrusted) {
+        return ZoneFile::open(path);
+    }
+    let kept = lines().map(|line| if is_distrusted(line) { &[] } else { line });
+    ZoneFile::from_text(path, Vec::from_iter(kept).join(&b'\n'))
 }
 
 pub fn is_anchor(record: Record<'_>) -> bool {

@@ -43,6 +43,7 @@ use zonecut_resolver::Options;
 use zonecut_wire::NameBuf;
 use zonecut_zonefile::Report;
 
+pub use self::anchors::anchors_in;
 pub use self::api::{ApiConfig, ApiRules, Digest, Token, TokenRole};
 pub use self::filter::{Download, FilterConfig, Origin};
 pub use self::forward::Encryption;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use zonecut_config::one_record;
+use zonecut_config::{anchors_in, one_record};
 use zonecut_dnssec::{Dnskey, Ds};
 use zonecut_resolver::Options;
 use zonecut_wire::{Name, RecordBuf, Rtype, Ttl};
@@ -34,7 +34,7 @@ impl Anchors {
 
     /// A file that is not there yet is made for the public root when the old server starts.
     pub fn add_file(&mut self, statement: &Statement, path: &Path) {
-        let records = read(path);
+        let records = anchors_in(path);
         let is_roots = path
             .file_name()
             .is_some_and(|it| it.to_string_lossy().contains("root"));
