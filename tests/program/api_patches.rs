@@ -72,6 +72,9 @@ fn what_cannot_be_done_is_refused_whole_and_by_name() {
         ("a. NS", "NS"),
         ("a. SOA", "exactly one SOA"),
         ("c.a. SOA a. b. 1 1 1 1 1", "own name"),
+        ("a. DNAME b.", "records below it"),
+        ("a. DS 1 13 200 00", "parent"),
+        ("@.a. A 192.0.2.1", "starts with `@`"),
         ("*.a. NS b.", "wildcard"),
         ("c.a. NSEC d.a. A", "signer's"),
         ("c.a. A 192.0.2.1|192.0.2.1", "Duplicate record"),
@@ -93,7 +96,7 @@ fn what_cannot_be_done_is_refused_whole_and_by_name() {
         ("/records", Value::Null, "No change"),
         ("/ttl", Value::Null, "ttl"),
         ("/ttl", json!(1u64 << 31), "RFC 2181"),
-        ("/ttl", json!(-1), "the body is wrong"),
+        ("/ttl", json!(-1), "no number of seconds"),
         ("/changetype", json!("ADD"), "not understood"),
         ("/comments", json!([{"content": "c"}]), "no comments"),
     ] {

@@ -169,9 +169,15 @@ fn a_zone_that_could_not_be_served_as_it_is_given_is_not_made() {
     let (folder, server) = start("");
     let admin = server.http("admin");
     admin.patch("a.", &["d.a. DNAME b."]).is(204, "");
+    admin
+        .patch("a.", &["_p.d.a. TXT \"t\""])
+        .is(422, "below a DNAME");
+    admin.patch("a.", &["_p.a. DNAME b."]).is(204, "");
     let include = format!("$INCLUDE {}", folder.path("z.toml").display());
     for (name, more, words) in [
         ("b", json!({}), "not canonical"),
+        ("a,b.", json!({}), "unsupported"),
+        ("b.", json!({"zone": "d DNAME c.\nw.d TXT t"}), "RFC 6672"),
         ("x.d.a.", json!({}), "DNAME"),
         ("b.", json!({"zone": include}), "$INCLUDE is not allowed"),
         ("b.", json!({"zone": "\nw A x"}), "line 2"),
@@ -191,6 +197,7 @@ fn a_zone_that_could_not_be_served_as_it_is_given_is_not_made() {
         make(&admin, name, more).is(422, words);
     }
     assert_eq!(admin.get("/zonecut/v1/zones")["total"], 1);
+    assert!(!folder.run("status -c z.toml").out.contains("stored"));
     for (name, id) in [(".", "=2E"), ("0/25.b.", "0=2F25.b.")] {
         assert_eq!(make(&admin, name, json!({})).is(201, "")["id"], id);
         assert_eq!(admin.get(&format!("{ZONES}/{id}"))["name"], name);
@@ -344,4 +351,85 @@ fn a_view_is_a_server_of_its_own() {
         .call("DELETE /api/v1/servers/in/zones/a.", "")
         .is(204, "");
     assert_eq!(server.ask("www.a A"), "192.0.2.1");
+}
+
+#[test]
+fn a_dname_cannot_hide_a_served_zone() {
+    let (_folder, server) = start("allow-update = [\"token:acme\"]");
+    make(&server.http("admin"), "pay.eu.a.", json!({})).is(201, "");
+    server
+        .http("acme")
+        .patch("a.", &["eu.a. DNAME b."])
+        .is(422, "hide another zone");
+}
+
+#[test]
+fn a_zone_that_is_made_anew_is_not_misled_by_what_the_old_one_has_left() {
+    let far = Folder::new();
+    far.zone("b", 5, "w A 192.0.2.2");
+    far.write(
+        "z.toml",
+        [SERVER, &zone_table("b"), "allow-transfer = [\"any\"]"].concat(),
+    );
+    let (primary, (_folder, server)) = (far.serve("-c z.toml"), start(""));
+    let admin = server.http("admin");
+    let again = |name: &str, more| {
+        admin
+            .call(&format!("DELETE {ZONES}/{name}"), "")
+            .is(204, "");
+        make(&admin, name, more).is(201, "");
+    };
+    make(&admin, "b.", json!({"zone": "w A 192.0.2.1"})).is(201, "");
+    again("b.", json!({"kind": "Slave", "masters": [primary.address]}));
+    server.await_answer("w.b A", "192.0.2.2");
+
+    make(&admin, "c.", json!({"dnssec": true})).is(201, "");
+    admin
+        .call(&format!("PUT {ZONES}/c."), json!({"dnssec": false}))
+        .is(204, "");
+    for more in [json!({"dnssec": true}), json!({})] {
+        again("c.", more);
+        let keys = admin.get("/zonecut/v1/zones/c./keys");
+        assert_eq!(
+            (&keys["goal"], &keys["problem"]),
+            (&json!("secure"), &Value::Null)
+        );
+    }
+}
+
+#[test]
+fn a_zone_moves_between_templates_and_to_the_configuration() {
+    let both = format!("{FLEET}[[template]]\n");
+    let (folder, server) = start(&both);
+    let (admin, acme) = (server.http("admin"), server.http("acme"));
+    make(&admin, "b.", json!({})).is(201, "");
+    for (account, status, count) in [("fleet", 204, 1), ("other", 404, 0)] {
+        admin
+            .call(&format!("PUT {ZONES}/b."), json!({ "account": account }))
+            .is(204, "");
+        assert_eq!(
+            (acme.patch("b.", &[]).status, members(&folder)),
+            (status, count)
+        );
+    }
+    assert_eq!(admin.get("/zonecut/v1/zones/b.")["template"], "default");
+    let reload = |text: &str| {
+        configure(&folder, text);
+        let run = folder.run("reload -c z.toml");
+        (run.status, run.out + &run.err)
+    };
+    assert_eq!(reload(&format!("{both}name = \"main\"")).0, 1);
+
+    // A `[[zone]]` that is refused takes nothing over.
+    let listed = both.clone() + &zone_table("b");
+    assert_eq!([reload(&listed).0, reload(&both).0], [1, 0]);
+    assert_eq!(admin.get("/zonecut/v1/zones/b.")["origin"], "api");
+    folder.write("b.zone", folder.run("zone export b -c z.toml").out);
+    assert!(reload(&listed).1.contains("was made through the API"));
+    assert!(!reload(&listed).1.contains("API"));
+    assert_eq!((reload(&both).0, server.ask("b NS")), (0, "REFUSED".into()));
+    make(&admin, "b.", json!({})).is(409, "zone restore");
+    admin
+        .call("POST /zonecut/v1/zones/b./restore", "")
+        .is(200, "default");
 }

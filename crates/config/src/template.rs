@@ -31,7 +31,7 @@ pub struct Template {
 impl Default for Template {
     fn default() -> Template {
         Template {
-            name: Template::DEFAULT.into(),
+            name: "".into(),
             zone: ZoneConfig {
                 source: Source::Store,
                 ..ZoneConfig::new(None, Path::new(""))

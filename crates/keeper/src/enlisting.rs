@@ -47,6 +47,17 @@ impl<H: Host> Keeper<H> {
         Ok([entry].into_iter().chain(others).collect())
     }
 
+    /// Loads one zone with other settings.
+    pub fn reconfigure(&self, id: &ZoneId, config: Arc<ZoneConfig>) -> Attempt<Entry> {
+        let old = self.config(id).filter(|old| old.listing != config.listing);
+        let entry = self.load_one(id, false, |_| config.clone())?;
+        let _roster = lock(&self.roster);
+        for member in old.iter().flat_map(|old| [&config, old]) {
+            self.rearrange(self.configured(), Vec::new(), member);
+        }
+        Ok(entry)
+    }
+
     /// Ends a zone. All that is stored for it stays.
     pub fn delist(&self, id: &ZoneId) -> Vec<Entry> {
         let _roster = lock(&self.roster);

@@ -51,7 +51,7 @@ pub use ledger::Ledger;
 pub use life::KeyOrder;
 pub use operations::{Kept, SigningStatus};
 pub use outcome::{Entry, Fate, Rejection, Taken};
-pub use patch::{Manner, Patch, PatchError, Revision, SetChange};
+pub use patch::{Manner, Patch, PatchError, Revision, SetChange, check_place};
 pub use sentry::{Cause, Causes, Trail};
 pub use serial::next as next_serial;
 pub use signing::{Remark, Setting, key_records, unreadable as unreadable_keys};

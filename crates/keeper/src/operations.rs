@@ -5,6 +5,7 @@ use std::sync::Arc;
 use zonecut_config::ZoneConfig;
 use zonecut_dnssec::KeyRing;
 use zonecut_store::Kind;
+use zonecut_wire::Name;
 use zonecut_zone::{ChangeSet, Zone};
 
 use crate::context::Cx;
@@ -44,6 +45,13 @@ pub struct SigningStatus {
     pub problem: Option<String>,
 }
 
+impl SigningStatus {
+    /// Whether the zone is going insecure, or has gone.
+    pub fn is_ending(&self) -> bool {
+        self.has_ended || self.keys.as_ref().is_some_and(KeyRing::is_ending)
+    }
+}
+
 impl<H: Host> Keeper<H> {
     /// Every zone, in no order.
     pub fn status(&self) -> Vec<Status> {
@@ -57,6 +65,12 @@ impl<H: Host> Keeper<H> {
     pub fn status_of(&self, id: &ZoneId) -> Option<Status> {
         let slot = self.slot(id)?;
         Some(lock(&slot.face).status(&slot.id, &self.snapshot()))
+    }
+
+    /// Whether a zone lies below this name, which a DNAME there would hide.
+    pub fn has_zone_below(&self, name: Name<'_>) -> bool {
+        let is_below = |id: &ZoneId| id.name.name().parent().is_some_and(|it| it.is_within(name));
+        self.slots.load().keys().any(is_below)
     }
 
     pub fn kept(&self) -> Vec<Kept> {

@@ -4,10 +4,10 @@
 use std::collections::BTreeMap;
 
 use zonecut_authority::{Acl, Refusal, Sender, Update};
-use zonecut_wire::{FoldedName, Name, NameBuf, RecordBuf, Rtype, rdata};
+use zonecut_wire::{FoldedName, Name, NameBuf, Record, RecordBuf, Rtype, rdata};
 use zonecut_zone::{ChangeSet, Node, Zone};
 
-use crate::explain;
+use crate::{Attempt, explain};
 
 /// The next version with exactly what differs in it, or `None` if nothing would.
 pub type Step = Option<(Zone, ChangeSet)>;
@@ -86,7 +86,7 @@ impl Revision for Patch {
     fn step(&self, zone: &Zone, acl: &Acl, has_signer: bool) -> Result<Step, PatchError> {
         if zone.is_signed() && !has_signer {
             return Err(PatchError::Unfit(
-                "the zone is presigned, and a change would break its signatures; change it where it is signed".into(),
+                "the zone is presigned, and a change would break its signatures; change it where it is signed, or bring its keys with `zonecut dnssec import`".into(),
             ));
         }
         for set in &self.sets {
@@ -119,7 +119,15 @@ impl Revision for Patch {
             changes.removed.extend(records_of(zone, key));
             changes.added.extend(records);
         }
-        (zone.revise(changes)).map_err(|problem| PatchError::Unfit(explain(problem)))
+        let step = (zone.revise(changes)).map_err(|problem| PatchError::Unfit(explain(problem)))?;
+        if let Some((next, changes)) = &step {
+            let mut new = changes
+                .added
+                .iter()
+                .filter(|it| !zone.contains(it.record()));
+            (new.try_for_each(|it| check_place(next, it.record()))).map_err(PatchError::Unfit)?;
+        }
+        Ok(step)
     }
 
     fn cause(&self) -> String {
@@ -145,8 +153,6 @@ impl SetChange {
             Err("signatures, their keys and their chains are the signer's to make".into())
         } else if rtype == Rtype::SOA && owner != zone.origin() && is_adding {
             Err("an SOA record belongs at the zone's own name".into())
-        } else if rtype == Rtype::NS && owner.is_wildcard() && is_adding {
-            Err("BIND does not load a zone that has NS records at a wildcard".into())
         } else {
             let flaw = new.find_map(|it| rdata::flaw(rtype, &it.data));
             flaw.map_or(Ok(()), |flaw| Err(flaw.rule.into()))
@@ -176,6 +182,35 @@ impl SetChange {
             records.extend_from_slice(&self.records);
         }
     }
+}
+
+/// Fails for a record of the zone that is of no use where it is, or would keep the whole zone from
+/// some secondaries.
+pub fn check_place(zone: &Zone, Record { owner, rtype, .. }: Record<'_>) -> Attempt {
+    let (name, is_apex) = (FoldedName::new(owner), owner == zone.origin());
+    let mut above = name
+        .name()
+        .ancestry()
+        .skip(1)
+        .filter_map(|it| zone.node(it));
+    let is_data = |node: Node<'_>| {
+        node.records()
+            .any(|it| !zone.is_signers(it.owner, it.rtype))
+    };
+    let has_data_below = || zone.nodes_within(name.name()).skip(1).any(is_data);
+    let cause = match rtype {
+        _ if above.any(|node| node.rrset(Rtype::DNAME).is_some()) => {
+            "it lies below a DNAME (RFC 6672 section 2.4); put it at the DNAME's target"
+        }
+        Rtype::DNAME if has_data_below() => {
+            "there are records below it (RFC 6672 section 2.4); delete those too"
+        }
+        Rtype::NS if owner.is_wildcard() => "BIND does not load NS records at a wildcard",
+        Rtype::DS if is_apex => "a zone's own DS records belong in its parent",
+        Rtype::DNSKEY if !is_apex => "a DNSKEY record belongs at the name of its zone",
+        _ => return Ok(()),
+    };
+    Err(format!("RRset {owner} IN {rtype}: {cause}"))
 }
 
 /// What tells a record from the others of its RRset. The serial is not the client's to keep.

@@ -425,7 +425,10 @@ impl Primary {
         };
         let version = Version {
             zone,
-            steps: Steps::Whole(EDIT),
+            steps: Steps::Whole(match cx.config.source {
+                Source::Store => "making anew through the API",
+                _ => EDIT,
+            }),
             is_made,
             tie: Tie::File,
             file: Some(file),

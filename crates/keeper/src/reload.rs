@@ -95,12 +95,7 @@ impl<H: Host> Keeper<H> {
         self.load_one(id, is_reset, |config| config)
     }
 
-    /// Loads one zone with other settings, which must list it in the same catalog.
-    pub fn reconfigure(&self, id: &ZoneId, config: Arc<ZoneConfig>) -> Attempt<Entry> {
-        self.load_one(id, false, |_| config)
-    }
-
-    fn load_one(
+    pub(crate) fn load_one(
         &self,
         id: &ZoneId,
         is_reset: bool,

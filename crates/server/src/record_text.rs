@@ -26,6 +26,11 @@ pub fn name(text: &str) -> anyhow::Result<NameBuf> {
         "DNS Name '{}' has blanks or letters outside ASCII; write its xn-- form, or escapes such as \\032",
         shown()
     );
+    ensure!(
+        !text.starts_with("@."),
+        "DNS Name '{}' starts with `@`; for the zone's own name, leave that out",
+        shown()
+    );
     let escapes = text
         .strip_suffix('.')
         .map(|it| it.len() - it.trim_end_matches('\\').len());

@@ -44,10 +44,14 @@ pub enum Serials {
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Listed {
-    /// Without one, the zone is not made here, and only `sign` counts.
+    /// Without one, the zone is not made here, and only `sign` counts. It is empty if there was no
+    /// template to choose.
     pub template: Option<String>,
     /// When it was deleted.
     pub deleted: Option<u64>,
+    /// Whether a `[[zone]]` has taken it over, so that it now goes when that does.
+    #[serde(default)]
+    pub released: bool,
     #[serde(flatten)]
     pub traits: Traits,
 }
@@ -75,7 +79,7 @@ pub struct Register {
 
 impl Listed {
     pub fn is_served(&self) -> bool {
-        self.template.is_some() && self.deleted.is_none()
+        self.template.is_some() && self.deleted.is_none() && !self.released
     }
 }
 
@@ -119,9 +123,9 @@ impl Register {
     }
 
     /// Adds the zones that were made to those of a configuration, which keep their own settings.
-    /// Returns warnings. A zone must never get other settings by a slip, so its template must stay.
-    pub fn add_to(&mut self, config: &mut Config) -> anyhow::Result<Vec<String>> {
-        let (mut configured, mut warnings) = (OrdMap::new(), self.faults.clone());
+    /// A zone must never get other settings by a slip, so its template must stay.
+    pub fn add_to(&mut self, config: &mut Config) -> anyhow::Result<()> {
+        let mut configured = OrdMap::new();
         for zone in config
             .zones
             .iter_mut()
@@ -135,15 +139,12 @@ impl Register {
             }
         }
         for (id, listed) in self.zones.iter().filter(|(_, it)| it.is_served()) {
-            match configured.contains_key(id) {
-                true => warnings.push(format!(
-                    "`{id}` was made through the API, and now has the settings of its `[[zone]]`; without that, it has its template's again"
-                )),
-                false => config.zones.push(fill(&config.templates, id, listed)?),
+            if !configured.contains_key(id) {
+                config.zones.push(fill(&config.templates, id, listed)?);
             }
         }
         (self.templates, self.configured) = (config.templates.clone(), configured);
-        Ok(warnings)
+        Ok(())
     }
 
     pub fn get(&self, id: &ZoneId) -> Option<&Listed> {
@@ -160,6 +161,15 @@ impl Register {
         all.map(|(id, _)| id)
     }
 
+    /// Those that are the API's, and that the configuration has too.
+    pub fn contested(&self) -> Vec<(ZoneId, Listed)> {
+        let all = self
+            .configured
+            .keys()
+            .filter_map(|id| Some((id.clone(), self.get(id)?.clone())));
+        all.filter(|(_, it)| it.is_served()).collect()
+    }
+
     pub fn templates(&self) -> &[Template] {
         &self.templates
     }
@@ -169,7 +179,7 @@ impl Register {
         let own = self.templates.iter().filter(|it| it.zone.view == id.view);
         let first = own.min_by_key(|it| *it.name != *Template::DEFAULT);
         let name = name.or(first.map(|it| &*it.name));
-        find(&self.templates, id, name.unwrap_or(Template::DEFAULT)).ok_or_else(|| {
+        find(&self.templates, id, name.unwrap_or("")).ok_or_else(|| {
             let name = name.map(|it| format!(" named `{}`", printable(it.as_bytes())));
             let name = name.unwrap_or_default();
             anyhow!(
@@ -248,8 +258,11 @@ fn read_sheet(path: &Path) -> anyhow::Result<(ZoneId, Listed)> {
 }
 
 fn find(templates: &[Template], id: &ZoneId, name: &str) -> Option<Template> {
-    let stated = templates.iter().find(|it| *it.name == *name).cloned();
-    let template = stated.or_else(|| (name == Template::DEFAULT).then(Template::default));
+    let stated = |name: &str| templates.iter().find(|it| *it.name == *name).cloned();
+    let template = match name {
+        "" => Some(stated(Template::DEFAULT).unwrap_or_default()),
+        name => stated(name),
+    };
     template.filter(|it| it.zone.view == id.view)
 }
 

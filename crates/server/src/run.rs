@@ -266,7 +266,7 @@ impl Start {
             filters.own.read_again().iter().for_each(FilterOutcome::log);
         }
         let mut register = Register::read(folder.as_deref())?;
-        (register.add_to(&mut config)?.iter()).for_each(|text| warn!("{text}"));
+        register.add_to(&mut config)?;
         folder
             .iter()
             .for_each(|folder| zones::warn_if_new(folder, &config));
@@ -284,6 +284,7 @@ impl Start {
                 .filter(|zone| !zone.is_serving);
             heir.may_lack(unserved.map(|zone| zone.id.to_string()))?;
         }
+        (hub.register.change(|it| hub.review(it)).iter()).for_each(|text| warn!("{text}"));
         recursion.restore_cache(self.heir.is_some());
         recursion.review().iter().for_each(|text| warn!("{text}"));
         Ok(Arc::new(Service {

@@ -45,7 +45,8 @@ pub fn route(
             call.run(ReviseZone {
                 caller: call.caller.clone(),
                 zone: zone.clone(),
-                primaries: None,
+                template: None,
+primaries: None,
                 serial: None,
                 labels: BTreeMap::new(),
                 sign: Some(true),

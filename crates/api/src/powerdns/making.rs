@@ -103,11 +103,21 @@ pub fn revise(call: &Call, zone: ZoneName, facts: &ZoneFacts) -> Outcome {
     {
         return Err(Fault::unfit("PUT changes no records; send them with PATCH"));
     }
-    if body.template.is_some() {
+    if body.nameservers.as_ref().is_some_and(|it| !it.is_empty()) {
         return Err(Fault::unfit(
-            "a zone keeps its template; export it, and make it anew",
+            "PUT changes no NS records; send them with PATCH",
         ));
     }
+    // A zone that has its account's template must not keep that account's rights.
+    let (old, templates) = (
+        current["account"].as_str(),
+        call.run(ShowChoices)?.templates,
+    );
+    let moved = body.account.as_deref().filter(|&new| Some(new) != old);
+    let template = moved.and_then(|new| match templates.iter().any(|it| it == new) {
+        true => Some(new.to_owned()),
+        false => (facts.template.as_deref() == old).then(String::new),
+    });
     let kind = body.kind()?.or(current["kind"].as_str()).unwrap_or("");
     let primaries = body.primaries(kind, &facts.settings.primaries)?;
     let mut labels = body.labels()?;
@@ -123,6 +133,7 @@ pub fn revise(call: &Call, zone: ZoneName, facts: &ZoneFacts) -> Outcome {
     call.run(ReviseZone {
         caller: call.caller.clone(),
         zone,
+        template: body.template.clone().or(template),
         serial: body
             .serial()?
             .filter(|_| labels.contains_key("soa_edit_api")),

@@ -60,7 +60,11 @@ pub fn route(call: &Call, method: &str, path: &[&str]) -> Outcome {
         _ => return Err(Fault::no_route()),
     };
     let view = Some(id).filter(|&id| id != LOCALHOST);
-    if view.is_some() && !call.run(ShowChoices)?.views.iter().any(|it| it == id) {
+    // A token without a role is not told which views there are.
+    if view.is_some()
+        && call.caller.role.is_some()
+        && !call.run(ShowChoices)?.views.iter().any(|it| it == id)
+    {
         return Err(Fault::no_route());
     }
     match (method, rest) {

@@ -66,9 +66,12 @@ pub fn list(call: &Call, view: Option<&str>) -> Outcome {
 }
 
 pub fn one(call: &Call, zone: ZoneName, facts: &ZoneFacts) -> Outcome {
-    let (given, mut head) = (call.query::<Parameters>()?, details(facts).to_string());
+    let (mut given, mut head) = (call.query::<Parameters>()?, details(facts).to_string());
     if given.rrsets == Some(false) {
         return Ok(reply::whole(JSON, head));
+    }
+    if let Some(name) = given.rrset_name.as_mut().filter(|it| !it.ends_with('.')) {
+        name.push('.');
     }
     // A tool would take a zone without records for an empty one, and fill it.
     if facts.status.role == Role::Primary {

@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde_json::Value;
 use zonecut_server::operations::{Edit, EditZone, Manner, ZoneName};
 use zonecut_server::record_text::quoted;
 
@@ -18,7 +19,8 @@ pub struct Set {
     name: String,
     r#type: String,
     changetype: Option<String>,
-    ttl: Option<u64>,
+    /// Some clients send it as a string.
+    ttl: Option<Value>,
     records: Option<Vec<Record>>,
     comments: Option<Vec<IgnoredAny>>,
 }
@@ -78,11 +80,23 @@ impl Set {
         if records.iter().any(|it| it.sets_ptr == Some(true)) {
             return refuse("zonecut has no set-ptr; change the reverse zone too");
         }
+        let ttl = self.ttl.filter(|_| !records.is_empty());
+        let Ok(ttl) = ttl
+            .map(|it| {
+                it.to_string()
+                    .trim_matches('"')
+                    .trim_end_matches(".0")
+                    .parse()
+            })
+            .transpose()
+        else {
+            return refuse("its `ttl` is no number of seconds");
+        };
         Ok(Some(Edit {
             name: self.name,
             r#type: self.r#type,
             how,
-            ttl: self.ttl,
+            ttl,
             records: records.into_iter().map(|it| it.content).collect(),
             was: None,
         }))

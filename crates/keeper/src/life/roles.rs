@@ -270,7 +270,7 @@ impl<H: Host> Life<H> {
             None if has_file => Err(Rejection::Broken),
             None if gate.zone().is_some() => Ok(Taken::Same),
             None => Err(Rejection::Other(
-                "nothing is stored for it; give it a `file` or `primaries` first".into(),
+                "nothing is stored for it; give it a `file` or `primaries` first, or if the API has made it, delete it and make it anew".into(),
             )),
         };
         let signed = self.sign(cx).map_err(Rejection::Keys);

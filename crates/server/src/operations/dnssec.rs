@@ -81,7 +81,9 @@ impl Operation for ChangeKeys {
         if matches!(self.order, KeyOrder::Unsign | KeyOrder::CancelUnsign)
             && hub.decides_signing(&id)
         {
-            hub.revise(&id, |it| it.sign = Some(self.order != KeyOrder::Unsign))?;
+            hub.revise(&id, None, |it| {
+                it.sign = Some(self.order != KeyOrder::Unsign)
+            })?;
         }
         keys_of(server, &id)
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use tracing::warn;
 use zonecut_config::{Source, TokenRole};
 use zonecut_keeper::{Manner, Patch, PatchError, SetChange, Status};
-use zonecut_wire::{RecordBuf, Ttl};
+use zonecut_wire::{RecordBuf, Rtype, Ttl};
 use zonecut_zone::{ChangeSet, Zone};
 use zonecut_zonefile::Presentation;
 
@@ -109,6 +109,20 @@ impl EditZone {
             ensure!(
                 seen.insert((owner, *rtype, set.records.is_empty())),
                 "Duplicate RRset {owner} IN {rtype}; give all its records in one"
+            );
+        }
+        for set in patch.sets.iter().filter(|it| it.rtype == Rtype::DNAME) {
+            let is_new = |it: &RecordBuf| {
+                !status
+                    .zone
+                    .as_ref()
+                    .is_some_and(|zone| zone.contains(it.record()))
+            };
+            ensure!(
+                !set.records.iter().any(is_new)
+                    || !server.service.hub.keeper.has_zone_below(set.owner.name()),
+                "RRset {} IN DNAME: it would hide another zone that is served here",
+                set.owner
             );
         }
         Ok((status, patch))

@@ -7,7 +7,7 @@ use anyhow::{anyhow, bail, ensure};
 use serde::{Deserialize, Serialize};
 use tracing::info;
 use zonecut_config::TokenRole;
-use zonecut_keeper::{KeyOrder, ZoneId};
+use zonecut_keeper::{KeyOrder, ZoneId, check_place};
 use zonecut_wire::{FoldedName, NameBuf, RecordBuf, Rtype, Ttl};
 use zonecut_zone::{Builder, Zone};
 use zonecut_zonefile::{Problem, Problems, Severity, ZoneFile};
@@ -47,9 +47,10 @@ impl Operation for MakeZone {
             .zone
             .id()?
             .beside(&FoldedName::new(name.name()).name().to_buf());
+        let suits = |octet: &u8| octet.is_ascii_alphanumeric() || b"-_/".contains(octet);
         ensure!(
-            !name.name().is_wildcard(),
-            "a zone's name cannot be a wildcard"
+            name.name().labels().flatten().all(suits),
+            "Name '{name}' contains unsupported characters; use letters, digits, `-`, `_` and `/`"
         );
         let template = hub.register.get().choose(&id, self.template.as_deref())?;
         let records = match self.traits.primaries.is_empty() {
@@ -66,6 +67,7 @@ impl Operation for MakeZone {
         let listed = Listed {
             template: Some(template.name.to_string()),
             deleted: None,
+            released: false,
             traits: self.traits,
         };
         server.must_have_zones()?;
@@ -125,7 +127,10 @@ impl MakeZone {
         (records.iter()).for_each(|it| builder.add(it.record(), 0, &mut problems));
         let zone = builder.finish(&mut problems);
         match (problems.into_vec().into_iter().find(is_refused), zone) {
-            (None, Some(zone)) if !zone.is_signed() => Ok(zone),
+            (None, Some(zone)) if !zone.is_signed() => {
+                told(zone.records().try_for_each(|it| check_place(&zone, it)))?;
+                Ok(zone)
+            }
             (Some(problem), _) => bail!("{}; {}", problem.message, problem.help),
             _ => bail!(
                 "a presigned zone could not be changed here; leave its signatures out, and have it signed"
@@ -136,12 +141,7 @@ impl MakeZone {
 
 /// A file would load in spite of these warnings, but a change would be refused, or lose records.
 fn is_refused<At>(problem: &Problem<At>) -> bool {
-    let codes = [
-        "out-of-zone",
-        "dropped-records",
-        "unreadable-data",
-        "wildcard-ns",
-    ];
+    let codes = ["out-of-zone", "dropped-records", "unreadable-data"];
     problem.severity == Severity::Error || codes.contains(&problem.code)
 }
 
@@ -165,6 +165,8 @@ fn read(text: &str, origin: &NameBuf) -> anyhow::Result<Vec<RecordBuf>> {
 pub struct ReviseZone {
     pub caller: Caller,
     pub zone: ZoneName,
+    /// An empty name stands for the one that a new zone gets.
+    pub template: Option<String>,
     pub primaries: Option<Vec<SocketAddr>>,
     pub serial: Option<Option<Serials>>,
     pub labels: BTreeMap<String, String>,
@@ -181,22 +183,28 @@ impl Operation for ReviseZone {
         self.caller.require(TokenRole::Admin)?;
         server.must_have_zones()?;
         let keys = hub.keeper.signing_status(&status.id).ok();
-        let is_signed = keys
-            .as_ref()
-            .is_some_and(|it| !it.has_ended && !it.keys.as_ref().is_some_and(|it| it.is_ending()));
+        let is_signed = keys.as_ref().is_some_and(|it| !it.is_ending());
         let is_presigned = keys.is_none() && status.zone.as_ref().is_some_and(Zone::is_signed);
         ensure!(
             !is_presigned || self.sign != Some(false),
             "the zone is signed elsewhere; end its signing there"
         );
-        let sign = self.sign.filter(|&it| it != is_signed && !is_presigned);
-        hub.revise(&status.id, |traits| {
+        ensure!(
+            self.primaries.is_none() || hub.register.get().owns(&status.id),
+            "`{}` has its role from the configuration; change it there",
+            status.id
+        );
+        let is_stated = status.config.sign.is_some();
+        let sign = self
+            .sign
+            .filter(|&it| (it != is_signed || it != is_stated) && !is_presigned);
+        hub.revise(&status.id, self.template.as_deref(), |traits| {
             traits.primaries = self.primaries.unwrap_or(traits.primaries.clone());
             traits.serial = self.serial.unwrap_or(traits.serial);
             traits.labels.extend(self.labels);
             traits.sign = sign.or(traits.sign);
         })?;
-        let order = match (sign, keys) {
+        let order = match (sign.filter(|&it| it != is_signed), keys) {
             (Some(false), Some(_)) => Some(KeyOrder::Unsign),
             (Some(true), Some(_)) => Some(KeyOrder::CancelUnsign),
             _ => None,

@@ -35,6 +35,7 @@ pub use self::request::{Listing, Operation};
 pub use self::rrsets::{AllRrsets, FindRrsets};
 pub use self::rule::{ChangeRule, ShowRules};
 pub use self::watching::{ShowProblems, ShowQueries, ShowStats};
+pub(crate) use self::zone::told;
 pub use self::zone::{
     Announce, BackUp, Diff, Export, History, Purge, Refresh, Reset, Rollback, Status, ZoneName,
 };

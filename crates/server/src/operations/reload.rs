@@ -51,13 +51,12 @@ fn take(server: &Server, mut config: Config, current: &mut Register) -> anyhow::
     config.sources.listen = server.process.listen();
     let prepare = |config: &mut Config| {
         let mut register = current.again()?;
-        let remarks = register.add_to(config)?;
+        register.add_to(config)?;
         (server.service.recursion).configure(config.resolver.as_ref())?;
-        anyhow::Ok((register, remarks))
+        anyhow::Ok(register)
     };
-    let (register, remarks) = prepare(&mut config)
+    *current = prepare(&mut config)
         .inspect_err(|error| warn!("{error:#}; the last good configuration stays"))?;
-    *current = register;
     if let Some((identity, certificate)) = server.identity.as_ref().zip(config.certificate.take()) {
         identity.renew(certificate);
     }
@@ -70,7 +69,9 @@ fn take(server: &Server, mut config: Config, current: &mut Register) -> anyhow::
     let warnings = std::mem::take(&mut config.warnings);
     let mut reloaded = hub.load(config, policy);
     reloaded.report(&warnings);
-    remarks.iter().for_each(|text| reloaded.warn(text));
+    hub.review(current)
+        .iter()
+        .for_each(|text| reloaded.warn(text));
     reloaded.filters = outcomes;
     if let Err(error) = filters.follow() {
         reloaded.warn(&format!("no list can be fetched: {error}; reload again"));

@@ -322,6 +322,6 @@ impl Operation for BackUp {
     }
 }
 
-pub(super) fn told<T>(attempt: Attempt<T>) -> anyhow::Result<T> {
+pub(crate) fn told<T>(attempt: Attempt<T>) -> anyhow::Result<T> {
     attempt.map_err(anyhow::Error::msg)
 }

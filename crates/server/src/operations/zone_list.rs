@@ -150,6 +150,7 @@ fn facts(id: &ZoneId, status: Option<&Status>, register: &Register, caller: &Cal
         return ZoneFacts {
             status: deleted(id),
             origin: Origin::Deleted,
+            template: None,
             signed: false,
             editable: false,
             settings: ZoneSettings::default(),
@@ -172,6 +173,9 @@ fn facts(id: &ZoneId, status: Option<&Status>, register: &Register, caller: &Cal
             (_, Some(_)) => Origin::Api,
             _ => Origin::Configuration,
         },
+        template: own
+            .and_then(|it| it.template.clone())
+            .filter(|it| !it.is_empty()),
         signed: status.is_signed_here,
         editable: is_open && (caller.role == Some(TokenRole::Admin) || caller.is_named_by(config)),
         settings: ZoneSettings {

@@ -26,6 +26,8 @@ pub struct ZoneFacts {
     #[serde(flatten)]
     pub status: ZoneStatus,
     pub origin: Origin,
+    /// That of a zone of the API's, if it has one.
+    pub template: Option<String>,
     /// Whether it is signed by this server.
     pub signed: bool,
     pub editable: bool,
