@@ -1,5 +1,6 @@
 //! Lists the console's files, so that the program has them all.
 
+use std::hash::{DefaultHasher, Hasher};
 use std::path::Path;
 use std::{env, fs, io};
 
@@ -17,7 +18,12 @@ fn main() -> io::Result<()> {
         let name = entry?.file_name().to_string_lossy().into_owned();
         if let Some((_, kind)) = KINDS.iter().find(|(ending, _)| name.ends_with(ending)) {
             let path = format!(r#"concat!(env!("CARGO_MANIFEST_DIR"), "/console/", {name:?})"#);
-            rows.push(format!("({name:?}, {kind:?}, include_bytes!({path})),"));
+            let mut hasher = DefaultHasher::new();
+            hasher.write(&fs::read(Path::new("console").join(&name))?);
+            let tag = format!("\"{:x}\"", hasher.finish());
+            rows.push(format!(
+                "({name:?}, {kind:?}, {tag:?}, include_bytes!({path})),"
+            ));
         }
     }
     rows.sort();

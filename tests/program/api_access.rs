@@ -296,3 +296,20 @@ fn a_token_from_keygen_works_over_tls() {
         "{reply}"
     );
 }
+
+#[test]
+fn a_browser_may_keep_the_consoles_files_and_no_data() {
+    let (_folder, server) = start("");
+    let mut client = server.http("admin");
+    assert!(
+        client
+            .call("GET /api", "")
+            .head
+            .contains("cache-control: no-store")
+    );
+    let head = client.call("GET /", "").head;
+    let tag = head.lines().find_map(|line| line.strip_prefix("etag: "));
+    client.fields += &format!("If-None-Match: {}\r\n", tag.unwrap());
+    client.call("GET /", "").is(304, "");
+    client.call("GET /console/icon.svg", "").is(200, "<svg");
+}

@@ -1,12 +1,13 @@
 //! The files that need no token: the console's, and the description of the API.
 
-use hyper::Method;
+use hyper::header::{CACHE_CONTROL, ETAG, HeaderValue, IF_NONE_MATCH};
 use hyper::http::request::Parts;
+use hyper::{Method, StatusCode};
 
 use crate::reply::{self, Reply};
 
-/// Each with its name and its media type.
-static FILES: &[(&str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/console.rs"));
+/// Each with its name, its media type and a tag for its content.
+static FILES: &[(&str, &str, &str, &[u8])] = include!(concat!(env!("OUT_DIR"), "/console.rs"));
 
 pub fn file(head: &Parts) -> Option<Reply> {
     let name = match head.uri.path() {
@@ -19,6 +20,12 @@ pub fn file(head: &Parts) -> Option<Reply> {
         }
         path => path.strip_prefix("/console/")?,
     };
-    let (_, kind, content) = FILES.iter().find(|(own, ..)| *own == name)?;
-    Some(reply::whole(kind, *content))
+    let (_, kind, tag, content) = FILES.iter().find(|(own, ..)| *own == name)?;
+    let mut reply = match head.headers.get(IF_NONE_MATCH).is_some_and(|it| it == tag) {
+        true => reply::with_status(StatusCode::NOT_MODIFIED, Reply::default()),
+        false => reply::whole(kind, *content),
+    };
+    let fields = [(CACHE_CONTROL, "no-cache"), (ETAG, tag)];
+    (reply.headers_mut()).extend(fields.map(|(name, text)| (name, HeaderValue::from_static(text))));
+    Some(reply)
 }

@@ -6,7 +6,7 @@ use http_body_util::channel::{Channel, Sender};
 use http_body_util::{BodyExt, Full};
 use hyper::StatusCode;
 use hyper::body::Bytes;
-use hyper::header::{CONTENT_TYPE, HeaderName, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
+use hyper::header::{CONTENT_TYPE, HeaderValue, RETRY_AFTER, WWW_AUTHENTICATE};
 use serde::Serialize;
 use serde_json::{Value, json};
 use tokio::runtime::Handle;
@@ -157,13 +157,10 @@ impl Write for Pipe {
 
 /// Adds the fields that keep a browser from taking data for code, or showing it to other sites.
 pub fn sealed(mut reply: Reply) -> Reply {
-    let field = |(name, value)| {
-        (
-            HeaderName::from_static(name),
-            HeaderValue::from_static(value),
-        )
-    };
-    reply.headers_mut().extend(SAFEGUARDS.map(field));
+    for (name, value) in SAFEGUARDS {
+        let field = reply.headers_mut().entry(name);
+        field.or_insert(HeaderValue::from_static(value));
+    }
     reply
 }
 
