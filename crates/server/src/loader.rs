@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::path::Path;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, Mutex};
 use std::{io, thread};
 
@@ -12,6 +12,7 @@ pub use zonecut_keeper::Loaded;
 use zonecut_wire::NameBuf;
 use zonecut_zone::{Shelf, Zone, compile};
 use zonecut_zonefile::ZoneFile;
+pub use zonecut_zonefile::threads::on_threads;
 
 use crate::lock::lock;
 use crate::terminal;
@@ -141,37 +142,4 @@ pub fn usable_cores() -> usize {
 /// Maps `items` on all usable cores.
 pub fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
     on_threads(usable_cores(), items, work)
-}
-
-/// Maps `items` on so many threads at most. The results are in order.
-pub fn on_threads<T: Sync, R: Send>(
-    threads: usize,
-    items: &[T],
-    work: impl Fn(&T) -> R + Sync,
-) -> Vec<R> {
-    let next = AtomicUsize::new(0);
-    let worker = || {
-        let take =
-            || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < items.len());
-        std::iter::from_fn(take)
-            .map(|index| (index, work(&items[index])))
-            .collect::<Vec<_>>()
-    };
-    let mut results = thread::scope(|scope| {
-        // If the system allows fewer threads, those do all the work.
-        let helpers: Vec<_> = (1..threads.min(items.len()))
-            .map_while(|_| thread::Builder::new().spawn_scoped(scope, worker).ok())
-            .collect();
-        let mut results = worker();
-        for helper in helpers {
-            results.extend(
-                helper
-                    .join()
-                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-            );
-        }
-        results
-    });
-    results.sort_unstable_by_key(|&(index, _)| index);
-    results.into_iter().map(|(_, result)| result).collect()
 }

@@ -2,16 +2,14 @@
 
 use std::ops::ControlFlow;
 
-use zonecut_wire::{FoldedName, Name, NameBuf, Record, rdata};
+use zonecut_wire::{Name, NameBuf, Record, rdata};
 use zonecut_zonefile::{Problem, Problems, Span, limits};
 
-use crate::encode::{Item, write_node};
-use crate::node::{Head, Node, flag};
 use crate::order::top;
 use crate::pile::Pile;
-use crate::rules::{self, Shadow};
-use crate::store::{ALIGN, CAPACITY, Store, index_size};
-use crate::{TooLarge, Zone, flaws};
+use crate::store::{CAPACITY, Store, index_size};
+use crate::tree::Tree;
+use crate::{TooLarge, Zone, flaws, rules};
 
 /// Collects the records of one zone.
 #[derive(Debug)]
@@ -124,99 +122,4 @@ pub(crate) fn check_record(record: Record<'_>) -> Result<(), Box<Problem>> {
     };
     let cause = format!("the {rtype} record of `{owner}` is not valid: {fault}");
     Err(Problem::new("bad-data", cause, "correct the record where it was made").into())
-}
-
-/// Lays the nodes down in canonical order, and adds the empty non-terminals.
-struct Tree<'a> {
-    origin: Name<'a>,
-    nodes: Vec<u8>,
-    count: usize,
-    records: usize,
-    /// The last node and its ancestors, from the apex down.
-    open: Vec<Open>,
-    /// The sort key of the last node.
-    key: Vec<u8>,
-}
-
-struct Open {
-    /// How much of that key is this node's.
-    key_len: usize,
-    start: usize,
-    shadow: Option<Shadow>,
-}
-
-impl<'a> Tree<'a> {
-    fn new(origin: Name<'a>, size: usize) -> Self {
-        Tree {
-            origin,
-            nodes: Vec::with_capacity(size),
-            count: 0,
-            records: 0,
-            open: Vec::new(),
-            key: Vec::new(),
-        }
-    }
-
-    fn add(&mut self, key: &[u8], owner: Name<'_>, items: &[Item<'_>], problems: &mut Problems) {
-        let same = key
-            .iter()
-            .zip(&self.key)
-            .take_while(|(a, b)| a == b)
-            .count();
-        self.close_to(self.open.partition_point(|open| open.key_len <= same));
-        key.clone_into(&mut self.key);
-
-        let depth = key.iter().filter(|&&octet| octet == 0).count();
-        if self.open.len() < depth {
-            let folded = FoldedName::new(owner);
-            let ends = (0..key.len()).filter(|&end| end == 0 || key[end - 1] == 0);
-            for (level, end) in ends.enumerate().skip(self.open.len()) {
-                self.push(
-                    end,
-                    folded.ancestor(folded.depth() - depth + level),
-                    &[],
-                    problems,
-                );
-            }
-        }
-        self.push(key.len(), owner, items, problems);
-    }
-
-    fn push(
-        &mut self,
-        key_len: usize,
-        owner: Name<'_>,
-        items: &[Item<'_>],
-        problems: &mut Problems,
-    ) {
-        let (start, above) = (
-            self.nodes.len(),
-            self.open.last().and_then(|open| open.shadow),
-        );
-        write_node(&mut self.nodes, self.origin, owner, items);
-        Head(&mut self.nodes[start..]).set(flag::CLEAR, above.is_none());
-        self.nodes
-            .resize(self.nodes.len().next_multiple_of(ALIGN), 0);
-        self.count += 1;
-        self.records += items.len();
-        let shadow = rules::inspect(owner, key_len == 0, items, above, problems);
-        self.open.push(Open {
-            key_len,
-            start,
-            shadow,
-        });
-    }
-
-    /// Finishes the nodes from `depth` down. Only now is it known whether each one exists.
-    fn close_to(&mut self, depth: usize) {
-        while self.open.len() > depth
-            && let Some(closed) = self.open.pop()
-        {
-            let node = Node::new(&self.nodes[closed.start..]);
-            let (exists, is_wildcard) = (node.exists(), node.name().is_wildcard());
-            if let Some(parent) = self.open.last().filter(|_| exists) {
-                Head(&mut self.nodes[parent.start..]).count_child(is_wildcard, true);
-            }
-        }
-    }
 }

@@ -43,6 +43,7 @@ mod rules;
 mod shelf;
 mod signing;
 mod store;
+mod tree;
 mod zone;
 
 pub use builder::Builder;

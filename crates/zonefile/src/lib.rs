@@ -25,6 +25,9 @@ mod problem;
 mod reader;
 mod source;
 mod text;
+/// For the program's own crates. Its items may change in any release.
+#[doc(hidden)]
+pub mod threads;
 mod window;
 
 pub use encoding::decode_text;
