@@ -10,7 +10,7 @@ use zonecut_config::FileConfig;
 use zonecut_config::words;
 pub use zonecut_keeper::Loaded;
 use zonecut_wire::NameBuf;
-use zonecut_zone::{Shelf, Zone, compile};
+use zonecut_zone::{Shelf, Zone, compile_on};
 use zonecut_zonefile::ZoneFile;
 pub use zonecut_zonefile::threads::on_threads;
 
@@ -109,6 +109,8 @@ fn load_on<T: Send>(
             .sum()
     };
     let what = format!("loading {}", words::count(zones.len(), "zone"));
+    // Among many zones, a large one is still at work when the others are done.
+    let each = usable_cores();
     let load = |&(name, config): &(Option<&NameBuf>, &FileConfig)| {
         let mut file = open(&config.path)
             .with_progress(done.clone())
@@ -116,7 +118,7 @@ fn load_on<T: Send>(
         let origin = name.cloned().or_else(|| file.find_origin());
         let zone = origin
             .as_ref()
-            .and_then(|origin| compile(&mut file, origin.name(), config.host_names));
+            .and_then(|origin| compile_on(each, &mut file, origin.name(), config.host_names));
         keep(Opened { origin, zone, file })
     };
     terminal::during(&what, &done, total, || on_threads(threads, zones, load))

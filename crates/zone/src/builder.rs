@@ -3,10 +3,13 @@
 use std::ops::ControlFlow;
 
 use zonecut_wire::{Name, NameBuf, Record, rdata};
+use zonecut_zonefile::threads::side_by_side;
 use zonecut_zonefile::{Problem, Problems, Span, limits};
 
+use crate::encode::Item;
 use crate::order::top;
-use crate::pile::Pile;
+use crate::pile::{Heap, Pile};
+use crate::sharing::Common;
 use crate::store::{CAPACITY, Store, index_size};
 use crate::tree::Tree;
 use crate::{TooLarge, Zone, flaws, rules};
@@ -49,25 +52,57 @@ impl Builder {
         limit: u64,
         problems: &mut Problems,
     ) -> Result<Option<Zone>, TooLarge> {
-        let origin = self.origin.name();
-        let mut tree = Tree::new(origin, self.pile.size());
+        self.finish_on(1, limit, problems)
+    }
+
+    /// Takes in the records of a later part of the file.
+    pub(crate) fn append(&mut self, other: Builder) {
+        self.pile.append(other.pile);
+        self.has_flaws |= other.has_flaws;
+    }
+
+    /// With more than one thread, `limit` is for each.
+    pub(crate) fn finish_on(
+        self,
+        threads: usize,
+        limit: u64,
+        problems: &mut Problems,
+    ) -> Result<Option<Zone>, TooLarge> {
+        let (origin, shared) = (self.origin.name(), Common::default());
+        let common = Some(&shared).filter(|_| self.pile.is_split());
+        let mut tree = Tree::new(origin, self.pile.size(), common);
         // The record may be there, on a line that could not be read.
         let judge_apex = !problems.has_errors();
-        let mut missing = rules::missing_at_apex(origin, &[]);
-        let flow = self.pile.sort(|key, owner, items, waiting| {
-            let valid = rules::settle(owner, key.is_empty(), items, problems);
-            if key.is_empty() {
-                missing = rules::missing_at_apex(origin, items);
-            }
-            tree.add(key, owner, if valid { items } else { &[] }, problems);
-            // The index is made only after the last record has been freed.
-            let taken = tree.nodes.len() + waiting.max(index_size(tree.count));
-            match tree.nodes.len() as u64 {
-                _ if taken as u64 > limit => ControlFlow::Break(Err(TooLarge)),
-                ..CAPACITY => ControlFlow::Continue(()),
-                _ => ControlFlow::Break(Ok(())),
-            }
+        let (mut heaps, mut missing) = (self.pile.into_heaps(threads).into_iter(), None);
+        let mut flow = heaps.next().map_or(ControlFlow::Continue(()), |heap| {
+            missing = rules::missing_at_apex(origin, &[]);
+            grow(&mut tree, heap, limit, problems, &mut |apex| {
+                missing = rules::missing_at_apex(origin, apex)
+            })
         });
+        let mut starts = vec![0];
+        if flow.is_continue() && heaps.len() > 0 {
+            let heaps = Vec::from_iter(heaps);
+            let mut branches =
+                Vec::from_iter(heaps[1..].iter().map(|it| tree.branch(it.size, common)));
+            let trees = [&mut tree].into_iter().chain(&mut branches);
+            let outcomes = side_by_side(trees.zip(heaps).collect(), |(tree, heap)| {
+                let mut own = problems.fork();
+                (grow(tree, heap, limit, &mut own, &mut |_| {}), own)
+            });
+            for (outcome, own) in outcomes {
+                flow = if flow.is_break() { flow } else { outcome };
+                problems.absorb(own);
+            }
+            // Without an apex there is no zone.
+            for branch in branches.into_iter().filter(|_| missing.is_none()) {
+                starts.push(tree.nodes.len());
+                tree.graft(branch);
+            }
+            if flow.is_continue() {
+                flow = room_in(&tree, 0, u64::MAX);
+            }
+        }
         if let ControlFlow::Break(within_limit) = flow {
             within_limit?;
             let cause = format!("the zone needs more than {} GiB of memory", CAPACITY >> 30);
@@ -79,11 +114,14 @@ impl Builder {
             return Ok(None);
         }
         tree.close_to(0);
-        Ok(Some(Zone::new(
-            Store::new(tree.nodes, tree.count),
-            tree.records,
-            self.has_flaws,
-        )))
+        let Tree {
+            nodes,
+            count,
+            records,
+            ..
+        } = tree;
+        let store = Store::new(nodes, count, &shared.take());
+        Ok(Some(Zone::new(store, &starts, records, self.has_flaws)))
     }
 
     /// As [`Builder::add`], for a record that has passed [`check_record`] or its like.
@@ -106,6 +144,37 @@ impl Builder {
                 .example(owner, record.rtype, "is not answered from this zone")
                 .rfc("RFC 1035 section 5.2")
         });
+    }
+}
+
+/// It breaks with an error past the caller's limit, and without one past what a zone can have.
+type Flow = ControlFlow<Result<(), TooLarge>>;
+
+fn grow(
+    tree: &mut Tree<'_>,
+    heap: Heap,
+    limit: u64,
+    problems: &mut Problems,
+    at_apex: &mut dyn FnMut(&[Item<'_>]),
+) -> Flow {
+    heap.sort(|key, owner, items, waiting| {
+        let valid = rules::settle(owner, key.is_empty(), items, problems);
+        if key.is_empty() {
+            at_apex(items);
+        }
+        tree.add(key, owner, if valid { items } else { &[] }, problems);
+        room_in(tree, waiting, limit)
+    })
+}
+
+#[inline]
+fn room_in(tree: &Tree<'_>, waiting: usize, limit: u64) -> Flow {
+    // The index is made only after the last record has been freed.
+    let taken = tree.nodes.len() + waiting.max(index_size(tree.count));
+    match tree.nodes.len() as u64 {
+        _ if taken as u64 > limit => ControlFlow::Break(Err(TooLarge)),
+        ..CAPACITY => ControlFlow::Continue(()),
+        _ => ControlFlow::Break(Ok(())),
     }
 }
 

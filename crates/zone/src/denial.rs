@@ -1,9 +1,11 @@
 //! Finding the NSEC or NSEC3 record that matches or covers a name.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use zonecut_dnssec::{Nsec3Hash, Nsec3Params};
 use zonecut_wire::{Name, Rtype};
+use zonecut_zonefile::threads::side_by_side;
 
 use crate::chain::Chain;
 use crate::lookup::with_child;
@@ -134,7 +136,7 @@ impl Zone {
     }
 
     /// Orders the chain, and writes into each node where its NSEC3 record is.
-    pub(crate) fn link_denial(&mut self) {
+    pub(crate) fn link_denial(&mut self, mut stretches: Vec<Range<usize>>) {
         let Some(method) = self.choose_method() else {
             return;
         };
@@ -155,21 +157,20 @@ impl Zone {
             .link_of_wildcard(self.apex())
             .filter(|l| !l.matches)
             .map(number);
-        let mut links = Vec::new();
-        if self.denial() == Some(DenialKind::Nsec3) {
-            for (at, node) in self
+        stretches.retain(|_| self.denial() == Some(DenialKind::Nsec3));
+        let links = side_by_side(stretches, |stretch| {
+            let nodes = self
                 .store
-                .nodes()
-                .filter(|(_, n)| n.exists() && n.has(flag::CLEAR))
-            {
-                links.extend(
-                    self.link(node.name())
-                        .map(|link| (at, number(link), link.matches)),
-                );
-            }
-        }
+                .nodes_in(stretch)
+                .filter(|(_, n)| n.exists() && n.has(flag::CLEAR));
+            let link = |(at, node): (u32, Node<'_>)| {
+                self.link(node.name())
+                    .map(|it| (at, number(it), it.matches))
+            };
+            Vec::from_iter(nodes.filter_map(link))
+        });
         self.store.edit(|octets| {
-            for (at, link, matches) in links {
+            for (at, link, matches) in links.into_iter().flatten() {
                 let mut head = Head(&mut octets[at as usize * ALIGN..]);
                 head.set_link(link);
                 head.set(flag::LINK_MATCHES, matches);

@@ -9,6 +9,7 @@ use zonecut_wire::{Name, Record, Rtype, Ttl};
 
 use crate::node::{Head, flag};
 use crate::rrset::{HEAD, state, target_start};
+use crate::sharing::Sharer;
 use crate::{Hint, Source};
 
 /// A valid record on its way into a node.
@@ -62,6 +63,18 @@ impl<'a> Item<'a> {
 
 /// Appends a node without children or links. The items have passed the rules.
 pub fn write_node(out: &mut Vec<u8>, origin: Name<'_>, owner: Name<'_>, items: &[Item<'_>]) {
+    write_sharing(out, origin, owner, items, None);
+}
+
+/// The same, but the node may refer to its NS set.
+#[inline]
+pub fn write_sharing(
+    out: &mut Vec<u8>,
+    origin: Name<'_>,
+    owner: Name<'_>,
+    items: &[Item<'_>],
+    mut sharer: Option<&mut Sharer<'_>>,
+) {
     let start = out.len();
     Head::begin(out, owner);
     let mut flags = 0;
@@ -75,7 +88,11 @@ pub fn write_node(out: &mut Vec<u8>, origin: Name<'_>, owner: Name<'_>, items: &
             Rtype::DNAME => flag::DATA | flag::DNAME,
             _ => flag::DATA,
         };
-        write_set(out, origin, owner, set);
+        let sharer = sharer.as_mut().filter(|_| set[0].rtype == Rtype::NS);
+        match sharer.and_then(|it| it.refer(origin, owner, set)) {
+            Some(reference) => out.extend_from_slice(&reference),
+            None => write_set(out, origin, owner, set),
+        }
     }
     let size = (out.len() - start) as u32;
     let mut head = Head(&mut out[start..]);
@@ -83,7 +100,7 @@ pub fn write_node(out: &mut Vec<u8>, origin: Name<'_>, owner: Name<'_>, items: &
     head.set(flags, true);
 }
 
-fn write_set(out: &mut Vec<u8>, origin: Name<'_>, owner: Name<'_>, set: &[Item<'_>]) {
+pub fn write_set(out: &mut Vec<u8>, origin: Name<'_>, owner: Name<'_>, set: &[Item<'_>]) {
     let Item {
         rtype,
         covered,

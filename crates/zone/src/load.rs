@@ -5,6 +5,9 @@ use zonecut_zonefile::{Problem, Report, Span, ZoneFile};
 
 use crate::{Builder, HostNames, Zone};
 
+/// With more, each would have too few of the parts that a zone is sorted in.
+const MAX_THREADS: usize = 8;
+
 /// Reads and compiles `file`. There is a zone if, and only if, the report has no error.
 pub fn load(mut file: ZoneFile, origin: Name<'_>, host_names: HostNames) -> (Option<Zone>, Report) {
     (compile(&mut file, origin, host_names), file.finish())
@@ -12,15 +15,34 @@ pub fn load(mut file: ZoneFile, origin: Name<'_>, host_names: HostNames) -> (Opt
 
 /// As [`load`], for a caller that has more to ask of the file.
 pub fn compile(file: &mut ZoneFile, origin: Name<'_>, host_names: HostNames) -> Option<Zone> {
-    let (mut builder, mut digest_at) = (Builder::new(origin), 0);
-    file.read(origin, |record, at, problems| {
-        if record.rtype == Rtype::ZONEMD && record.owner == origin {
-            digest_at = at;
-        }
-        host_names.check(record, at, problems);
-        builder.add_valid(record, at, problems);
-    });
-    let zone = builder.finish(file.problems());
+    compile_on(1, file, origin, host_names)
+}
+
+/// As [`compile`], with the same result. A large file gets up to so many threads.
+pub fn compile_on(
+    threads: usize,
+    file: &mut ZoneFile,
+    origin: Name<'_>,
+    host_names: HostNames,
+) -> Option<Zone> {
+    let (threads, start) = (threads.clamp(1, MAX_THREADS), || (Builder::new(origin), 0));
+    let parts = file.read_on(
+        threads,
+        origin,
+        start,
+        |(builder, digest_at), record, at, problems| {
+            if record.rtype == Rtype::ZONEMD && record.owner == origin {
+                *digest_at = at;
+            }
+            host_names.check(record, at, problems);
+            builder.add_valid(record, at, problems);
+        },
+    );
+    let (builder, digest_at) = parts.into_iter().reduce(|(mut all, at), (more, later)| {
+        all.append(more);
+        (all, at.max(later))
+    })?;
+    let zone = (builder.finish_on(threads, u64::MAX, file.problems())).unwrap_or(None);
     if zone.as_ref().and_then(Zone::verify_digest) == Some(false) {
         file.problems().warn("zonemd-mismatch", |code| {
             let cause = "the ZONEMD record does not match the zone, so secondaries may refuse it";

@@ -1,6 +1,9 @@
 //! Matching a name down the tree, and finding the addresses of a target.
 
+use std::ops::Range;
+
 use zonecut_wire::{FoldedName, Name, Rtype};
+use zonecut_zonefile::threads::side_by_side;
 
 use crate::node::flag;
 use crate::prefetch::prefetch;
@@ -108,10 +111,24 @@ impl Zone {
     }
 
     /// Writes into each NS, MX and SRV record where its target's addresses are.
-    pub(crate) fn link_hosts(&mut self) {
+    pub(crate) fn link_hosts(&mut self, stretches: Vec<Range<usize>>) {
+        let links = side_by_side(stretches, |stretch| self.find_hosts(stretch));
+        self.store.edit(|octets| {
+            for (at, found, number) in links.into_iter().flatten() {
+                octets[at] |= found;
+                octets[at + 1..at + 5].copy_from_slice(&number.to_le_bytes());
+            }
+        });
+    }
+
+    /// For each target of some nodes: where its state is, that state, and its host's number.
+    fn find_hosts(&self, stretch: Range<usize>) -> Vec<(usize, u8, u32)> {
         let mut name = FoldedName::new(Name::ROOT);
         let mut links = Vec::new();
-        let sets = self.store.nodes().flat_map(|(_, node)| node.rrsets());
+        let sets = self
+            .store
+            .nodes_in(stretch)
+            .flat_map(|(_, node)| node.rrsets());
         let sets = sets.filter(|set| matches!(set.rtype(), Rtype::NS | Rtype::MX | Rtype::SRV));
         let mut targets = sets
             .filter_map(|set| set.targets())
@@ -148,13 +165,7 @@ impl Zone {
                 links.push((self.store.offset(&target.trailer[2]), found, number));
             }
         }
-        drop(targets);
-        self.store.edit(|octets| {
-            for (at, found, number) in links {
-                octets[at] |= found;
-                octets[at + 1..at + 5].copy_from_slice(&number.to_le_bytes());
-            }
-        });
+        links
     }
 
     #[inline(never)]

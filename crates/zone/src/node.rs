@@ -40,6 +40,7 @@ pub(crate) mod flag {
 #[derive(Clone, Copy)]
 pub struct Node<'z> {
     head: &'z [u8; HEAD],
+    /// It goes on to the end of the block, where the shared RRsets are.
     body: &'z [u8],
 }
 
@@ -72,11 +73,11 @@ impl<'z> Node<'z> {
     /// (RFC 2181 section 5.3.1).
     #[inline]
     pub fn rrsets(self) -> impl Iterator<Item = Rrset<'z>> + use<'z> {
-        let mut rest = &self.body[self.names_len()..];
+        let mut rest = &self.body[self.names_len()..self.size() - HEAD];
         std::iter::from_fn(move || {
             let set;
             (set, rest) = Rrset::split(rest)?;
-            Some(set)
+            set.follow(self.body)
         })
     }
 
@@ -110,11 +111,8 @@ impl<'z> Node<'z> {
     /// Reads the node at the front of `octets`.
     #[inline]
     pub(crate) fn new(octets: &'z [u8]) -> Self {
-        let (head, rest) = octets.split_first_chunk().expect("a node has a head");
-        Node {
-            head,
-            body: &rest[..word(head, 0) as usize - HEAD],
-        }
+        let (head, body) = octets.split_first_chunk().expect("a node has a head");
+        Node { head, body }
     }
 
     #[inline]
@@ -142,15 +140,20 @@ impl<'z> Node<'z> {
 
     #[inline]
     pub(crate) fn size(self) -> usize {
-        HEAD + self.body.len()
+        word(self.head, 0) as usize
     }
 
     pub(crate) fn address(self) -> *const u8 {
         self.head.as_ptr()
     }
 
+    /// A copy that shares nothing.
     pub(crate) fn to_vec(self) -> Vec<u8> {
-        [self.head, self.body].concat()
+        let mut octets = [self.head, &self.body[..self.names_len()]].concat();
+        (self.rrsets().flat_map(Rrset::octets)).for_each(|part| octets.extend_from_slice(part));
+        let size = octets.len() as u32;
+        Head(&mut octets).set_size(size);
+        octets
     }
 
     #[inline]

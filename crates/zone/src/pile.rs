@@ -19,6 +19,8 @@ const HEAD: usize = 16;
 /// A pile is split when it passes this size.
 const SMALL: usize = 1 << 20;
 
+const OFFSET_BITS: u32 = 48;
+
 const RUNS_AHEAD: usize = 8;
 
 #[derive(Debug)]
@@ -26,7 +28,16 @@ pub struct Pile {
     origin_size: usize,
     /// Just one, or the apex's and then one for each octet.
     parts: Vec<Part>,
+    /// The parts of the piles that have been put behind it.
+    later: Vec<Vec<Part>>,
     size: usize,
+}
+
+/// The records for a range of owners: for each octet, the parts of all piles in their order.
+pub struct Heap {
+    origin_size: usize,
+    groups: Vec<Vec<Part>>,
+    pub size: usize,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -39,8 +50,8 @@ struct Part {
 struct Run {
     /// The start of the sort key, which spares most comparisons a cache miss.
     prefix: [u64; 2],
-    /// Where its first record is in the part.
-    start: usize,
+    /// Where its first record is: which of the heap's parts in the top bits, and the offset there.
+    start: u64,
     /// Where its key is among those of the part, behind its length.
     key: usize,
 }
@@ -50,6 +61,7 @@ impl Pile {
         Pile {
             origin_size: origin.size(),
             parts: vec![Part::default()],
+            later: Vec::new(),
             size: 0,
         }
     }
@@ -71,39 +83,47 @@ impl Pile {
         }
     }
 
-    /// Calls `each` with every owner's sort key, its first spelling, its records and the octets
-    /// that the pile still takes, until it breaks.
-    pub fn sort<B>(
-        self,
-        mut each: impl FnMut(&[u8], Name<'_>, &mut Vec<Item<'_>>, usize) -> ControlFlow<B>,
-    ) -> ControlFlow<B> {
-        let (mut runs, mut keys) = (Vec::new(), Vec::new());
-        let mut left = self.size;
-        for part in self.parts {
-            part.list_runs(self.origin_size, &mut runs, &mut keys);
-            let held = left + size_of_val(&runs[..]) + keys.len();
-            left -= part.octets.len();
-            runs.sort_unstable_by(|a, b| a.order(b, &keys).then(a.start.cmp(&b.start)));
-            let (mut items, mut ahead) = (Vec::new(), runs.iter().skip(RUNS_AHEAD));
-            for same in runs.chunk_by(|a, b| a.order(b, &keys).is_eq()) {
-                for run in ahead.by_ref().take(same.len()) {
-                    prefetch::<3, _>(&part.octets[run.start]);
-                    prefetch::<1, _>(&keys[run.key]);
-                }
-                items.clear();
-                let mut first = None;
-                for run in same {
-                    first.get_or_insert(part.read_run(run.start, &mut items));
-                }
-                each(
-                    same[0].key(&keys),
-                    first.unwrap_or(Name::ROOT),
-                    &mut items,
-                    held,
-                )?;
-            }
+    /// Whether it is large enough to be kept in parts.
+    pub fn is_split(&self) -> bool {
+        self.parts.len() > 1
+    }
+
+    /// Takes in records that have come after its own. No more can be pushed then.
+    pub fn append(&mut self, mut other: Pile) {
+        for pile in [&mut *self, &mut other]
+            .into_iter()
+            .filter(|it| !it.is_split())
+        {
+            pile.split();
         }
-        ControlFlow::Continue(())
+        self.size += other.size;
+        self.later.push(other.parts);
+    }
+
+    /// A heap that has the apex, and then up to `count` of about the same size.
+    pub fn into_heaps(self, count: usize) -> Vec<Heap> {
+        let mut later = Vec::from_iter(self.later.into_iter().map(Vec::into_iter));
+        let (mut heaps, mut taken) = (Vec::<Heap>::new(), 0);
+        for part in self.parts {
+            let others = later.iter_mut().filter_map(Iterator::next);
+            let group = Vec::from_iter([part].into_iter().chain(others));
+            let size = group.iter().map(|it| it.octets.len()).sum::<usize>();
+            let is_full =
+                |made: usize| made <= count && taken + size / 2 > self.size / count * (made - 1);
+            if heaps.len() < 2 || size > 0 && is_full(heaps.len()) {
+                heaps.push(Heap {
+                    origin_size: self.origin_size,
+                    groups: Vec::new(),
+                    size: 0,
+                });
+            }
+            if let Some(heap) = heaps.last_mut().filter(|_| size > 0) {
+                heap.groups.push(group);
+                heap.size += size;
+            }
+            taken += size;
+        }
+        heaps
     }
 
     #[cold]
@@ -121,6 +141,57 @@ impl Pile {
             };
             self.push(record, top(owner, self.origin_size), item.at);
         }
+    }
+}
+
+impl Heap {
+    /// Calls `each` with every owner's sort key, its first spelling, its records and the octets
+    /// that the heap still takes, until it breaks.
+    pub fn sort<B>(
+        self,
+        mut each: impl FnMut(&[u8], Name<'_>, &mut Vec<Item<'_>>, usize) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        let (mut runs, mut keys) = (Vec::new(), Vec::new());
+        let mut left = self.size;
+        for parts in self.groups {
+            runs.clear();
+            keys.clear();
+            for (number, part) in (0..).zip(&parts) {
+                part.list_runs(
+                    self.origin_size,
+                    number << OFFSET_BITS,
+                    &mut runs,
+                    &mut keys,
+                );
+            }
+            let held = left + size_of_val(&runs[..]) + keys.len();
+            left -= parts.iter().map(|part| part.octets.len()).sum::<usize>();
+            let place = |run: &Run| {
+                let offset = run.start & ((1 << OFFSET_BITS) - 1);
+                (&parts[(run.start >> OFFSET_BITS) as usize], offset as usize)
+            };
+            runs.sort_unstable_by(|a, b| a.order(b, &keys).then(a.start.cmp(&b.start)));
+            let (mut items, mut ahead) = (Vec::new(), runs.iter().skip(RUNS_AHEAD));
+            for same in runs.chunk_by(|a, b| a.order(b, &keys).is_eq()) {
+                for run in ahead.by_ref().take(same.len()) {
+                    let (part, start) = place(run);
+                    prefetch::<3, _>(&part.octets[start]);
+                    prefetch::<1, _>(&keys[run.key]);
+                }
+                items.clear();
+                let mut first = None;
+                for (part, start) in same.iter().map(place) {
+                    first.get_or_insert(part.read_run(start, &mut items));
+                }
+                each(
+                    same[0].key(&keys),
+                    first.unwrap_or(Name::ROOT),
+                    &mut items,
+                    held,
+                )?;
+            }
+        }
+        ControlFlow::Continue(())
     }
 }
 
@@ -166,9 +237,7 @@ impl Part {
         })
     }
 
-    fn list_runs(&self, origin_size: usize, runs: &mut Vec<Run>, keys: &mut Vec<u8>) {
-        runs.clear();
-        keys.clear();
+    fn list_runs(&self, origin_size: usize, base: u64, runs: &mut Vec<Run>, keys: &mut Vec<u8>) {
         for (start, owner, _) in self.records(0) {
             let Some(owner) = owner else { continue };
             let key = keys.len();
@@ -178,7 +247,7 @@ impl Part {
             len.copy_from_slice(&(octets.len() as u16).to_le_bytes());
             runs.push(Run {
                 prefix: [0, 8].map(|at| prefix(octets.get(at..).unwrap_or_default())),
-                start,
+                start: base + start as u64,
                 key,
             });
         }

@@ -136,6 +136,28 @@ impl<'z> Rrset<'z> {
         Some((Rrset { head, body }, rest))
     }
 
+    /// What a node has in place of a [shared](crate::sharing) set.
+    pub(crate) fn reference(rtype: Rtype, distance: u32) -> [u8; HEAD] {
+        let mut head = [0; HEAD];
+        head[..2].copy_from_slice(&rtype.0.to_le_bytes());
+        head[4..8].copy_from_slice(&distance.to_le_bytes());
+        head
+    }
+
+    /// The set itself, or the one that it refers to among `octets`, which end with the block.
+    #[inline]
+    pub(crate) fn follow(self, octets: &'z [u8]) -> Option<Self> {
+        if !self.body.is_empty() {
+            return Some(self);
+        }
+        let distance = u32::from_le_bytes([4, 5, 6, 7].map(|at| self.head[at]));
+        Some(Rrset::split(&octets[octets.len() - distance as usize..])?.0)
+    }
+
+    pub(crate) fn octets(self) -> [&'z [u8]; 2] {
+        [self.head, self.body]
+    }
+
     #[inline]
     fn entries(self, trailer: usize) -> impl Iterator<Item = (&'z [u8], &'z [u8])> + use<'z> {
         let mut rest = self.body;

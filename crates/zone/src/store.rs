@@ -1,6 +1,8 @@
-//! The block of memory that holds a compiled zone: its nodes in canonical order, then their index.
+//! The block of memory that holds a compiled zone: its nodes in canonical order, their index, and
+//! the RRsets that they share.
 
 use std::hash::{BuildHasher, Hasher};
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use arrayvec::ArrayVec;
@@ -32,18 +34,20 @@ static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
 #[derive(Clone, Debug)]
 pub struct Store {
     memory: Bytes,
-    index_start: usize,
+    /// The number that one more node would have.
+    end: u32,
+    slots: u32,
 }
 
 impl Store {
     /// Takes `count` nodes, the apex first, and indexes them.
-    pub fn new(mut octets: Vec<u8>, count: usize) -> Store {
+    pub fn new(mut octets: Vec<u8>, count: usize, shared: &[u8]) -> Store {
         let (index_start, slots) = (octets.len(), slot_count(count));
         let size = index_start + slots * SLOT;
-        octets.reserve_exact(size - index_start);
+        octets.reserve_exact(size - index_start + shared.len());
         octets.resize(size, 0);
         let (nodes, index) = octets.split_at_mut(index_start);
-        let (index, mut nodes) = (index.as_chunks_mut::<SLOT>().0, walk(nodes));
+        let (index, mut nodes) = (index.as_chunks_mut::<SLOT>().0, walk(nodes, 0..index_start));
         loop {
             let home = |(number, node): (u32, Node<'_>)| (number, Home::new(node.name(), slots));
             let some = nodes
@@ -63,6 +67,7 @@ impl Store {
             }
         }
         drop(nodes);
+        octets.extend_from_slice(shared);
         let memory = if size < LARGE {
             Bytes::copy_from_slice(&octets)
         } else {
@@ -70,7 +75,8 @@ impl Store {
         };
         Store {
             memory,
-            index_start,
+            end: (index_start / ALIGN) as u32,
+            slots: slots as u32,
         }
     }
 
@@ -97,7 +103,7 @@ impl Store {
 
     #[inline]
     pub fn home(&self, name: Name<'_>) -> Home {
-        Home::new(name, self.index().len())
+        Home::new(name, self.slots as usize)
     }
 
     /// The first octet of the slot where a search starts.
@@ -125,12 +131,22 @@ impl Store {
 
     /// Every node with its number, in canonical order.
     pub fn nodes(&self) -> impl Iterator<Item = (u32, Node<'_>)> {
-        walk(&self.octets()[..self.index_start])
+        self.nodes_in(0..self.index_start())
     }
 
     /// One of this store's nodes, and those after it.
     pub fn nodes_from(&self, first: Node<'_>) -> impl Iterator<Item = Node<'_>> + use<'_> {
-        walk(&self.octets()[self.offset(first.address())..self.index_start]).map(|(_, node)| node)
+        (self.nodes_in(self.offset(first.address())..self.index_start())).map(|(_, node)| node)
+    }
+
+    /// The nodes between two offsets at which one starts.
+    pub fn nodes_in(&self, range: Range<usize>) -> impl Iterator<Item = (u32, Node<'_>)> {
+        walk(self.octets(), range)
+    }
+
+    #[inline]
+    pub fn index_start(&self) -> usize {
+        self.end as usize * ALIGN
     }
 
     /// The number of a node in this store.
@@ -162,7 +178,9 @@ impl Store {
 
     #[inline]
     fn index(&self) -> &[[u8; SLOT]] {
-        self.octets()[self.index_start..].as_chunks().0
+        self.octets()[self.index_start()..][..self.slots as usize * SLOT]
+            .as_chunks()
+            .0
     }
 }
 
@@ -177,10 +195,10 @@ fn slot_count(nodes: usize) -> usize {
     nodes + nodes / 2 + 1
 }
 
-fn walk(nodes: &[u8]) -> impl Iterator<Item = (u32, Node<'_>)> {
-    let mut at = 0;
+fn walk(block: &[u8], range: Range<usize>) -> impl Iterator<Item = (u32, Node<'_>)> {
+    let mut at = range.start;
     std::iter::from_fn(move || {
-        let node = Node::new(nodes.get(at..).filter(|rest| !rest.is_empty())?);
+        let node = (at < range.end).then(|| Node::new(&block[at..]))?;
         let number = (at / ALIGN) as u32;
         at += node.size().next_multiple_of(ALIGN);
         Some((number, node))

@@ -3,9 +3,10 @@
 use zonecut_wire::{FoldedName, Name};
 use zonecut_zonefile::Problems;
 
-use crate::encode::{Item, write_node};
+use crate::encode::{Item, write_sharing};
 use crate::node::{Head, Node, flag};
 use crate::rules::{self, Shadow};
+use crate::sharing::{Common, Sharer};
 use crate::store::ALIGN;
 
 pub struct Tree<'a> {
@@ -17,6 +18,8 @@ pub struct Tree<'a> {
     open: Vec<Open>,
     /// The sort key of the last node.
     key: Vec<u8>,
+    /// Only a large zone has one.
+    sharer: Option<Sharer<'a>>,
 }
 
 struct Open {
@@ -27,7 +30,7 @@ struct Open {
 }
 
 impl<'a> Tree<'a> {
-    pub fn new(origin: Name<'a>, size: usize) -> Self {
+    pub fn new(origin: Name<'a>, size: usize, common: Option<&'a Common>) -> Self {
         Tree {
             origin,
             nodes: Vec::with_capacity(size),
@@ -35,7 +38,32 @@ impl<'a> Tree<'a> {
             records: 0,
             open: Vec::new(),
             key: Vec::new(),
+            sharer: common.map(Sharer::new),
         }
+    }
+
+    /// An empty tree for later names, of which this one has only the apex so far, if anything.
+    pub fn branch(&self, size: usize, common: Option<&'a Common>) -> Self {
+        let mut branch = Tree::new(self.origin, size, common);
+        branch.push(0, self.origin, &[], &mut Problems::default());
+        branch.open[0].shadow = self.open.first().and_then(|apex| apex.shadow);
+        branch
+    }
+
+    /// Puts a branch's nodes behind its own.
+    pub fn graft(&mut self, mut branch: Tree<'_>) {
+        self.close_to(1);
+        branch.close_to(1);
+        let (own, theirs) = (Node::new(&self.nodes), Node::new(&branch.nodes));
+        let children = own.children() + theirs.children();
+        let mut apex = Head(&mut self.nodes);
+        apex.set_children(children);
+        if theirs.has(flag::WILDCARD) {
+            apex.set(flag::WILDCARD, true);
+        }
+        (self.nodes).extend_from_slice(&branch.nodes[theirs.size().next_multiple_of(ALIGN)..]);
+        self.count += branch.count - 1;
+        self.records += branch.records;
     }
 
     pub fn add(
@@ -80,7 +108,13 @@ impl<'a> Tree<'a> {
             self.nodes.len(),
             self.open.last().and_then(|open| open.shadow),
         );
-        write_node(&mut self.nodes, self.origin, owner, items);
+        write_sharing(
+            &mut self.nodes,
+            self.origin,
+            owner,
+            items,
+            self.sharer.as_mut(),
+        );
         Head(&mut self.nodes[start..]).set(flag::CLEAR, above.is_none());
         self.nodes
             .resize(self.nodes.len().next_multiple_of(ALIGN), 0);

@@ -140,7 +140,13 @@ impl Zone {
         self.nodes().flat_map(Node::records)
     }
 
-    pub(crate) fn new(store: Store, records: usize, may_have_flaws: bool) -> Zone {
+    /// One thread works on the nodes from each of the offsets in `starts`.
+    pub(crate) fn new(
+        store: Store,
+        starts: &[usize],
+        records: usize,
+        may_have_flaws: bool,
+    ) -> Zone {
         let depth = store.node(0).name().labels().count() as u8;
         let mut zone = Zone {
             store,
@@ -153,8 +159,14 @@ impl Zone {
             signed: false,
         };
         zone.read_apex();
-        zone.link_hosts();
-        zone.link_denial();
+        let ends = starts
+            .iter()
+            .skip(1)
+            .copied()
+            .chain([zone.store.index_start()]);
+        let stretches = Vec::from_iter(starts.iter().zip(ends).map(|(&start, end)| start..end));
+        zone.link_hosts(stretches.clone());
+        zone.link_denial(stretches);
         zone
     }
 

@@ -94,3 +94,64 @@ fn zones_on_a_shelf_lie_side_by_side_and_can_still_change() {
         );
     }
 }
+
+#[test]
+fn delegations_with_the_same_servers_share_them_unseen() {
+    let (mut rng, mut records) = (fastrand::Rng::with_seed(9471), apex());
+    let wire = |name: &str| name.parse::<NameBuf>().unwrap().name().wire().to_vec();
+    let hosts = [
+        "ns.a-provider-of-names.net",
+        "NS.a-provider-of-names.net",
+        "ns.7.test",
+        "ns.x.9.test",
+    ];
+    records.push(record("ns.7.test", Rtype::A, &[192, 0, 2, 1]));
+    for number in 0..20_000 {
+        let owner = format!("{}{number}.test", ["", "", "*.", "y."][rng.usize(..4)]);
+        let ttl = Ttl::new(60 + rng.u32(..2));
+        for _ in 0..3 {
+            let server = record(&owner, Rtype::NS, &wire(hosts[rng.usize(..4)]));
+            records.push(RecordBuf { ttl, ..server });
+        }
+    }
+    let zone = build(&records);
+    let alone = build(&apex())
+        .apply(&ChangeSet {
+            removed: Vec::new(),
+            added: records,
+        })
+        .unwrap();
+    let sketch = |zone: &Zone| {
+        let sets = zone
+            .nodes()
+            .flat_map(|node| node.rrset(Rtype::NS).map(|set| (node, set)));
+        let target = |it: zonecut_zone::Target<'_>| {
+            format!(
+                "{} {:?} {} {:?}",
+                it.name,
+                it.hint(),
+                it.is_in_domain(),
+                zone.host_of(it)
+            )
+        };
+        Vec::from_iter(sets.map(|(node, set)| {
+            format!(
+                "{node:?} {set:?} {:?}",
+                Vec::from_iter(set.targets().unwrap().map(target))
+            )
+        }))
+    };
+    assert_eq!(sketch(&zone), sketch(&alone));
+    assert!(zone.memory() < 30_000 * 60, "{}", zone.memory());
+
+    // Each parent is copied out of the block.
+    let child = |n| record(&format!("new.{n}.test"), Rtype::A, &[192, 0, 2, 2]);
+    let added = ChangeSet {
+        removed: Vec::new(),
+        added: (0..100).map(child).collect(),
+    };
+    assert_eq!(
+        sketch(&zone.apply(&added).unwrap()),
+        sketch(&alone.apply(&added).unwrap())
+    );
+}

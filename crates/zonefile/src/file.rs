@@ -174,7 +174,7 @@ impl ZoneFile {
     }
 
     /// A copy whose problems and progress are nobody's concern.
-    fn trial(&self) -> ZoneFile {
+    pub(crate) fn trial(&self) -> ZoneFile {
         ZoneFile {
             path: self.path.clone(),
             directory: self.directory.clone(),

@@ -24,6 +24,7 @@ mod place;
 mod problem;
 mod reader;
 mod source;
+mod stretches;
 mod text;
 /// For the program's own crates. Its items may change in any release.
 #[doc(hidden)]

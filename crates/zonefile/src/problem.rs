@@ -193,6 +193,32 @@ impl Problems {
         self.kept
     }
 
+    /// An empty one with the same sieve, for work on another thread.
+    #[must_use]
+    pub fn fork(&self) -> Problems {
+        Problems {
+            sieve: self.sieve.clone(),
+            ..Problems::default()
+        }
+    }
+
+    /// Takes in the problems of a [fork](Problems::fork), as if they were noted here now.
+    pub fn absorb(&mut self, mut other: Problems) {
+        for problem in other.kept {
+            if problem.severity == Severity::Error {
+                other.errors -= 1;
+                self.error(problem);
+            } else if let Some(known) = other.warnings.iter_mut().find(|it| it.0 == problem.code) {
+                known.1 -= 1;
+                self.warn(problem.code, |_| problem);
+            }
+        }
+        self.errors += other.errors;
+        for (code, omitted) in other.warnings {
+            (0..omitted).for_each(|_| _ = self.admit(code));
+        }
+    }
+
     pub(crate) fn mark(&self) -> usize {
         self.kept.len()
     }

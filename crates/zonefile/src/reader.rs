@@ -1,6 +1,6 @@
 //! Turns entries into records: owners, TTLs, classes, types and the simple directives.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -58,6 +58,8 @@ pub struct Reader<'f, Sink> {
     default_ttl: Option<Ttl>,
     last_ttl: Option<Ttl>,
     stopped: bool,
+    /// Whether it has not seen what comes before its stretch.
+    is_guess: bool,
     /// Whether the text comes from Cloudflare.
     has_auto_ttl: bool,
     /// How many problems there were before the directives that no record has followed yet.
@@ -84,6 +86,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             last_ttl: None,
             expansion: Expansion::default(),
             stopped: false,
+            is_guess: false,
             has_auto_ttl: false,
             directives_mark: None,
             data: Vec::new(),
@@ -98,28 +101,73 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
     }
 
     pub fn read_source(&mut self, source: &Arc<Source>) {
-        let result = Window::open(source).and_then(|mut window| {
+        self.read_stretch(source, source.base..usize::MAX);
+    }
+
+    /// Reads entries until one ends at or after the end of the range. Returns where that is, or
+    /// `None` if there is no more to read.
+    pub fn read_stretch(&mut self, source: &Arc<Source>, range: Range<usize>) -> Option<usize> {
+        let result = Window::open(source, range.start).and_then(|mut window| {
             loop {
-                let done = self.read_window(&window, source);
-                if self.stopped || window.is_last() {
-                    return Ok(());
+                let done = self.read_window(&window, source, range.end);
+                match window.start() + done {
+                    _ if self.stopped => return Ok(None),
+                    end if end >= range.end => return Ok(Some(end)),
+                    _ if window.is_last() => return Ok(None),
+                    _ => window.advance(done)?,
                 }
-                window.advance(done)?;
             }
         });
-        if let Err(error) = result {
+        result.unwrap_or_else(|error| {
             self.file.problems.error(unreadable(&source.path, &error));
             self.stopped = true;
+            None
+        })
+    }
+
+    /// Starts in the middle of a file, whose first reader has got this far. What the line before has
+    /// set is unknown, so a record that relies on it is an error.
+    pub fn guess(&mut self, first: &Reader<'_, impl Sized>) {
+        self.scope.origin.clone_from(&first.scope.origin);
+        (self.default_ttl, self.has_auto_ttl) = (first.default_ttl, first.has_auto_ttl);
+        self.is_guess = true;
+    }
+
+    /// All that it would bring to another stretch, but for the last owner and the last TTL.
+    pub fn setting(&self) -> (Option<Vec<u8>>, Option<Ttl>, bool, Option<usize>) {
+        let origin = self.scope.origin.as_ref().map(|it| it.name().wire().into());
+        (
+            origin,
+            self.default_ttl,
+            self.has_auto_ttl,
+            self.directives_mark,
+        )
+    }
+
+    /// Goes on from where a reader that has guessed right has got.
+    pub fn follow(&mut self, other: &mut Reader<'_, Sink>) {
+        let problems = std::mem::take(&mut other.file.problems);
+        let mark = self.file.problems.mark();
+        self.file.problems.absorb(problems);
+        let end = self.file.problems.mark();
+        self.directives_mark = other.directives_mark.map(|it| end.min(mark + it));
+        std::mem::swap(&mut self.sink, &mut other.sink);
+        if other.scope.owner == Owner::Missing {
+            self.scope.origin = other.scope.origin.take();
+            self.scope.owner_text.clear();
+        } else {
+            self.scope = other.scope.clone();
         }
+        (self.default_ttl, self.last_ttl) = (other.default_ttl, other.last_ttl.or(self.last_ttl));
     }
 
     /// Returns how many octets it has dealt with.
-    fn read_window(&mut self, window: &Window<'_>, source: &Arc<Source>) -> usize {
+    fn read_window(&mut self, window: &Window<'_>, source: &Arc<Source>, end: usize) -> usize {
         self.has_auto_ttl |=
             window.start() == source.base && hints::is_cloudflare_export(window.text());
         let mut lexer = Lexer::new(window.text(), window.start());
         let (mut tokens, mut done, mut reported) = (Vec::new(), 0, 0);
-        while !self.stopped && done < window.text().len() {
+        while !self.stopped && done < window.text().len() && window.start() + done < end {
             let entry = lexer.next_entry(&mut tokens);
             let is_whole = matches!(entry, Some(Ok(_))) && lexer.position() < window.text().len();
             // What follows may continue the entry, or close what seems to be left open.
@@ -139,7 +187,8 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             if let Err(problem) = entry.and_then(|entry| self.entry(entry, &tokens, source)) {
                 self.file.problems.error(*problem);
             }
-            self.stopped |= self.zone.is_some() && self.file.problems.is_full();
+            self.stopped |= self.zone.is_some() && self.file.problems.is_full()
+                || self.is_guess && self.file.problems.has_errors();
         }
         self.report_progress(done - reported);
         done
@@ -154,7 +203,8 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
     /// Accounts for text that the file gains beyond its own size.
     pub fn expand(&mut self, octets: u64, at: Span) -> Outcome {
         self.expansion.total = self.expansion.total.saturating_add(octets);
-        if self.expansion.total <= limits::EXPANSION {
+        // One that guesses does not know what has been spent, and gives up.
+        if self.expansion.total <= limits::EXPANSION && !self.is_guess {
             return Ok(());
         }
         let limit = limits::EXPANSION >> 20;
@@ -316,7 +366,7 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
             &mut self.data,
             &mut self.file.problems,
         );
-        if rtype == Rtype::SOA && self.default_ttl.or(self.last_ttl).is_none() {
+        if rtype == Rtype::SOA && self.default_ttl.or(self.last_ttl).is_none() && !self.is_guess {
             // Files from before RFC 2308 use the SOA's last field as their default.
             self.default_ttl = Some(Soa::parse(&self.data).map_or(Ttl::ZERO, |soa| soa.minimum));
         }

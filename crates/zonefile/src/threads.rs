@@ -1,5 +1,6 @@
 //! Work that is spread over threads.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread;
 
@@ -34,4 +35,15 @@ pub fn on_threads<T: Sync, R: Send>(
     });
     results.sort_unstable_by_key(|&(index, _)| index);
     results.into_iter().map(|(_, result)| result).collect()
+}
+
+/// Hands each item to `work` on a thread of its own. The results are in order.
+pub fn side_by_side<T: Send, R: Send>(items: Vec<T>, work: impl Fn(T) -> R + Sync) -> Vec<R> {
+    if items.len() < 2 {
+        return items.into_iter().map(work).collect();
+    }
+    let items = Vec::from_iter(items.into_iter().map(|item| Mutex::new(Some(item))));
+    let take = |item: &Mutex<Option<T>>| item.lock().ok()?.take();
+    let results = on_threads(items.len(), &items, |item| take(item).map(&work));
+    results.into_iter().flatten().collect()
 }

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek};
 
 use crate::encoding::END_OF_FILE;
 use crate::source::Source;
@@ -20,15 +20,21 @@ pub struct Window<'s> {
 }
 
 impl<'s> Window<'s> {
-    pub fn open(source: &'s Source) -> io::Result<Window<'s>> {
+    /// From this position on.
+    pub fn open(source: &'s Source, start: usize) -> io::Result<Window<'s>> {
+        let skipped = start - source.base;
         let (text, rest) = match source.held() {
-            Some(text) => (text, None),
-            None => (&[][..], Some(source.reopen()?.take(source.size as u64))),
+            Some(text) => (text.get(skipped..).unwrap_or_default(), None),
+            None => {
+                let mut file = source.reopen()?;
+                file.seek(io::SeekFrom::Start(skipped as u64))?;
+                (&[][..], Some(file.take((source.size - skipped) as u64)))
+            }
         };
         Ok(Window {
             source,
             text: text.into(),
-            start: source.base,
+            start,
             rest,
         })
     }
