@@ -82,6 +82,7 @@ def started(
 def compare(options: argparse.Namespace, workload: Workload) -> dict[str, Figures]:
     peers = "unbound,pdns-recursor" if workload.recursive else "nsd,knot,bind"
     peers += ",dnsmasq" if workload.blocked else ""
+    peers += ",gdnsd" if options.workload == "plain" else ""
     usual = {"udp": f"{peers},echo", "tcp": peers, "tls": "nsd,bind"}[options.transport]
     queries = workload.with_cookies() if options.cookies else workload.queries
     load, tls = (

@@ -138,8 +138,11 @@ impl<'a> SignedMessage<'a> {
         let at = wire.len() - rest.len();
         let (record, rest) = RawRecord::split(skip_name(rest)?)?;
         let is_tsig = (record.rtype, record.class, record.ttl) == (Rtype::TSIG, Class::ANY, 0);
+        if !is_tsig || !rest.is_empty() {
+            return None;
+        }
         let (key, body) = (Decoder { wire, at }.owner()?, &wire[Header::SIZE..at]);
-        (is_tsig && rest.is_empty()).then_some(SignedMessage {
+        Some(SignedMessage {
             header,
             body,
             key,

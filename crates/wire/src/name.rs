@@ -230,9 +230,22 @@ fn parse_labels(text: &[u8], out: &mut Vec<u8>) -> Result<bool, NameError> {
 /// The number of octets before the first dot or backslash.
 #[inline]
 fn plain_run(text: &[u8]) -> usize {
-    text.iter()
-        .position(|&octet| octet == b'.' || octet == b'\\')
-        .unwrap_or(text.len())
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    let (words, rest) = text.as_chunks();
+    for (count, &word) in words.iter().enumerate() {
+        // A borrow can only set false marks above a true one, and only the lowest mark is used.
+        let equal = |octet: u8| {
+            let word = u64::from_le_bytes(word) ^ (ONES * u64::from(octet));
+            word.wrapping_sub(ONES) & !word & (ONES << 7)
+        };
+        if let marks @ 1.. = equal(b'.') | equal(b'\\') {
+            return 8 * count + marks.trailing_zeros() as usize / 8;
+        }
+    }
+    let last = rest
+        .iter()
+        .position(|&octet| octet == b'.' || octet == b'\\');
+    8 * words.len() + last.unwrap_or(rest.len())
 }
 
 /// How many octets at the end are the same, but for case.

@@ -31,7 +31,7 @@ pub fn top(name: Name<'_>, origin_size: usize) -> Option<Name<'_>> {
 
 /// Hands the octets of a [`SortKey`] to `push`.
 #[inline]
-pub fn write_key(name: Name<'_>, origin_size: usize, mut push: impl FnMut(u8)) {
+fn write_key(name: Name<'_>, origin_size: usize, mut push: impl FnMut(u8)) {
     let mut starts = ArrayVec::<u8, 128>::new();
     for tail in name.ancestry().take_while(|tail| tail.size() > origin_size) {
         starts.push((name.size() - tail.size()) as u8);
@@ -47,6 +47,30 @@ pub fn write_key(name: Name<'_>, origin_size: usize, mut push: impl FnMut(u8)) {
             }
         }
         push(0);
+    }
+}
+
+/// Appends the octets of a [`SortKey`]. Most labels need no escape, and are copied whole.
+#[inline]
+pub fn append_key(name: Name<'_>, origin_size: usize, key: &mut Vec<u8>) {
+    let (start, own) = (
+        key.len(),
+        &name.wire()[..name.size().saturating_sub(origin_size)],
+    );
+    key.resize(start + own.len(), 0);
+    let (mut rest, mut room) = (own, &mut key[start..]);
+    while let [size, tail @ ..] = rest {
+        let (label, last);
+        (label, rest) = tail.split_at(usize::from(*size));
+        (room, last) = room.split_at_mut(rest.len());
+        let mut lowest = u8::MAX;
+        for (to, &octet) in last.iter_mut().zip(label) {
+            (*to, lowest) = (octet.to_ascii_lowercase(), lowest.min(octet));
+        }
+        if lowest < 2 {
+            key.truncate(start);
+            return write_key(name, origin_size, |octet| key.push(octet));
+        }
     }
 }
 

@@ -9,7 +9,7 @@ use std::ops::{ControlFlow, Range};
 use zonecut_wire::{Name, Record, Rtype, Ttl};
 
 use crate::encode::Item;
-use crate::order::{prefix, top, write_key};
+use crate::order::{append_key, prefix, top};
 use crate::prefetch::prefetch;
 
 /// A record is its type, data length, TTL, position and owner's size, then its owner and its data.
@@ -242,7 +242,7 @@ impl Part {
             let Some(owner) = owner else { continue };
             let key = keys.len();
             keys.extend([0; 2]);
-            write_key(owner, origin_size, |octet| keys.push(octet));
+            append_key(owner, origin_size, keys);
             let (len, octets) = keys[key..].split_at_mut(2);
             len.copy_from_slice(&(octets.len() as u16).to_le_bytes());
             runs.push(Run {

@@ -23,24 +23,28 @@ pub fn settle(
     items: &mut Vec<Item<'_>>,
     problems: &mut Problems,
 ) -> bool {
-    items.sort_by(Item::order);
+    let is_tidy = items.is_sorted_by(|a, b| a.order(b).is_lt());
+    if !is_tidy {
+        items.sort_by(Item::order);
+    }
     for set in items.chunk_by_mut(Item::same_set) {
         unify_ttl(owner, set, problems);
     }
     // RFC 2181 section 5.
-    items.dedup_by(|a, b| a.order(b).is_eq());
+    if !is_tidy {
+        items.dedup_by(|a, b| a.order(b).is_eq());
+    }
 
     let mut valid = true;
-    let sets = items
-        .chunk_by(Item::same_set)
-        .filter_map(|set| check_set(owner, is_apex, set));
-    for problem in sets
-        .chain(check_alias(owner, is_apex, items))
-        .chain(check_size(owner, items))
-    {
-        problems.error(problem);
-        valid = false;
-    }
+    let mut refuse = |problem: Option<Problem>| {
+        if let Some(problem) = problem {
+            problems.error(problem);
+            valid = false;
+        }
+    };
+    (items.chunk_by(Item::same_set)).for_each(|set| refuse(check_set(owner, is_apex, set)));
+    refuse(check_alias(owner, is_apex, items));
+    refuse(check_size(owner, items));
     valid
 }
 
@@ -116,6 +120,9 @@ pub fn inspect(
 }
 
 fn unify_ttl(owner: Name<'_>, set: &mut [Item<'_>], problems: &mut Problems) {
+    if set.iter().all(|item| item.ttl == set[0].ttl) {
+        return;
+    }
     let lowest = *set.iter().min_by_key(|item| item.ttl).unwrap_or(&set[0]);
     let Some(other) = set.iter().find(|item| item.ttl != lowest.ttl) else {
         return;

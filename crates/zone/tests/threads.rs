@@ -75,7 +75,7 @@ fn threads_change_neither_records_nor_problems() {
         (text(ttl, "$GENERATE 1-9 g$ TXT t\n", &[90]), 2),
         (text(ttl, "bad A x\n", &[10]), 3),
         (text(ttl, "bad A x\nbad A y\n", &every), 1),
-        (text(ttl, "open TXT (\n", &[10]), 1),
+        (text(ttl, "open TXT (\n", &[10]), 3),
         (text(ttl, &long, &[30]), 1),
         (text("", "t 7 TXT t\n", &[10]), 1),
         (text("", "", &[]).replace(" NS ", " 9 NS "), 3),

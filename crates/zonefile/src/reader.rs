@@ -412,9 +412,12 @@ impl<'f, Sink: FnMut(Record<'_>, usize, &mut Problems)> Reader<'f, Sink> {
                 [b'0'..=b'9', ..] if ttl.is_none() => ttl = Some(token),
                 // Windows DNS stamps the records that it will age out.
                 [b'[', b'A', b'G', b'E', b':', .., b']'] => {}
-                text if class.is_none() && is_class(text) => class = Some(token),
+                text if class.is_none() && usual_type(text).is_none() && is_class(text) => {
+                    class = Some(token)
+                }
                 text => {
-                    let rtype = Rtype::parse(text).ok_or_else(|| hints::unknown_type(token))?;
+                    let rtype = usual_type(text).or_else(|| Rtype::parse(text));
+                    let rtype = rtype.ok_or_else(|| hints::unknown_type(token))?;
                     // Saved `dig` output shows the signatures of the transfer among the records.
                     if rtype == Rtype::TSIG {
                         return Ok(ControlFlow::Break(()));
@@ -489,6 +492,19 @@ pub fn syntax(cause: impl Into<String>, help: impl Into<String>, at: Span) -> Bo
     Box::new(Problem::new("syntax", cause, help).at(at).rfc(SYNTAX_RFC))
 }
 
+/// These are nearly all of a large zone, and are known sooner this way.
+#[inline]
+fn usual_type(text: &[u8]) -> Option<Rtype> {
+    match text {
+        b"A" => Some(Rtype::A),
+        b"NS" => Some(Rtype::NS),
+        b"DS" => Some(Rtype::DS),
+        b"AAAA" => Some(Rtype::AAAA),
+        b"RRSIG" => Some(Rtype::RRSIG),
+        _ => None,
+    }
+}
+
 #[inline]
 fn is_class(text: &[u8]) -> bool {
     let is = |word: &[u8]| text.eq_ignore_ascii_case(word);
@@ -511,6 +527,7 @@ fn class_number(text: &[u8]) -> Option<u16> {
 }
 
 /// Refuses what a zone of class IN cannot hold.
+#[inline]
 fn refuse_foreign(class: Option<&Token<'_>>, rtype: Rtype, token: &Token<'_>) -> Outcome {
     let is_in = |text: &[u8]| text.eq_ignore_ascii_case(b"IN") || class_number(text) == Some(1);
     if let Some(class) = class.filter(|class| !is_in(class.text)) {
