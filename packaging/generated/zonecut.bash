@@ -121,6 +121,9 @@ _zonecut() {
             zonecut__subcmd__zone,reset)
                 cmd="zonecut__subcmd__zone__subcmd__reset"
                 ;;
+            zonecut__subcmd__zone,restore)
+                cmd="zonecut__subcmd__zone__subcmd__restore"
+                ;;
             zonecut__subcmd__zone,retransfer)
                 cmd="zonecut__subcmd__zone__subcmd__retransfer"
                 ;;
@@ -682,7 +685,7 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__keygen)
-            opts="-a -h --algorithm --format --help"
+            opts="-a -h --algorithm --format --token --role --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -698,6 +701,10 @@ _zonecut() {
                     ;;
                 --format)
                     COMPREPLY=($(compgen -W "all bind" -- "${cur}"))
+                    return 0
+                    ;;
+                --role)
+                    COMPREPLY=($(compgen -W "read admin" -- "${cur}"))
                     return 0
                     ;;
                 *)
@@ -910,7 +917,7 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone)
-            opts="-h --help export history diff rollback reset refresh retransfer notify purge"
+            opts="-h --help export history diff rollback reset refresh retransfer notify restore purge"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -1084,6 +1091,32 @@ _zonecut() {
             return 0
             ;;
         zonecut__subcmd__zone__subcmd__reset)
+            opts="-c -h --view --config --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --view)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --config)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -c)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        zonecut__subcmd__zone__subcmd__restore)
             opts="-c -h --view --config --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )

@@ -43,7 +43,7 @@ complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "sign" -d 'Sign a zo
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "cache" -d 'Look at the running resolver\'s cache, or empty it'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "filter" -d 'Look at the running resolver\'s block lists and policy zones, or have lists fetched'
 complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "import" -d 'Turn the configuration of BIND, NSD, Unbound or Knot into one for zonecut, and list what differs'
-complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "keygen" -d 'Print a new TSIG key, for the configuration and for nsupdate'
+complete -c zonecut -n "__fish_zonecut_needs_command" -f -a "keygen" -d 'Print a new TSIG key for the configuration and for nsupdate, or a token for the API'
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l zone -d 'A zone and its file; may be repeated' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l listen -d 'Where to answer over UDP and TCP; may be repeated [default: 127.0.0.1:5300 and [::1]:5300]' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand serve" -l threads -d 'How many UDP workers to run [default: the usable cores]' -r
@@ -125,16 +125,17 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand status" -l json -d 'Prin
 complete -c zonecut -n "__fish_zonecut_using_subcommand status" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand health" -s c -l config -d 'Ask the server that was started with this configuration, at its first address that is up' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand health" -s h -l help -d 'Print help'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -s h -l help -d 'Print help'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "export" -d 'Print the zone as it is served, as a zone file'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "history" -d 'List the recent changes, the oldest first'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "diff" -d 'Show what differs between two serials, or between the zone\'s file and the live zone'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "rollback" -d 'Bring back the records of an earlier version, under a new serial'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "reset" -d 'Make the zone just what its file has now, without its updates or a rollback'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "refresh" -d 'Have a secondary ask its primaries for a later version now'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "retransfer" -d 'Have a secondary fetch the whole zone again, whatever its serial'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "notify" -d 'Announce the current version to the secondaries once more'
-complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify purge" -f -a "purge" -d 'Delete the stored updates or the kept copy of a zone that no longer uses them'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify restore purge" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify restore purge" -f -a "export" -d 'Print the zone as it is served, as a zone file'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify restore purge" -f -a "history" -d 'List the recent changes, the oldest first'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify restore purge" -f -a "diff" -d 'Show what differs between two serials, or between the zone\'s file and the live zone'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify restore purge" -f -a "rollback" -d 'Bring back the records of an earlier version, under a new serial'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify restore purge" -f -a "reset" -d 'Make the zone just what its file has now, without its updates or a rollback'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify restore purge" -f -a "refresh" -d 'Have a secondary ask its primaries for a later version now'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify restore purge" -f -a "retransfer" -d 'Have a secondary fetch the whole zone again, whatever its serial'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify restore purge" -f -a "notify" -d 'Announce the current version to the secondaries once more'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify restore purge" -f -a "restore" -d 'Serve a zone again that was deleted through the API'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and not __fish_seen_subcommand_from export history diff rollback reset refresh retransfer notify restore purge" -f -a "purge" -d 'Delete the stored updates or the kept copy of a zone that no longer uses them'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from export" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from export" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from export" -l serial -d 'Print this earlier version' -r
@@ -160,6 +161,9 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_su
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from notify" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from notify" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from notify" -s h -l help -d 'Print help'
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from restore" -l view -d 'The view that has the zone as its own' -r
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from restore" -s c -l config -d 'The configuration that the server was started with' -r -F
+complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from restore" -s h -l help -d 'Print help'
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from purge" -l view -d 'The view that has the zone as its own' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from purge" -s c -l config -d 'The configuration that the server was started with' -r -F
 complete -c zonecut -n "__fish_zonecut_using_subcommand zone; and __fish_seen_subcommand_from purge" -s h -l help -d 'Print help'
@@ -232,4 +236,7 @@ complete -c zonecut -n "__fish_zonecut_using_subcommand import" -s h -l help -d 
 complete -c zonecut -n "__fish_zonecut_using_subcommand keygen" -s a -l algorithm -d 'hmac-sha1, hmac-sha224, hmac-sha256, hmac-sha384 or hmac-sha512' -r
 complete -c zonecut -n "__fish_zonecut_using_subcommand keygen" -l format -d 'Which form to print' -r -f -a "all\t'A [[key]] table, with the other forms as comments'
 bind\t'Only the statement that BIND and `nsupdate -k` read'"
+complete -c zonecut -n "__fish_zonecut_using_subcommand keygen" -l role -d 'What the token may do beyond the zones that name it' -r -f -a "read\t''
+admin\t''"
+complete -c zonecut -n "__fish_zonecut_using_subcommand keygen" -l token -d 'Make a token for the HTTP API and the console instead'
 complete -c zonecut -n "__fish_zonecut_using_subcommand keygen" -s h -l help -d 'Print help (see more with \'--help\')'
