@@ -20,11 +20,16 @@ from workloads import CACHE, Workload
 
 Figures = dict[str, float]
 
+LIBRARIES = dict.fromkeys(["stream", "https", "handshakes"], ["-lssl"]) | {
+    "quic": ["-lngtcp2", "-lngtcp2_crypto_gnutls", "-lgnutls"],
+    "popular": ["-lm"],
+}
+
 
 def generator(name: str) -> str:
     """Builds one of the programs in `load`."""
     source, program = Path(__file__).with_name("load") / f"{name}.c", CACHE / f"{name}-load"
-    libraries = ["-lssl"] if name == "stream" else []
+    libraries = LIBRARIES.get(name, [])
     subprocess.run(["cc", "-O2", "-o", program, source, *libraries], check=True)
     return str(program)
 

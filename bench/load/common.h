@@ -20,6 +20,11 @@ static void die(const char *what) {
     exit(1);
 }
 
+static inline void fail(const char *why) {
+    fprintf(stderr, "%s\n", why);
+    exit(1);
+}
+
 static double now(void) {
     struct timespec t;
     clock_gettime(CLOCK_MONOTONIC, &t);
@@ -56,6 +61,12 @@ static void tally(const uint8_t *reply, size_t size) {
     bytes += size;
     truncated += reply[2] >> 1 & 1;
     rcodes[reply[3] & 15]++;
+}
+
+/* For the workloads in which every name has an address. */
+static inline void tally_answer(const uint8_t *reply, size_t size) {
+    if (size < HEADER || !(reply[2] & 0x80) || reply[3] & 15 || !reply[7]) fail("a reply has no answer");
+    tally(reply, size);
 }
 
 static void report(double seconds, double p50, double p99) {
