@@ -1,11 +1,12 @@
 //! The state machine. Each question is an `async` function, run by an executor that does no I/O.
 
 use std::cell::RefCell;
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::pin::pin;
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
 
+use foldhash::HashMap;
 use futures_executor::LocalPool;
 use futures_util::future::{Either, select};
 use zonecut_authority::Catalog;
@@ -90,14 +91,15 @@ struct Pending<T> {
 
 impl<T> Engine<T> {
     /// At most `limit` questions are pending, and twice as many queries. One more question ends
-    /// the oldest, so that servers which are slow to answer cannot hold up the rest.
+    /// the oldest, so that servers which are slow to answer cannot hold up the rest. A slow zone
+    /// gets a third of the room, and further questions for it fail at once.
     pub fn new(resolver: Arc<Resolver>, limit: usize, now: Time) -> Self {
         Engine {
-            network: Rc::new(Network::new(resolver.clone(), 2 * limit.max(1), now).into()),
+            network: Rc::new(Network::new(resolver.clone(), limit.max(1), now).into()),
             resolver,
             pool: LocalPool::new(),
             results: Rc::default(),
-            pending: HashMap::new(),
+            pending: HashMap::default(),
             by_age: BTreeMap::new(),
             lingering: VecDeque::new(),
             started: 0,

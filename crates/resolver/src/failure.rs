@@ -31,6 +31,8 @@ pub struct Failure {
     pub is_inherited: bool,
     /// Whether it is about a denial that came without a single signature.
     pub is_bare_denial: bool,
+    /// Whether no server was asked, so that it says nothing of the name and is not cached.
+    pub is_untried: bool,
 }
 
 pub type Attempt<T> = Result<T, Failure>;
@@ -44,6 +46,7 @@ impl Failure {
             is_final: false,
             is_inherited: false,
             is_bare_denial: false,
+            is_untried: false,
         }
     }
 

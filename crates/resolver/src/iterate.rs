@@ -48,6 +48,10 @@ impl Task {
                 self.foresee(name, qtype, cut.as_deref());
             }
             let mut zone = self.servers_at(cut.as_deref(), name, qtype).await;
+            // What is looked up for a client's question has that question's place.
+            let _stay = (purpose == Purpose::Client)
+                .then(|| self.stay_at(&zone, name))
+                .transpose()?;
             cut = self
                 .find_cut(&mut zone, name, qtype, &mut minimised)
                 .await?;

@@ -12,6 +12,7 @@ mod blame;
 mod budget;
 mod cache;
 mod cached;
+mod crowds;
 mod delegation;
 mod denial;
 mod engine;

@@ -11,6 +11,7 @@ use std::task::{Context, Poll, Waker};
 use foldhash::HashMap;
 use zonecut_wire::{Flags, Message, Rcode};
 
+use crate::crowds::Crowds;
 use crate::mailbox::Mailbox;
 use crate::packet::{self, Mishap, Route, Secret, Subject};
 use crate::shared::Sharing;
@@ -84,6 +85,7 @@ pub struct Network {
     pub events: VecDeque<Event<std::convert::Infallible>>,
     pub trace: Option<Trace>,
     pub sharing: Option<Sharing>,
+    pub crowds: Crowds,
     /// For choices that an attacker gains nothing from guessing.
     pub dice: fastrand::Rng,
     last_id: u64,
@@ -94,17 +96,18 @@ pub struct Network {
 }
 
 impl Network {
-    /// At most `room` queries are open at once.
-    pub fn new(resolver: Arc<Resolver>, room: usize, now: Time) -> Network {
+    /// For so many questions, and twice as many open queries.
+    pub fn new(resolver: Arc<Resolver>, questions: usize, now: Time) -> Network {
         Network {
             resolver,
             now,
             events: VecDeque::new(),
             trace: None,
             sharing: None,
+            crowds: Crowds::new(questions),
             dice: fastrand::Rng::with_seed(u64::from_ne_bytes(zonecut_dnssec::random())),
             last_id: 0,
-            room,
+            room: 2 * questions,
             flights: BTreeMap::new(),
             by_subject: HashMap::default(),
             alarms: BTreeMap::new(),

@@ -154,7 +154,7 @@ impl Task {
         let Some(failure) = resolution.failure(self.ask.checking_disabled) else {
             return resolution;
         };
-        if !is_known {
+        if !is_known && !failure.is_untried {
             self.resolver.cache.fail(key, failure.clone(), self.now());
         }
         let note = |_: &_| {

@@ -3,6 +3,7 @@
 mod anchors;
 mod caching;
 mod cookies;
+mod crowds;
 mod diagnosis;
 mod dname;
 mod iteration;
