@@ -1,7 +1,7 @@
 //! The resolver's wiring. It forwards to servers on loopback, and its root is on loopback too,
 //! where it may not ask.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::net::{SocketAddr, UdpSocket};
 use std::time::Duration;
 
@@ -157,6 +157,41 @@ fn rfc5452_9_2_ports_are_random_and_hear_only_their_server() {
         ports.insert(source.port());
     }
     assert!(ports.len() > 35 && ports.iter().any(|&port| port < 32768));
+}
+
+#[test]
+fn many_replies_that_come_together_behind_wrong_packets_are_all_taken() {
+    let [upstream, client] = [0; 2].map(|_| UdpSocket::bind("127.0.0.1:0").unwrap());
+    let (folder, mut asked) = (Folder::new(), HashMap::new());
+    configure(&folder, upstream.local_addr().unwrap(), "");
+    let resolver = folder.serve("-c z.toml");
+    for socket in [&upstream, &client] {
+        socket
+            .set_read_timeout(Some(Duration::from_secs(20)))
+            .unwrap();
+    }
+    let mut packet = [0; 512];
+    for n in 0..100 {
+        let query = recursive(&format!("n{n:02}.a A"));
+        client.send_to(&query, resolver.address).unwrap();
+        // A query that is sent again does not count.
+        while asked.len() == n {
+            let (size, source) = upstream.recv_from(&mut packet).unwrap();
+            let label = packet[13..16].to_vec();
+            asked.insert(label, (packet[..size].to_vec(), source));
+        }
+    }
+    for (mut reply, source) in asked.into_values() {
+        for _ in 0..3 {
+            upstream.send_to(&reply, source).unwrap();
+        }
+        (reply[2], reply[3]) = (reply[2] | 0x80, 3);
+        upstream.send_to(&reply, source).unwrap();
+    }
+    for _ in 0..100 {
+        client.recv(&mut packet).unwrap();
+        assert_eq!(packet[3] & 0xf, 3);
+    }
 }
 
 #[test]

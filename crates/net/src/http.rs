@@ -11,6 +11,7 @@ use data_encoding::BASE64URL_NOPAD;
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper::body::{Bytes, Incoming};
 use hyper::header::{ALLOW, CACHE_CONTROL, CONTENT_TYPE, HeaderValue};
+use hyper::http::request::Parts;
 use hyper::service::service_fn;
 use hyper::{Method, Request, StatusCode};
 use hyper_util::rt::{TokioExecutor, TokioIo};
@@ -18,16 +19,14 @@ use hyper_util::server::conn::auto::Builder;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
-use zonecut_wire::rdata::Soa;
-use zonecut_wire::{
-    Flags, Header, MAX_MESSAGE, Message, MessageBuilder, MessageRecord, Query, Rcode, Rtype,
-};
+use zonecut_wire::{Flags, Header, MAX_MESSAGE, MessageBuilder, Query, Rcode};
 
 use crate::client::split_message;
 use crate::connections::Ticket;
+use crate::freshness::freshness;
 use crate::listener::canonical;
 use crate::stream::Line;
-use crate::{Door, Identity, Peer, Protocol, Replies, Slip, StreamService, forwarded};
+use crate::{Door, Identity, Peer, Protocol, Replies, Slip, StreamService, forwarded, http2};
 
 pub const PATH: &str = "/dns-query";
 pub const MEDIA_TYPE: &str = "application/dns-message";
@@ -40,7 +39,7 @@ pub const GRACE: Duration = Duration::from_secs(12);
 /// The name that dnsdist asks for by default, every second.
 const HEALTH_CHECK: &[u8] = b"\x01a\x0croot-servers\x03net\0";
 
-type Response = hyper::Response<Full<Bytes>>;
+type Response = hyper::Response<Bytes>;
 
 /// The reply to a GET.
 #[derive(Debug)]
@@ -59,7 +58,7 @@ impl Door {
         identity: &Arc<Identity>,
         service: Arc<impl StreamService>,
     ) -> io::Result<()> {
-        let acceptor = TlsAcceptor::from(identity.config(&[b"h2", b"http/1.1"], false)?);
+        let acceptor = TlsAcceptor::from(identity.config(&[http2::ALPN, b"http/1.1"], false)?);
         self.accept(listener, move |door, ticket, stream, address| {
             let line = Line {
                 server: stream.local_addr().ok().map(canonical),
@@ -70,27 +69,23 @@ impl Door {
                 let stream = door
                     .secure(&acceptor, stream, (Slip::HeaderOverHttps, address))
                     .await?;
-                let is_proxy = door.proxies.has(address.ip());
-                let handle = |request: Request<Incoming>| {
-                    let client = match is_proxy {
-                        true => forwarded::client(request.headers())
-                            .inspect(|client| ticket.reassign(client.ip())),
-                        false if forwarded::has_field(request.headers()) => {
-                            door.proxies.report(Slip::Unlisted, address.ip());
-                            Some(address)
-                        }
-                        false => Some(address),
+                let caller = Arc::new(Caller {
+                    door: door.clone(),
+                    address,
+                    line,
+                    service,
+                });
+                if stream.get_ref().1.alpn_protocol() == Some(http2::ALPN) {
+                    let handle = |request: Request<_>| {
+                        let (head, body) = request.into_parts();
+                        caller.answer(ticket.clone(), head, || http2::read(body))
                     };
-                    let (replies, door, service) = (
-                        Replies::new(&door, ticket.clone(), None, line.clone()),
-                        door.clone(),
-                        service.clone(),
-                    );
-                    async move {
-                        exchange(&door, request, replies, (address, client), &*service)
-                            .await
-                            .unwrap_or_else(refusal)
-                    }
+                    return http2::converse(&door, &ticket, stream, handle).await;
+                }
+                let handle = |request: Request<Incoming>| {
+                    let (caller, ticket) = (caller.clone(), ticket.clone());
+                    let (head, body) = request.into_parts();
+                    async move { caller.answer(ticket, head, || read(body)).await }
                 };
                 converse(&door, &ticket, stream, handle).await
             }
@@ -143,7 +138,7 @@ async fn converse<F: Future<Output = Response> + Send + 'static>(
         .initial_stream_window_size(MAX_MESSAGE as u32);
     let service = service_fn(|request| {
         let response = handle(request);
-        async { Ok::<_, Infallible>(response.await) }
+        async { Ok::<_, Infallible>(response.await.map(Full::new)) }
     });
     let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
     tokio::select! {
@@ -159,28 +154,63 @@ async fn converse<F: Future<Output = Response> + Send + 'static>(
     Ok(())
 }
 
+/// What the requests of one connection have in common.
+struct Caller<S> {
+    door: Door,
+    address: SocketAddr,
+    line: Line,
+    service: Arc<S>,
+}
+
+impl<S: StreamService> Caller<S> {
+    async fn answer<F: Future<Output = Result<Bytes, StatusCode>>>(
+        &self,
+        ticket: Arc<Ticket>,
+        head: Parts,
+        body: impl FnOnce() -> F,
+    ) -> Response {
+        let (door, address) = (&self.door, self.address);
+        let client = match door.proxies.has(address.ip()) {
+            true => forwarded::client(&head.headers).inspect(|it| ticket.reassign(it.ip())),
+            false if forwarded::has_field(&head.headers) => {
+                door.proxies.report(Slip::Unlisted, address.ip());
+                Some(address)
+            }
+            false => Some(address),
+        };
+        // Some clients lose a response that comes before they have sent their body.
+        let body = match timeout(door.limits.idle_timeout, body()).await {
+            Ok(Ok(body)) => body,
+            Ok(Err(status)) => return refusal(status),
+            Err(_) => return refusal(StatusCode::REQUEST_TIMEOUT),
+        };
+        let replies = &mut Replies::new(door, ticket, None, self.line.clone());
+        let response = exchange(
+            door,
+            (&head, body),
+            replies,
+            (address, client),
+            &*self.service,
+        );
+        response.await.unwrap_or_else(refusal)
+    }
+}
+
+async fn read(body: Incoming) -> Result<Bytes, StatusCode> {
+    match Limited::new(body, MAX_MESSAGE).collect().await {
+        Ok(body) => Ok(body.to_bytes()),
+        Err(error) if error.is::<LengthLimitError>() => Err(StatusCode::PAYLOAD_TOO_LARGE),
+        Err(_) => Err(StatusCode::BAD_REQUEST),
+    }
+}
+
 async fn exchange(
     door: &Door,
-    request: Request<Incoming>,
-    mut replies: Replies,
+    (head, body): (&Parts, Bytes),
+    replies: &mut Replies,
     (sender, client): (SocketAddr, Option<SocketAddr>),
     service: &impl StreamService,
 ) -> Result<Response, StatusCode> {
-    // Some clients lose a response that comes before they have sent their body.
-    let (head, body) = request.into_parts();
-    let body = match timeout(
-        door.limits.idle_timeout,
-        Limited::new(body, MAX_MESSAGE).collect(),
-    )
-    .await
-    {
-        Ok(Ok(body)) => body.to_bytes(),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => {
-            return Err(StatusCode::PAYLOAD_TOO_LARGE);
-        }
-        Ok(Err(_)) => return Err(StatusCode::BAD_REQUEST),
-        Err(_) => return Err(StatusCode::REQUEST_TIMEOUT),
-    };
     if client.is_none() && forwarded::has_field(&head.headers) {
         door.proxies.report(Slip::NoField, sender.ip());
         return Err(StatusCode::BAD_REQUEST);
@@ -219,7 +249,7 @@ async fn exchange(
         carries_transfers: false,
     };
     let result = service
-        .serve(&query, peer, &mut replies)
+        .serve(&query, peer, replies)
         .await
         .and(replies.finish().await);
     let (reply, _) = result
@@ -246,37 +276,12 @@ fn carrying(reply: &[u8]) -> Response {
     let mut response = response(StatusCode::OK, MEDIA_TYPE, Bytes::copy_from_slice(reply));
     response
         .headers_mut()
-        .extend(freshness(reply).and_then(|text| Some((CACHE_CONTROL, text.parse().ok()?))));
+        .extend(freshness(reply).map(|value| (CACHE_CONTROL, value)));
     response
 }
 
-/// RFC 8484 section 5.1. What recursion gave is for this client alone.
-fn freshness(reply: &[u8]) -> Option<String> {
-    let message = Message::parse(reply).ok()?;
-    let life = |record: &MessageRecord| {
-        let soa = Soa::parse(&record.data)
-            .filter(|_| record.rtype == Rtype::SOA && message.answer.is_empty());
-        soa.map_or(record.ttl, |soa| soa.minimum.seconds().min(record.ttl))
-    };
-    let seconds = message
-        .answer
-        .iter()
-        .chain(&message.authority)
-        .map(life)
-        .min()
-        .unwrap_or(0);
-    Some(format!(
-        "{}max-age={seconds}",
-        if message.header.flags.has(Flags::RA) {
-            "private, "
-        } else {
-            ""
-        }
-    ))
-}
-
 fn response(status: StatusCode, kind: &'static str, body: Bytes) -> Response {
-    let mut response = Response::new(body.into());
+    let mut response = Response::new(body);
     *response.status_mut() = status;
     response
         .headers_mut()

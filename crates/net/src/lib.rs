@@ -1,6 +1,6 @@
 //! The transports of DNS: thin loops around a service that does no I/O.
 //!
-//! The `unsafe` code is in `memory`, `os`, `progress`, `udp::mmsg`, `udp::xdp::bpf` and `udp::xdp::socket`.
+//! The `unsafe` code is in `memory`, `os`, `progress`, `spares`, `udp::mmsg`, `udp::xdp::bpf` and `udp::xdp::socket`.
 
 mod backlog;
 pub mod client;
@@ -8,7 +8,9 @@ mod client_certificate;
 mod connections;
 mod door;
 mod forwarded;
+mod freshness;
 mod http;
+mod http2;
 mod later;
 mod listener;
 #[cfg(target_os = "linux")]
@@ -21,6 +23,8 @@ mod session;
 /// For the program's own API. Its items may change in any release.
 #[doc(hidden)]
 pub mod site;
+#[cfg_attr(not(target_os = "linux"), allow(dead_code))]
+mod spares;
 mod stream;
 mod tls;
 mod udp;
@@ -38,6 +42,8 @@ pub use os::{
 };
 pub use proxy::{Proxies, Slip};
 pub use session::{Dialer, Fault, Session, Transport};
+#[doc(hidden)]
+pub use spares::keep_spares;
 pub use stream::{Replies, StreamService};
 pub use tls::{Certificate, Identity, Trust};
 pub use udp::{Backend, Batch, DatagramService, MAX_DATAGRAM, Outbox, Pool, Requests, serve_udp};

@@ -7,6 +7,8 @@
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr;
 
+use crate::spares::Class;
+
 const HUGE_PAGE: usize = 2 << 20;
 
 /// The system's allocator, but for blocks of 2 MiB or from 4 MiB, each of which is a mapping of
@@ -45,17 +47,29 @@ fn map(size: usize) -> *mut u8 {
     }
 }
 
-// SAFETY: a layout alone decides whether its block is a mapping or the system's, so each goes back
-// the way it came. A mapping is zeroed, aligned to a page and at least as large as was asked.
+// SAFETY: a layout alone decides whether its block is a mapping, of a class or just the system's, so
+// each goes back the way it came.
+// A mapping is zeroed, aligned to a page and at least as large as was asked.
 unsafe impl GlobalAlloc for HugePages {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        if let Some(class) = Class::of(layout.size(), layout.align()) {
+            return class.take();
+        }
         // SAFETY: the caller's promises are passed on.
         mapped_size(layout.size(), layout).map_or_else(|| unsafe { System.alloc(layout) }, map)
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        if let Some(class) = Class::of(layout.size(), layout.align()) {
+            let block = class.take();
+            if !block.is_null() {
+                // SAFETY: the block is at least this large.
+                unsafe { block.write_bytes(0, layout.size()) };
+            }
+            return block;
+        }
         // SAFETY: the caller's promises are passed on.
         mapped_size(layout.size(), layout)
             .map_or_else(|| unsafe { System.alloc_zeroed(layout) }, map)
@@ -65,6 +79,9 @@ unsafe impl GlobalAlloc for HugePages {
     unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
         // SAFETY: the block was made for this layout.
         unsafe {
+            if let Some(class) = Class::of(layout.size(), layout.align()) {
+                return class.give(block);
+            }
             match mapped_size(layout.size(), layout) {
                 Some(size) => _ = libc::munmap(block.cast(), size),
                 None => System.dealloc(block, layout),
@@ -76,11 +93,13 @@ unsafe impl GlobalAlloc for HugePages {
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         // SAFETY: the block was made for this layout, and the caller vouches for the new size.
         unsafe {
+            let classes = [layout.size(), size].map(|size| Class::of(size, layout.align()));
             match (
                 mapped_size(layout.size(), layout),
                 mapped_size(size, layout),
             ) {
-                (None, None) => System.realloc(block, layout, size),
+                (None, None) if classes == [None; 2] => System.realloc(block, layout, size),
+                (None, None) if classes[0] == classes[1] => block,
                 (Some(old), Some(new)) => {
                     checked(libc::mremap(block.cast(), old, new, libc::MREMAP_MAYMOVE))
                 }

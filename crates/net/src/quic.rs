@@ -2,11 +2,13 @@
 
 use std::io;
 use std::net::{SocketAddr, UdpSocket};
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+use futures_util::StreamExt;
+use futures_util::stream::FuturesUnordered;
 use quinn::crypto::rustls::QuicServerConfig;
 use quinn::{
     Connection, Endpoint, EndpointConfig, Incoming, ReadExactError, RecvStream, SendStream,
@@ -15,7 +17,6 @@ use quinn::{
 use rustls::pki_types::CertificateDer;
 use tokio::io::AsyncWrite;
 use tokio::sync::{Semaphore, SemaphorePermit};
-use tokio::task::JoinSet;
 use tokio::time::timeout;
 use zonecut_wire::Query;
 
@@ -249,28 +250,31 @@ async fn converse(shared: Arc<Shared>, service: Arc<impl StreamService>) -> io::
         line,
         ..
     } = &*shared;
-    let mut streams = JoinSet::new();
+    // In one task, the replies that are ready together share their packets.
+    let mut streams = FuturesUnordered::new();
+    let mut end = pin!(door.drain.begun());
+    let mut idle = pin!(line.gauge.idle(ticket, door.limits.idle_timeout));
     loop {
         tokio::select! {
             biased;
-            Some(_) = streams.join_next() => {}
-            () = door.drain.begun() => break,
-            () = line.gauge.idle(ticket, door.limits.idle_timeout) => break,
+            Some(()) = streams.next() => {}
+            () = &mut end => break,
+            () = &mut idle => break,
             // A stream that the client resets is no longer counted by QUIC, but may still be worked on.
             stream = connection.accept_bi(), if streams.len() < door.limits.streams as usize => {
-                streams.spawn(exchange(shared.clone(), stream?, service.clone()));
+                streams.push(exchange(&shared, stream?, &*service));
             }
         }
     }
-    _ = timeout(GRACE, streams.join_all()).await;
+    _ = timeout(GRACE, streams.count()).await;
     connection.close(NO_ERROR, &[]);
     Ok(())
 }
 
 async fn exchange(
-    shared: Arc<Shared>,
+    shared: &Shared,
     (output, mut input): (SendStream, RecvStream),
-    service: Arc<impl StreamService>,
+    service: &impl StreamService,
 ) {
     let Shared {
         door,
@@ -278,7 +282,7 @@ async fn exchange(
         connection,
         line,
         ..
-    } = &*shared;
+    } = shared;
     let (mut output, patience) = (Output::new(output), door.limits.idle_timeout);
     // Section 4.3.3.
     let (request, _room) = match timeout(patience, shared.read(&mut input)).await {

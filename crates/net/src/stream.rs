@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use rustls::ProtocolVersion;
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
-use tokio::sync::mpsc;
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio_rustls::TlsAcceptor;
 use zonecut_wire::{Header, NameBuf};
 
@@ -69,8 +69,7 @@ pub struct Replies {
     ticket: Arc<Ticket>,
     /// How many [`Later`]s are out, and where they deliver.
     awaited: usize,
-    deliver: mpsc::UnboundedSender<Delivery>,
-    delivered: mpsc::UnboundedReceiver<Delivery>,
+    post: Option<(UnboundedSender<Delivery>, UnboundedReceiver<Delivery>)>,
 }
 
 impl Replies {
@@ -104,6 +103,7 @@ impl Replies {
             self.pending.reserve_exact(2 + message.len());
             backlog.hold(self.pending.capacity());
         }
+        self.pending.reserve(2 + message.len());
         self.pending.extend_from_slice(&len.to_be_bytes());
         self.pending.extend_from_slice(message);
         Ok(())
@@ -113,7 +113,7 @@ impl Replies {
     /// (RFC 7766 section 7).
     pub fn later(&mut self) -> Later {
         self.awaited += 1;
-        let deliver = self.deliver.clone();
+        let deliver = self.post.get_or_insert_with(unbounded_channel).0.clone();
         let mut share = self.backlog.as_ref().map(Backlog::share);
         Later::new(move |reply| {
             let reply =
@@ -162,28 +162,30 @@ impl Replies {
         stream: Option<Box<dyn AsyncWrite + Send + Unpin>>,
         line: Line,
     ) -> Replies {
-        let ((deliver, delivered), patience) =
-            (mpsc::unbounded_channel(), door.limits.idle_timeout);
         Replies {
             stream,
             pending: Vec::new(),
             backlog: None,
             line,
-            patience,
+            patience: door.limits.idle_timeout,
             ticket,
             awaited: 0,
-            deliver,
-            delivered,
+            post: None,
         }
     }
 
     /// Waits for a reply that was not ready, and takes any others that have come.
     async fn collect(&mut self) -> io::Result<()> {
-        let mut next = self.delivered.recv().await;
+        let mut next = self
+            .post
+            .get_or_insert_with(unbounded_channel)
+            .1
+            .recv()
+            .await;
         while let Some((reply, _share)) = next {
             self.awaited -= 1;
             reply.map_or(Ok(()), |reply| self.push(&reply))?;
-            next = self.delivered.try_recv().ok();
+            next = self.post.as_mut().and_then(|post| post.1.try_recv().ok());
         }
         Ok(())
     }

@@ -5,6 +5,8 @@ use std::net::{SocketAddr, TcpListener, UdpSocket};
 use std::sync::Arc;
 use std::time::Duration;
 
+use h2::SendStream;
+use h2::client::{ResponseFuture, SendRequest};
 use http_body_util::Full;
 use hyper::body::Bytes;
 use hyper_util::rt::{TokioExecutor, TokioIo};
@@ -96,6 +98,15 @@ impl Server {
         connecting.unwrap().await.unwrap()
     }
 
+    async fn connect_http2(&self) -> SendRequest<Bytes> {
+        let stream = TcpStream::connect(self.https).await.unwrap();
+        let connector = TlsConnector::from(Arc::new(self.client(b"h2")));
+        let stream = connector.connect("ns.test".try_into().unwrap(), stream);
+        let (sender, connection) = h2::client::handshake(stream.await.unwrap()).await.unwrap();
+        tokio::spawn(connection);
+        sender
+    }
+
     /// Of more requests than a connection may have, the last waits for another to end.
     async fn assert_limit(&mut self, requests: JoinSet<bool>) {
         for _ in 0..STREAMS {
@@ -184,4 +195,48 @@ async fn an_http2_connection_has_a_limit_on_streams() {
     server
         .assert_limit((0..=STREAMS).map(request).collect())
         .await;
+}
+
+async fn post(sender: &SendRequest<Bytes>, parts: &[&[u8]]) -> (ResponseFuture, SendStream<Bytes>) {
+    let request = hyper::Request::post("https://ns.test/dns-query")
+        .header("content-type", "application/dns-message")
+        .body(());
+    let mut sender = sender.clone().ready().await.unwrap();
+    let (response, mut body) = sender.send_request(request.unwrap(), false).unwrap();
+    for (index, part) in parts.iter().enumerate() {
+        let is_last = index + 1 == parts.len();
+        body.send_data(part.to_vec().into(), is_last).unwrap();
+    }
+    (response, body)
+}
+
+#[tokio::test]
+async fn an_http2_body_may_come_in_parts_up_to_the_size_of_a_message() {
+    let server = Server::start();
+    server.gate.allowed.add_permits(1);
+    let sender = server.connect_http2().await;
+    let (response, _body) = post(&sender, &[&QUERY[..5], &QUERY[5..]]).await;
+    let mut response = response.await.unwrap();
+    assert_eq!(response.headers()["content-length"], "22");
+    assert_eq!(response.headers()["cache-control"], "max-age=0");
+    assert!(response.headers().contains_key("date"));
+    assert_eq!(response.body_mut().data().await.unwrap().unwrap(), QUERY);
+    let (response, _body) = post(&sender, &[QUERY, &[0; 65535]]).await;
+    assert_eq!(response.await.unwrap().status(), 413);
+}
+
+#[tokio::test]
+async fn an_http2_request_that_is_reset_is_not_worked_on() {
+    let mut server = Server::start();
+    let sender = server.connect_http2().await;
+    for _ in 0..3 * STREAMS {
+        let (_response, mut body) = post(&sender, &[QUERY]).await;
+        server.arrivals.recv().await.unwrap();
+        body.send_reset(h2::Reason::CANCEL);
+    }
+    let (response, _body) = post(&sender, &[QUERY]).await;
+    server.arrivals.recv().await.unwrap();
+    // The gate lets the oldest through, so any that were left would take this.
+    server.gate.allowed.add_permits(1);
+    assert_eq!(response.await.unwrap().status(), 200);
 }

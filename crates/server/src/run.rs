@@ -63,6 +63,8 @@ pub fn run(options: Options, config: Config, api: MakeSite) -> anyhow::Result<()
         let runtime = runtime::Builder::new_multi_thread()
             .worker_threads(start.threads)
             .thread_name("tcp")
+            // Only the workers come here, and not the threads that load zones.
+            .on_thread_unpark(zonecut_net::keep_spares)
             // Threads that are kept are there when the system allows no new ones.
             .thread_keep_alive(Duration::from_secs(u32::MAX.into()))
             .enable_all()

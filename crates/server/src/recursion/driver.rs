@@ -6,16 +6,19 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
+use mio::Token;
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, MissedTickBehavior, interval_at, sleep};
 use zonecut_authority::Catalog;
 use zonecut_config::Routes;
+use zonecut_net::MAX_DATAGRAM;
 use zonecut_resolver::{Ask, Engine, Event, Note, QueryId, Resolution, Resolver, TrustLink};
 use zonecut_wire::MAX_MESSAGE;
 
 use super::Waiting;
 use super::anchor_file::AnchorFile;
+use super::ports::Ports;
 use super::shared_cache::{Link, Store};
 use super::upstream::{Arrival, Upstream};
 use crate::clock::time;
@@ -46,6 +49,15 @@ pub enum Waiter {
 /// A result with its story, and with the zones that vouch for it.
 pub type Traced = (Resolution, Vec<Note>, Vec<TrustLink>);
 
+/// What listens for the reply to a query.
+enum Ear {
+    Port(Token),
+    Task(AbortHandle),
+}
+
+/// Each has the time that it was sent until it gets a reply or fails.
+type Queries = HashMap<QueryId, (Ear, Option<Instant>)>;
+
 pub struct Driver {
     pub resolver: Arc<Resolver>,
     pub hub: Arc<Hub>,
@@ -66,8 +78,14 @@ impl Driver {
             .build()?;
         let (arrive, arrivals) = mpsc::channel(ARRIVALS);
         let upstream = Upstream::new(&self.routes, arrive)?;
-        let run =
-            move || runtime.block_on(self.run(jobs, upstream, arrivals, limit, minds_anchors));
+        let ports = {
+            let _within = runtime.enter();
+            Ports::new()?
+        };
+        let run = move || {
+            zonecut_net::keep_spares();
+            runtime.block_on(self.run(jobs, (upstream, ports), arrivals, limit, minds_anchors))
+        };
         std::thread::Builder::new()
             .name("resolver".into())
             .spawn(run)
@@ -77,7 +95,7 @@ impl Driver {
     async fn run(
         self,
         mut jobs: mpsc::Receiver<Job>,
-        upstream: Arc<Upstream>,
+        (upstream, mut ports): (Arc<Upstream>, Ports),
         mut arrivals: mpsc::Receiver<Arrival>,
         limit: usize,
         minds_anchors: bool,
@@ -86,8 +104,7 @@ impl Driver {
         let (find, mut found) = mpsc::channel(ARRIVALS);
         let mut link = self.store.clone().map(|store| Link::start(store, find));
         link.iter().for_each(|_| engine.use_shared_cache());
-        // Each has the time that it was sent until it gets a reply or fails.
-        let mut queries = HashMap::<QueryId, (AbortHandle, Option<Instant>)>::new();
+        let (mut queries, mut packet) = (Queries::new(), vec![0; MAX_DATAGRAM]);
         let mut anchor_check = interval_at(Instant::now() + ANCHOR_CHECK, ANCHOR_CHECK);
         anchor_check.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let (mut alarm, mut alarm_at) = (pin!(sleep(Duration::ZERO)), None);
@@ -96,15 +113,11 @@ impl Driver {
             tokio::select! {
                 // Work that has begun goes before new work.
                 biased;
-                Some((id, arrival)) = arrivals.recv() => {
-                    let sent = queries.get_mut(&id).and_then(|query| query.1.take());
-                    if let Some(wire) = arrival {
-                        sent.inspect(|sent| counters().upstream(sent.elapsed()));
-                        engine.handle_reply(id, &wire, time());
-                    } else {
-                        sent.inspect(|_| counters().upstream_failures.add(1));
-                        engine.handle_error(id, time());
-                    }
+                (id, size) = ports.receive(&mut packet) => {
+                    hear(&mut engine, &mut queries, id, size.map(|size| &packet[..size]));
+                }
+                Some((id, wire)) = arrivals.recv() => {
+                    hear(&mut engine, &mut queries, id, wire.as_deref());
                 }
                 Some((id, values)) = found.recv(), if link.is_some() => {
                     engine.handle_shared(id, &values, time());
@@ -129,7 +142,6 @@ impl Driver {
                     }
                     None => is_open = false,
                 },
-                else => return,
             }
             loop {
                 while let Some(link) = &link
@@ -148,15 +160,29 @@ impl Driver {
                         server,
                         tcp,
                         wire,
-                    } => {
-                        let task = tokio::spawn(upstream.clone().ask(id, server, tcp, wire));
-                        queries.insert(id, (task.abort_handle(), Some(Instant::now())));
+                    } if tcp || upstream.is_encrypted(server) => {
+                        let task = tokio::spawn(upstream.clone().ask(id, server, wire));
+                        queries.insert(id, (Ear::Task(task.abort_handle()), Some(Instant::now())));
                     }
+                    Event::Send {
+                        id, server, wire, ..
+                    } => match ports.send(id, (&upstream.sources, server), &wire).await {
+                        Ok(token) => {
+                            _ = queries.insert(id, (Ear::Port(token), Some(Instant::now())))
+                        }
+                        Err(_) => {
+                            counters().upstream_failures.add(1);
+                            engine.handle_error(id, time());
+                        }
+                    },
                     Event::Close(id) => {
-                        let Some((task, unanswered)) = queries.remove(&id) else {
+                        let Some((ear, unanswered)) = queries.remove(&id) else {
                             continue;
                         };
-                        task.abort();
+                        match ear {
+                            Ear::Port(token) => ports.close(token),
+                            Ear::Task(task) => task.abort(),
+                        }
                         if unanswered.is_some_and(|sent| sent.elapsed() >= OVERDUE) {
                             counters().upstream_failures.add(1);
                         }
@@ -187,5 +213,17 @@ impl Driver {
                 alarm_at = Some(next);
             }
         }
+    }
+}
+
+/// Gives the engine a packet, or word that none will come.
+fn hear(engine: &mut Engine<Waiter>, queries: &mut Queries, id: QueryId, wire: Option<&[u8]>) {
+    let sent = queries.get_mut(&id).and_then(|query| query.1.take());
+    if let Some(wire) = wire {
+        sent.inspect(|sent| counters().upstream(sent.elapsed()));
+        engine.handle_reply(id, wire, time());
+    } else {
+        sent.inspect(|_| counters().upstream_failures.add(1));
+        engine.handle_error(id, time());
     }
 }

@@ -7,6 +7,7 @@ mod engines;
 mod forwarder;
 mod inspect;
 mod local_root;
+mod ports;
 mod shared_cache;
 mod source;
 mod upstream;
@@ -39,8 +40,8 @@ use crate::zones::Hub;
 const MAX_ENGINES: usize = 16;
 const PENDING: usize = 1024;
 
-/// The files of an engine's runtime.
-const ENGINE_FILES: usize = 4;
+/// The files of an engine's runtime, and its poller.
+const ENGINE_FILES: usize = 5;
 
 /// How many questions may wait for an engine's thread. More are dropped, as by a full socket.
 const QUEUE: usize = 4096;
