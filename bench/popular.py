@@ -21,8 +21,10 @@ HINTS = ". 86400 NS ns1.\nns1. 86400 A 127.0.0.2\n"
 FILLING, ROUND = 300_000, 60_000
 LIMIT_S = 60
 
-# zonecut's `cache-size` in MiB, and the first guess at what gives Unbound the same memory.
-CACHE_MIB, UNBOUND_MIB = 24, 21
+CACHE_MIB = 24
+
+# Unbound takes about so many MiB beside its caches, and so much for each that it counts.
+UNBOUND_BASE, UNBOUND_FACTOR = 16.5, 1.3
 
 # Unbound's memory over zonecut's, which still grows a little in the rounds.
 LEAST, MOST, TRIES = 1.03, 1.09, 4
@@ -82,14 +84,15 @@ def filled(name: str, binary: str, load: str, port: int, mebibytes: float) -> It
 @contextmanager
 def matched(binary: str, load: str, resident: float) -> Iterator[Contender]:
     """An Unbound whose full caches bring it to this resident memory."""
-    size = float(UNBOUND_MIB)
+    wanted = resident * (LEAST + MOST) / 2
+    size = (wanted - UNBOUND_BASE) / UNBOUND_FACTOR
     for _ in range(TRIES):
         with filled("unbound", binary, load, 5302, size) as unbound:
             if LEAST <= (own := unbound.mebibytes()) / resident <= MOST:
                 yield unbound
                 return
-        # Its allocator takes about a fifth more than it counts.
-        size += (resident * (LEAST + MOST) / 2 - own) / 1.2
+        print(f"Unbound has {own:.1f} MiB for {wanted:.1f}, and starts again", file=sys.stderr)
+        size += (wanted - own) / UNBOUND_FACTOR
     sys.exit(f"no size of its caches has brought Unbound to {resident:.1f} MiB")
 
 
@@ -114,8 +117,7 @@ def compare_flooded(options: argparse.Namespace) -> dict[str, Figures]:
     seconds to reply. The flood is one run, so its beginning counts too."""
     load, results, seconds = generator("popular"), {}, options.rounds * options.seconds
     for name in (options.servers or "zonecut,unbound").split(","):
-        size = CACHE_MIB if name == "zonecut" else UNBOUND_MIB
-        with filled(name, options.binary, load, 5301, size) as c:
+        with filled(name, options.binary, load, 5301, CACHE_MIB) as c:
             calm = ask(c, load, 1, seconds, RATE, 0)
             flood = ask(c, load, 2, 2 * seconds, RATE, RATE / 2)
         results[name] = {
