@@ -12,8 +12,8 @@ use rustls::pki_types::{CertificateDer, PrivateKeyDer, ServerName, UnixTime};
 use rustls::server::{ClientHello, ParsedCertificate, ProducesTickets, ResolvesServerCert};
 use rustls::sign::{CertifiedKey, SingleCertAndKey};
 use rustls::{
-    CertificateError, ClientConfig, DigitallySignedStruct, RootCertStore, ServerConfig,
-    SignatureScheme,
+    CertificateError, CipherSuite, ClientConfig, DigitallySignedStruct, RootCertStore,
+    ServerConfig, SignatureScheme,
 };
 
 use crate::client_certificate::{Authorities, Credentials, Invitation};
@@ -96,7 +96,11 @@ impl Identity {
         protocols: &[&[u8]],
         carries_transfers: bool,
     ) -> io::Result<Arc<ServerConfig>> {
-        let builder = ServerConfig::builder_with_provider(PROVIDER.clone())
+        // Processors have instructions for SHA-256. SHA-384 took over a tenth of a handshake.
+        let mut provider = CryptoProvider::clone(&PROVIDER);
+        (provider.cipher_suites)
+            .sort_by_key(|it| it.suite() != CipherSuite::TLS13_AES_128_GCM_SHA256);
+        let builder = ServerConfig::builder_with_provider(provider.into())
             .with_safe_default_protocol_versions();
         let builder = builder.map_err(io::Error::other)?;
         let builder = match carries_transfers {
@@ -105,6 +109,9 @@ impl Identity {
         };
         let mut config = builder.with_cert_resolver(self.clone());
         config.ticketer = self.tickets.clone().map_err(io::Error::other)?;
+        config.ignore_client_order = true;
+        // A client has one connection at a time (RFC 7766 section 6.2.2), and each brings a new ticket.
+        config.send_tls13_tickets = 1;
         config.alpn_protocols = protocols.iter().map(|&name| name.into()).collect();
         Ok(config.into())
     }

@@ -13,7 +13,8 @@ use hyper_util::rt::{TokioExecutor, TokioIo};
 use quinn::crypto::rustls::QuicClientConfig;
 use quinn::{Connection, ConnectionError, Endpoint};
 use rustls::crypto::aws_lc_rs::default_provider;
-use rustls::{ClientConfig, RootCertStore};
+use rustls::{CipherSuite, ClientConfig, HandshakeKind, RootCertStore};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::sync::{Semaphore, mpsc};
 use tokio::task::JoinSet;
@@ -239,4 +240,26 @@ async fn an_http2_request_that_is_reset_is_not_worked_on() {
     // The gate lets the oldest through, so any that were left would take this.
     server.gate.allowed.add_permits(1);
     assert_eq!(response.await.unwrap().status(), 200);
+}
+
+#[tokio::test]
+async fn the_quickest_suite_is_chosen_and_each_connection_can_be_resumed() {
+    let server = Server::start();
+    let connector = TlsConnector::from(Arc::new(server.client(b"http/1.1")));
+    for kind in [
+        HandshakeKind::Full,
+        HandshakeKind::Resumed,
+        HandshakeKind::Resumed,
+    ] {
+        let stream = TcpStream::connect(server.https).await.unwrap();
+        let stream = connector.connect("ns.test".try_into().unwrap(), stream);
+        let mut stream = stream.await.unwrap();
+        stream.write_all(b"GET / HTTP/1.0\r\n\r\n").await.unwrap();
+        stream.read_u8().await.unwrap();
+        let session = stream.get_ref().1;
+        let suite = session.negotiated_cipher_suite().unwrap().suite();
+        assert_eq!(suite, CipherSuite::TLS13_AES_128_GCM_SHA256);
+        assert_eq!(session.handshake_kind(), Some(kind));
+        assert_eq!(session.tls13_tickets_received(), 1);
+    }
 }
