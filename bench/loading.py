@@ -29,7 +29,9 @@ def compare(options: argparse.Namespace, workload: Workload) -> dict[str, dict[s
     for file in [Path(options.binary), *workload.zones.values()]:
         file.read_bytes()
     cores = [SERVER_CPU, f"{SERVER_CPU},{LOAD_CPU}"]
-    rounds = [[seconds(options.binary, workload, it) for it in cores] for _ in range(options.rounds)]
+    rounds = [
+        [seconds(options.binary, workload, it) for it in cores] for _ in range(options.rounds)
+    ]
     return {
         "zonecut": {
             "one_core_s": statistics.median(one for one, _ in rounds),
