@@ -172,12 +172,15 @@ def test_a_late_reply_does_not_replace_a_newer_one(tab: Tab):
 
 
 def test_a_zone_is_made_signed_exported_deleted_and_brought_back(tab: Tab, server: Server):
-    name = f"{MARKUP_LABEL}.example."
+    name = "new.example."
     tab.open("zones")
     tab.button("New zone").click()
     tab.fill(**{"Name": "example.com", "Name servers": "ns.example.net"})
     tab.button("Create zone").click()
     expect(tab.dialog.get_by_role("alert")).to_contain_text("example.com")
+    tab.fill(Name=f"{MARKUP_LABEL}.example")
+    tab.button("Create zone").click()
+    expect(tab.dialog.get_by_role("alert")).to_contain_text(MARKUP_LABEL)
     tab.fill(Name=name)
     tab.button("Create zone").click()
     expect(tab.page.get_by_role("heading", level=1)).to_have_text(name)
@@ -202,9 +205,15 @@ def test_a_zone_is_made_signed_exported_deleted_and_brought_back(tab: Tab, serve
     assert server.data(name, "NS") == ["ns.example.net."]
 
 
-def test_names_that_mean_something_in_an_address_lead_to_their_zones(tab: Tab):
+def test_names_that_mean_something_in_an_address_lead_to_their_zones(tab: Tab, server: Server):
+    odd = rf"{MARKUP_LABEL}=2e%41?#\.\032b.example."
+    server.lab.write("odd.zone", APEX)
+    server.restart(f"[[zone]]\nname = '{odd}'\nfile = 'odd.zone'\n")
     tab.open("zones")
-    for name in ["0/25.2.0.192.in-addr.arpa.", r"a=2e%41?#\.\032b.example.", "."]:
+    tab.rows(odd).get_by_role("link").click()
+    expect(tab.page.get_by_role("heading", level=1)).to_have_text(odd)
+    expect(tab.rows("SOA")).to_be_visible()
+    for name in ["0/25.2.0.192.in-addr.arpa.", "."]:
         tab.go("zones")
         tab.button("New zone").click()
         tab.fill(**{"Name": name, "Name servers": "ns.example.net"})
