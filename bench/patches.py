@@ -41,7 +41,9 @@ def command(name: str, binary: str, work: Path, port: int, file: Path) -> list[s
     servers.written(
         work / "pdns.conf",
         f"{backend}local-address=127.0.0.1\nlocal-port={port}\nsocket-dir={work}\n"
-        f"api=yes\napi-key={SECRET}\nwebserver-port={port + API_OFFSET}\nsecurity-poll-suffix=\n",
+        f"api=yes\napi-key={SECRET}\nwebserver-port={port + API_OFFSET}\nsecurity-poll-suffix=\n"
+        # By default it goes over the whole zone after each change, which only signed zones need.
+        "default-api-rectify=no\n",
     )
     for step in [
         ["load-zone", "test", str(file)],
