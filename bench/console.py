@@ -7,6 +7,7 @@ import argparse
 import http.client
 import json
 import os
+import random
 import statistics
 import sys
 import tempfile
@@ -28,6 +29,9 @@ API = 'api = "127.0.0.1:{}"\n[[token]]\nname = "bench"\nsecret = "{}"\nrole = "r
 
 # The filter of the live log, for those that have a console open.
 CONSOLES = {"no api": None, "closed": None, "open": "", "filtered": "&name=abc&client=127.1.0.0/16"}
+
+# The machine's speed changes from second to second by more than the cost, so turns are short.
+TURN_S, TURNS_IN_ROUND = 0.2, 20
 
 
 def poll(port: int, wish: str, done: threading.Event) -> int:
@@ -78,14 +82,14 @@ def watched(contender: Contender, figures: Figures) -> Iterator[None]:
 
 
 def compare(options: argparse.Namespace, workload: Workload) -> dict[str, Figures]:
-    """`of_closed` is the median over the rounds of the rate over that with no console open.
+    """`of_closed` is the median over the turns of the rate over that with no console open.
 
-    `side_pct` is the share of the core that goes to answering the polls, which has far less noise.
+    Its cost errs high: after each pause, the live log takes the server to be calm and shows more.
+    `side_pct` is the share of the core that goes to answering the polls, which comes on top.
     """
     load, probes, all_ = generator("udp"), list(islice(workload.messages(), 300)), []
     zones = "".join(servers.ZONE.format(name, path) for name, path in workload.zones.items())
-    # A round must be long enough for some polls.
-    seconds = max(options.seconds, 3)
+    watches: dict[str, Figures] = {name: {} for name in CONSOLES}
     with ExitStack() as stack:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         for port, name in enumerate(CONSOLES, 5301):
@@ -96,15 +100,15 @@ def compare(options: argparse.Namespace, workload: Workload) -> dict[str, Figure
             process = stack.enter_context(running(command, SERVER_CPU, work / "log"))
             await_answers(process, port, probes, work / "log")
             all_.append(Contender(name, port, process.pid))
-        for _ in range(options.rounds):
-            for c in all_:
-                figures: Figures = {}
-                with watched(c, figures):
-                    figures |= measure(c, [load, str(c.port), str(workload.queries), str(seconds)])
-                c.rounds.append(figures)
+        for c in all_:
+            stack.enter_context(watched(c, watches[c.name]))
+        for turn in range(options.rounds * TURNS_IN_ROUND):
+            for c in random.Random(turn).sample(all_, len(all_)):
+                c.rounds.append(measure(c, [load, str(c.port), str(workload.queries), str(TURN_S)]))
     closed = next(c for c in all_ if c.name == "closed").rounds
     return {
-        c.name: {figure: c.median(figure) for figure in ["qps", "cpu_us", "shown", "side_pct"]}
+        c.name: {"qps": c.median("qps")}
+        | watches[c.name]
         | {
             "of_closed": statistics.median(
                 own["qps"] / other["qps"] for own, other in zip(c.rounds, closed, strict=True)
