@@ -20,7 +20,11 @@ APEX = "$TTL 300\n@ SOA ns.example.net. h.example.net. 1 3600 600 86400 300\n@ N
 
 def eventually(holds: Callable[[], object], seconds: float = 20) -> None:
     deadline = time.monotonic() + seconds
-    while not holds():
+    while True:
+        # NSD replaces its processes after each transfer, which cuts their connections.
+        with suppress(ConnectionResetError, EOFError):
+            if holds():
+                return
         assert time.monotonic() < deadline, "it did not happen"
         time.sleep(0.02)
 
