@@ -22,10 +22,8 @@ from pathlib import Path
 import servers
 from processes import LOAD_CPU, SERVER_CPU, Contender, await_answers, running
 from querying import Figures, generator, measure
+from servers import API_OFFSET, SECRET
 from workloads import Workload
-
-API_OFFSET, SECRET = 3000, "bench-0123456789abcdef"
-API = 'api = "127.0.0.1:{}"\n[[token]]\nname = "bench"\nsecret = "{}"\nrole = "read"\n'
 
 # The filter of the live log, for those that have a console open.
 CONSOLES = {"no api": None, "closed": None, "open": "", "filtered": "&name=abc&client=127.1.0.0/16"}
@@ -95,7 +93,7 @@ def compare(options: argparse.Namespace, workload: Workload) -> dict[str, Figure
         for port, name in enumerate(CONSOLES, 5301):
             work = scratch / str(port)
             work.mkdir()
-            api = "" if name == "no api" else API.format(port + API_OFFSET, SECRET)
+            api = "" if name == "no api" else servers.api(port, "read")
             command = servers.zonecut(options.binary, work, port, api + zones)
             process = stack.enter_context(running(command, SERVER_CPU, work / "log"))
             await_answers(process, port, probes, work / "log")

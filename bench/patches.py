@@ -19,8 +19,9 @@ import servers
 import workloads
 from changes import SOA_QUERY, Figures
 from processes import LOAD_CPU, SERVER_CPU, await_answers, running
+from servers import API_OFFSET, SECRET
 
-API_OFFSET, SECRET, CLIENTS = 3000, "bench-0123456789abcdef", 8
+CLIENTS = 8
 SCHEMA = Path("/usr/share/pdns-backend-sqlite3/schema/schema.sqlite3.sql")
 
 
@@ -28,8 +29,7 @@ def command(name: str, binary: str, work: Path, port: int, file: Path) -> list[s
     """Each syncs a change before it replies, which PowerDNS does only when it is told to."""
     if name == "zonecut":
         body = (
-            f'api = "127.0.0.1:{port + API_OFFSET}"\napi-rate = 1000000\n'
-            f'[[token]]\nname = "bench"\nsecret = "{SECRET}"\n'
+            f"api-rate = 1000000\n{servers.api(port)}"
             f'{servers.ZONE.format("test", file)}allow-update = ["token:bench"]\n'
         )
         return servers.zonecut(binary, work, port, body)
