@@ -288,14 +288,19 @@ fn signing_is_switched_on_for_good_and_ends_only_safely() {
         .is(422, "`sign = true`");
 }
 
-#[test]
-fn a_made_secondary_follows_its_primary_and_can_take_its_place() {
+fn primary_of_b() -> Folder {
     let far = Folder::new();
     far.zone("b", 5, "w A 192.0.2.2");
     far.write(
         "z.toml",
         [SERVER, &zone_table("b"), "allow-transfer = [\"any\"]"].concat(),
     );
+    far
+}
+
+#[test]
+fn a_made_secondary_follows_its_primary_and_can_take_its_place() {
+    let far = primary_of_b();
     let (primary, (folder, server)) = (far.serve("-c z.toml"), start(""));
     let admin = server.http("admin");
     make(
@@ -365,12 +370,7 @@ fn a_dname_cannot_hide_a_served_zone() {
 
 #[test]
 fn a_zone_that_is_made_anew_is_not_misled_by_what_the_old_one_has_left() {
-    let far = Folder::new();
-    far.zone("b", 5, "w A 192.0.2.2");
-    far.write(
-        "z.toml",
-        [SERVER, &zone_table("b"), "allow-transfer = [\"any\"]"].concat(),
-    );
+    let far = primary_of_b();
     let (primary, (_folder, server)) = (far.serve("-c z.toml"), start(""));
     let admin = server.http("admin");
     let again = |name: &str, more| {

@@ -131,17 +131,22 @@ fn the_cache_is_shown_as_text_and_flushed() {
     );
 }
 
-#[test]
-fn rfc5452_9_2_ports_are_random_and_hear_only_their_server() {
-    let [upstream, stranger, client] = [0; 3].map(|_| UdpSocket::bind("127.0.0.1:0").unwrap());
-    let (folder, mut ports) = (Folder::new(), HashSet::new());
-    configure(&folder, upstream.local_addr().unwrap(), "");
-    let resolver = folder.serve("-c z.toml");
-    for socket in [&upstream, &client] {
+fn patient_sockets<const N: usize>() -> [UdpSocket; N] {
+    std::array::from_fn(|_| {
+        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
         socket
             .set_read_timeout(Some(Duration::from_secs(20)))
             .unwrap();
-    }
+        socket
+    })
+}
+
+#[test]
+fn rfc5452_9_2_ports_are_random_and_hear_only_their_server() {
+    let [upstream, stranger, client] = patient_sockets();
+    let (folder, mut ports) = (Folder::new(), HashSet::new());
+    configure(&folder, upstream.local_addr().unwrap(), "");
+    let resolver = folder.serve("-c z.toml");
     for n in 0..40 {
         client
             .send_to(&recursive(&format!("n{n}.a A")), resolver.address)
@@ -161,15 +166,10 @@ fn rfc5452_9_2_ports_are_random_and_hear_only_their_server() {
 
 #[test]
 fn many_replies_that_come_together_behind_wrong_packets_are_all_taken() {
-    let [upstream, client] = [0; 2].map(|_| UdpSocket::bind("127.0.0.1:0").unwrap());
+    let [upstream, client] = patient_sockets();
     let (folder, mut asked) = (Folder::new(), HashMap::new());
     configure(&folder, upstream.local_addr().unwrap(), "");
     let resolver = folder.serve("-c z.toml");
-    for socket in [&upstream, &client] {
-        socket
-            .set_read_timeout(Some(Duration::from_secs(20)))
-            .unwrap();
-    }
     let mut packet = [0; 512];
     for n in 0..100 {
         let query = recursive(&format!("n{n:02}.a A"));
