@@ -313,3 +313,18 @@ fn a_browser_may_keep_the_consoles_files_and_no_data() {
     client.call("GET /", "").is(304, "");
     client.call("GET /console/icon.svg", "").is(200, "<svg");
 }
+
+#[test]
+fn the_config_shows_addresses_only_to_tokens_with_a_role() {
+    let (_folder, server) = start("");
+    let path = "/api/v1/servers/localhost/config";
+    let (admin, confined) = (server.http("admin"), server.http("acme"));
+    let has = |all: serde_json::Value, name: &str| {
+        all.as_array().unwrap().iter().any(|it| it["name"] == name)
+    };
+    assert!(has(admin.get(path), "local-address"));
+    assert!(!has(confined.get(path), "local-address"));
+    assert!(has(confined.get(path), "api"));
+    assert_eq!(admin.get(&format!("{path}/expand-alias"))["value"], "no");
+    admin.call(&format!("GET {path}/unknown"), "").is(404, "");
+}
