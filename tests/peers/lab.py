@@ -138,3 +138,8 @@ class Lab:
 
     def log(self, name: str) -> str:
         return (self.folder / f"{name}.log").read_text(errors="replace")
+
+    def await_log(self, name: str, text: str, times: int = 1) -> None:
+        """A server may answer before the line about it has been written."""
+        eventually(lambda: self.log(name).count(text) >= times)
+        assert times == 1 or self.log(name).count(text) == times

@@ -102,7 +102,8 @@ def test_a_confined_key_a_wrong_key_and_a_wrong_clock_are_refused(lab: Lab):
     assert not has(OURS, "_acme-challenge.www.test")
     send(lab, OURS, add, tool=good)
     assert has(OURS, "_acme-challenge.www.test")
-    assert "BADSIG" in lab.log("zonecut") and secret not in lab.log("zonecut")
+    lab.await_log("zonecut", "BADSIG")
+    assert secret not in lab.log("zonecut")
 
 
 @pytest.mark.parametrize("peer", ["bind", "knot", "nsd"])
@@ -122,7 +123,8 @@ def test_changes_flow_to_each_peer_by_notify_and_ixfr(lab: Lab, peer):
             f" request-xfr: {OURS} k\n allow-notify: {OURS} k\n provide-xfr: 127.0.0.0/8 k\n",
         )
     follow(lab, OURS, PEER)
-    assert all(f"serial {serial} by IXFR" in lab.log("zonecut") for serial in (2, 3, 4))
+    for serial in (2, 3, 4):
+        lab.await_log("zonecut", f"serial {serial} by IXFR")
 
 
 @pytest.mark.parametrize("peer", ["bind", "knot"])
@@ -138,7 +140,7 @@ def test_changes_flow_from_each_peer_by_notify_and_ixfr(lab: Lab, peer):
     zone = f'[[zone]]\nname = "test"\nprimaries = ["127.0.0.9", "{PEER}"]\nkey = "k"\n'
     lab.zonecut(OURS, f'{KEY}{zone}allow-transfer = ["key:k"]')
     follow(lab, PEER, OURS)
-    assert lab.log("zonecut").count(f"by IXFR from {PEER}") == 3
+    lab.await_log("zonecut", f"by IXFR from {PEER}", times=3)
 
 
 def test_a_catalog_provisions_a_bind_secondary(lab: Lab):

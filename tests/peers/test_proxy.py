@@ -4,7 +4,7 @@ import dns.message
 import dns.query
 import dns.rcode
 import pytest
-from lab import APEX, ZONECUT, Lab, eventually
+from lab import APEX, ZONECUT, Lab
 
 PROXY, SERVER, FRIEND, STRANGER = "127.0.0.9", "127.0.0.2", "127.0.0.21", "127.0.0.22"
 DNSDIST = ["dnsdist", "--supervised", "--disable-syslog", "-C", "dnsdist.conf"]
@@ -42,7 +42,7 @@ def test_dnsdists_clients_have_their_own_rights(lab: Lab, backend: str) -> None:
     )
     lab.start("dnsdist", DNSDIST, PROXY)
     # Its health checks have the LOCAL command.
-    assert "as 'up'" in lab.log("dnsdist")
+    lab.await_log("dnsdist", "as 'up'")
 
     for send in (dns.query.udp, dns.query.tcp):
         for source, name, expected in [
@@ -54,7 +54,7 @@ def test_dnsdists_clients_have_their_own_rights(lab: Lab, backend: str) -> None:
             assert reply.rcode() == expected
     assert "192.0.2.80" in lab.run("dig", f"@{PROXY}", "-b", FRIEND, "example", "AXFR")
     assert "failed" in lab.run("dig", f"@{PROXY}", "-b", STRANGER, "example", "AXFR")
-    eventually(lambda: f"from {STRANGER} gets REFUSED" in lab.log("zonecut"))
+    lab.await_log("zonecut", f"from {STRANGER} gets REFUSED")
 
 
 def test_dnsdist_keeps_a_backend_over_https_up(lab: Lab) -> None:
@@ -74,7 +74,7 @@ def test_dnsdist_keeps_a_backend_over_https_up(lab: Lab) -> None:
         " addXForwardedHeaders=true})\n",
     )
     lab.start("dnsdist", DNSDIST, PROXY)
-    assert "as 'up'" in lab.log("dnsdist")
+    lab.await_log("dnsdist", "as 'up'")
     for source, expected in [(FRIEND, dns.rcode.NOERROR), (STRANGER, dns.rcode.REFUSED)]:
         query = dns.message.make_query("example", "SOA")
         assert dns.query.udp(query, PROXY, timeout=5, source=source).rcode() == expected

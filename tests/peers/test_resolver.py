@@ -173,7 +173,7 @@ def test_the_flag_alone_gives_a_resolver(lab: Lab) -> None:
 def test_a_copy_of_binds_root_takes_the_place_of_its_servers(lab: Lab) -> None:
     tree = Tree(lab)
     tree.start(tree.add("tld.", TLD, HOSTS, "nsec3"), more="local-root = true\n")
-    eventually(lambda: "the local copy of the root has serial 1" in lab.log("zonecut"))
+    lab.await_log("zonecut", "the local copy of the root has serial 1")
     before = lab.log("bind").count("query:")
     assert (resolve("www.tld."), resolve("none.")) == ("NOERROR ad", "NXDOMAIN ad")
     story = lab.run(ZONECUT, "explain", "www.tld", "A", "-c", "zonecut.toml", "--live", "--fresh")
@@ -184,4 +184,4 @@ def test_a_copy_of_binds_root_takes_the_place_of_its_servers(lab: Lab) -> None:
     config.write_text(config.read_text().replace("local-root = true", ""))
     lab.run(ZONECUT, "reload", "-c", config)
     assert resolve("zz.") == "NXDOMAIN ad"
-    assert lab.log("bind").count("query:") > before
+    eventually(lambda: lab.log("bind").count("query:") > before)

@@ -81,18 +81,18 @@ def test_a_fleet_outlives_a_redis_that_hangs_dies_and_comes_back(lab: Lab) -> No
     await_sharing(lab, "a")
     server.send_signal(signal.SIGSTOP)
     assert verdict(ask(RESOLVER, "www.tld.", "A")) == "NOERROR ad"
-    eventually(lambda: "cannot use the shared cache" in lab.log("zonecut"))
+    lab.await_log("zonecut", "cannot use the shared cache")
     lab.kill(server)
     assert verdict(ask(PEER, "www.tld.", "A")) == "NOERROR ad"
     redis(lab)
     await_sharing(lab, "b")
-    assert "is in use" in lab.log("zonecut")
+    lab.await_log("zonecut", "is in use")
 
 
 def test_a_wrong_password_is_logged_and_not_shown(lab: Lab) -> None:
     redis(lab, "--requirepass", PASSWORD)
     fleet(lab, 'shared-cache = "redis://:hunter2@127.0.0.1"')
     assert verdict(ask(RESOLVER, "www.tld.", "A")) == "NOERROR ad"
-    eventually(lambda: "cannot use the shared cache" in lab.log("zonecut"))
-    assert "WRONGPASS" in lab.log("zonecut")
+    lab.await_log("zonecut", "cannot use the shared cache")
+    lab.await_log("zonecut", "WRONGPASS")
     assert "hunter2" not in lab.log("zonecut")

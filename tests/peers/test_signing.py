@@ -110,7 +110,7 @@ def test_a_zone_moves_here_with_binds_keys(lab: Lab, keys: list[str]) -> None:
     lab.run("dnssec-signzone", "-q", "-S", "-z", "-3", "ab", "-o", ORIGIN, "-f", "zone", "plain")
     assert "warning" not in lab.run(ZONECUT, "check", "zone")
     lab.zonecut(SERVER, ZONE + OPEN)
-    assert "zonecut dnssec import" in lab.log("zonecut")
+    lab.await_log("zonecut", "zonecut dnssec import")
 
     dnssec(lab, "import", "example", *(f"{stem}.private" for stem in stems))
     lab.run(ZONECUT, "reload", "-c", "zonecut.toml")

@@ -52,7 +52,7 @@ def test_interfaces_are_followed_beside_a_stub_by_a_user_without_root(open_lab: 
         finally:
             for address in added:
                 lab.run("ip", "address", "delete", address, "dev", "lo")
-        eventually(lambda: lab.log("zonecut").count("has left its interface") == 2)
+        lab.await_log("zonecut", "has left its interface", times=2)
 
 
 def test_a_key_for_root_alone_stops_no_reload_and_is_renewed_by_replacing(open_lab: Lab) -> None:
@@ -120,4 +120,4 @@ def test_a_managers_sockets_for_both_families_stand_for_both_wildcards(
         assert ":53 answers" in lab.run(ZONECUT, "health", address)
     for transport in ("+tcp", "+notcp"):
         lab.run("dig", f"@{SERVER}", "-b", "127.0.0.7", transport, "example", "IXFR=0")
-    eventually(lambda: lab.log("zonecut").count("from 127.0.0.7 gets REFUSED") == 2)
+    lab.await_log("zonecut", "from 127.0.0.7 gets REFUSED", times=2)

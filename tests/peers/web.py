@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from lab import Lab, eventually
+from lab import Lab
 
 PORT = 8081
 SECRET = "admin-0123456789abcdef"
@@ -48,5 +48,5 @@ def powerdns(lab: Lab, address: str) -> Client:
         "webserver-allow-from=127.0.0.0/8\nprimary=yes\nsecondary=yes\n",
     )
     lab.start("pdns", ["pdns_server", f"--config-dir={lab.folder}"], address)
-    eventually(lambda: "Listening for HTTP" in lab.log("pdns"))
+    lab.await_log("pdns", "Listening for HTTP")
     return Client(address)

@@ -310,7 +310,7 @@ fn rfc9432_members_change_hands_only_by_the_rules() {
     );
 
     let transfers = || first.log().matches("sent a. serial 1 by AXFR").count();
-    assert_eq!(transfers(), 1);
+    eventually(|| transfers() == 1);
     change("one", "- m.zones PTR a.; + fresh.zones PTR a.");
     eventually(|| transfers() == 2);
 }
