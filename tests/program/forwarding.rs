@@ -119,11 +119,12 @@ fn min_ttl_and_rotate_shape_answers_from_the_cache() {
 #[test]
 fn a_limit_of_1024_files_leaves_room_for_250_questions() {
     let (folder, (upstream, address), (client, _)) = (Folder::new(), socket(), socket());
-    let resolver = configure(&folder, "", &forward("a", address, ""))
+    let resolver = configure(&folder, "", &forward(".", address, ""))
         .serve_limited("-c z.toml --threads 1", "ulimit -n 1024");
     let mut held = HashMap::new();
     for n in 0..250 {
-        let question = recursive(&format!("n{n:03}.a A"));
+        // One zone that kept them all waiting would get only a share of the room.
+        let question = recursive(&format!("w.n{n:03}.a A"));
         client.send_to(&question, resolver.address).unwrap();
         // A query that is sent again replaces the one before it.
         while held.len() <= n {
