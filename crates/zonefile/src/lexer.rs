@@ -1,5 +1,6 @@
 //! Splits text into entries, and entries into words (RFC 1035 section 5.1).
 
+use crate::scan::{BLOCK, plain_run, plain_words};
 use crate::{Problem, Span, limits};
 
 pub const SYNTAX_RFC: &str = "RFC 1035 section 5.1";
@@ -133,6 +134,7 @@ impl<'a> Lexer<'a> {
                     return Err(self.error(cause, "put each record on a line of its own"));
                 }
                 b'"' => tokens.push(self.quoted()?),
+                _ if self.take_plain_words(tokens) => {}
                 _ => tokens.push(self.word(&mut entry)),
             }
         }
@@ -156,6 +158,25 @@ impl<'a> Lexer<'a> {
         };
         self.at += 1;
         Ok(())
+    }
+
+    /// Most lines are just such words, and are split with no branch for each octet. Returns
+    /// whether there was any.
+    #[inline]
+    fn take_plain_words(&mut self, tokens: &mut Vec<Token<'a>>) -> bool {
+        let (text, first) = (self.text, self.at);
+        let has_room = tokens.len() + BLOCK < limits::WORDS;
+        if let Some(block) = text[first..].first_chunk().filter(|_| has_room) {
+            for (start, end) in plain_words(block) {
+                tokens.push(Token {
+                    text: &block[start..end],
+                    at: self.base + first + start,
+                    quoted: false,
+                });
+                self.at = first + end;
+            }
+        }
+        self.at > first
     }
 
     #[inline]
@@ -235,21 +256,37 @@ impl<'a> Lexer<'a> {
     }
 }
 
-/// A number of octets at the front of `text` that are surely plain, counted eight at a time.
-#[inline]
-fn plain_run(text: &[u8]) -> usize {
-    const ONES: u64 = u64::from_le_bytes([1; 8]);
-    let mut run = 0;
-    for chunk in text.as_chunks().0 {
-        let word = u64::from_le_bytes(*chunk);
-        // A borrow can only set false marks above a true one, and only the lowest mark is used.
-        let below = |word: u64, bound: u8| word.wrapping_sub(ONES * u64::from(bound)) & !word;
-        let equal = |octet: u8| below(word ^ (ONES * u64::from(octet)), 1);
-        let marks = below(word, b'*') | equal(b';') | equal(b'\\') | equal(0x7f) | word;
-        match marks & (ONES * 0x80) {
-            0 => run += 8,
-            marks => return run + marks.trailing_zeros() as usize / 8,
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn words(text: &[u8]) -> Vec<(usize, Vec<u8>, bool)> {
+        let (mut lexer, mut tokens, mut all) = (Lexer::new(text, 0), Vec::new(), Vec::new());
+        while let Some(entry) = lexer.next_entry(&mut tokens) {
+            let is_unusual = entry.is_ok_and(|entry| entry.unusual);
+            all.extend(tokens.iter().map(|it| (it.at, it.text.into(), is_unusual)));
+        }
+        all
+    }
+
+    #[test]
+    fn a_line_splits_the_same_with_a_whole_block_ahead() {
+        for octet in 0..=u8::MAX {
+            for place in 0..16 {
+                let mut line = b"ab \tc  defg h\ni j\n".to_vec();
+                line[place] = octet;
+                let padded = [&line[..], &[b'\n'; BLOCK]].concat();
+                assert_eq!(words(&padded), words(&line), "{}", line.escape_ascii());
+            }
         }
     }
-    run
+
+    #[test]
+    fn a_word_may_cross_the_end_of_a_block() {
+        for size in 1..2 * BLOCK {
+            let text = format!("a {} b{}", "x".repeat(size), "\n".repeat(BLOCK));
+            let sizes = Vec::from_iter(words(text.as_bytes()).iter().map(|it| it.1.len()));
+            assert_eq!(sizes, [1, size, 1]);
+        }
+    }
 }

@@ -23,6 +23,7 @@ pub mod limits;
 mod place;
 mod problem;
 mod reader;
+mod scan;
 mod source;
 mod stretches;
 mod text;
