@@ -252,7 +252,14 @@ fn plain_run(text: &[u8]) -> usize {
 #[inline]
 fn same_end(a: &[u8], b: &[u8]) -> usize {
     let words = (a.as_rchunks::<8>().1.iter().rev()).zip(b.as_rchunks::<8>().1.iter().rev());
-    let exact = 8 * words.take_while(|(a, b)| a == b).count();
+    let mut exact = 0;
+    for (&a, &b) in words {
+        let differences = u64::from_le_bytes(a) ^ u64::from_le_bytes(b);
+        exact += differences.leading_zeros() as usize / 8;
+        if differences != 0 {
+            break;
+        }
+    }
     let [a, b] = [a, b].map(|octets| octets[..octets.len() - exact].iter().rev());
     exact
         + a.zip(b)

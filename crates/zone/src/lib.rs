@@ -27,6 +27,7 @@ mod encode;
 mod flaws;
 mod history;
 mod hostnames;
+mod linking;
 mod load;
 mod lookahead;
 mod lookup;

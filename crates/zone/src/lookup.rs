@@ -1,19 +1,13 @@
 //! Matching a name down the tree, and finding the addresses of a target.
 
-use std::ops::Range;
-
 use zonecut_wire::{FoldedName, Name, Rtype};
-use zonecut_zonefile::threads::side_by_side;
 
 use crate::node::flag;
-use crate::prefetch::prefetch;
 use crate::rrset::state;
 use crate::{Node, Target, Zone};
 
 /// From this many labels below the apex, trying the whole name first is the shorter way.
 const DEEP: usize = 4;
-
-const AHEAD: usize = 16;
 
 /// Where matching a name ends: the cases of RFC 6672 section 3.2, step 3.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,10 +90,6 @@ impl Zone {
 
     /// The addresses of a name that lies within the zone's name.
     pub fn host(&self, name: &FoldedName) -> Host<'_> {
-        let has_address = |node: &Node<'_>| {
-            node.rrsets()
-                .any(|set| matches!(set.rtype(), Rtype::A | Rtype::AAAA))
-        };
         let host = match self.find(name) {
             Found::Exact(node) | Found::Wildcard { source: node, .. } if !node.is_cut() => {
                 Some(node).filter(has_address).map(Host::Authoritative)
@@ -108,64 +98,6 @@ impl Zone {
             _ => None,
         };
         host.unwrap_or(Host::Absent)
-    }
-
-    /// Writes into each NS, MX and SRV record where its target's addresses are.
-    pub(crate) fn link_hosts(&mut self, stretches: Vec<Range<usize>>) {
-        let links = side_by_side(stretches, |stretch| self.find_hosts(stretch));
-        self.store.edit(|octets| {
-            for (at, found, number) in links.into_iter().flatten() {
-                octets[at] |= found;
-                octets[at + 1..at + 5].copy_from_slice(&number.to_le_bytes());
-            }
-        });
-    }
-
-    /// For each target of some nodes: where its state is, that state, and its host's number.
-    fn find_hosts(&self, stretch: Range<usize>) -> Vec<(usize, u8, u32)> {
-        let mut name = FoldedName::new(Name::ROOT);
-        let mut links = Vec::new();
-        let sets = self
-            .store
-            .nodes_in(stretch)
-            .flat_map(|(_, node)| node.rrsets());
-        let sets = sets.filter(|set| matches!(set.rtype(), Rtype::NS | Rtype::MX | Rtype::SRV));
-        let mut targets = sets
-            .filter_map(|set| set.targets())
-            .flatten()
-            .filter(|target| target.link().0 == state::UNLINKED);
-        // The index and the nodes are fetched for some targets before the first is looked up.
-        let (mut some, mut homes) = (Vec::with_capacity(AHEAD), Vec::new());
-        loop {
-            some.extend(targets.by_ref().take(AHEAD));
-            if some.is_empty() {
-                break;
-            }
-            for target in &some {
-                name.set(target.name);
-                for depth in self.depth() + 1..=name.depth() {
-                    let home = self.store.home(name.ancestor(depth));
-                    prefetch::<1, _>(self.store.slot(home));
-                    homes.push(home);
-                }
-            }
-            for number in homes
-                .drain(..)
-                .filter_map(|home| self.store.candidates(home).next())
-            {
-                prefetch::<2, _>(self.store.start_of(number));
-            }
-            for target in some.drain(..) {
-                name.set(target.name);
-                let (found, number) = match self.host(&name) {
-                    Host::Authoritative(node) => (state::AUTHORITATIVE, self.store.number(node)),
-                    Host::Glue(node) => (state::GLUE, self.store.number(node)),
-                    Host::Outside | Host::Absent => (state::ABSENT, 0),
-                };
-                links.push((self.store.offset(&target.trailer[2]), found, number));
-            }
-        }
-        links
     }
 
     #[inline(never)]
@@ -183,6 +115,12 @@ impl Zone {
             None => Found::Missing { encloser },
         }
     }
+}
+
+#[inline]
+pub(crate) fn has_address(node: &Node<'_>) -> bool {
+    node.rrsets()
+        .any(|set| matches!(set.rtype(), Rtype::A | Rtype::AAAA))
 }
 
 /// Calls `then` with the name `label.parent`, unless that would be too long.

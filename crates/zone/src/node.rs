@@ -34,6 +34,8 @@ pub(crate) mod flag {
     pub const CLEAR: u16 = 1 << 7;
     /// Its link leads to the NSEC3 record that matches it, and not to one that covers it.
     pub const LINK_MATCHES: u16 = 1 << 8;
+    /// The highest of those above it is a cut. Only a zone that has not changed keeps this true.
+    pub const DELEGATED: u16 = 1 << 9;
 }
 
 /// A name in a zone. It may have no records, if names below it do.

@@ -115,7 +115,12 @@ impl<'a> Tree<'a> {
             items,
             self.sharer.as_mut(),
         );
-        Head(&mut self.nodes[start..]).set(flag::CLEAR, above.is_none());
+        let place = match above {
+            None => flag::CLEAR,
+            Some(Shadow::Cut(_)) => flag::DELEGATED,
+            Some(Shadow::Dname(_)) => 0,
+        };
+        Head(&mut self.nodes[start..]).set(place, true);
         self.nodes
             .resize(self.nodes.len().next_multiple_of(ALIGN), 0);
         self.count += 1;
