@@ -5,6 +5,8 @@
 #![allow(unsafe_code)]
 
 use std::alloc::{GlobalAlloc, Layout, System};
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
 use std::cell::{Cell, OnceCell};
 use std::ptr::{self, NonNull};
 
@@ -68,7 +70,11 @@ impl Class {
             if let Some(spares) = CURRENT.get().as_ref()
                 && let Some(block) = NonNull::new(spares.lists[self.0].get())
             {
-                spares.lists[self.0].set(block.cast().read());
+                let next = block.cast::<*mut u8>().read();
+                spares.lists[self.0].set(next);
+                // It has often left the cache by now, and the next request must read it.
+                #[cfg(target_arch = "x86_64")]
+                _mm_prefetch::<_MM_HINT_T0>(next.cast());
                 spares.size.update(|size| size - self.layout().size());
                 return block.as_ptr();
             }

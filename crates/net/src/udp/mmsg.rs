@@ -95,6 +95,9 @@ pub struct Messages {
     envelopes: Box<[Envelope; BATCH]>,
     incoming: Box<[mmsghdr; BATCH]>,
     outgoing: Box<[mmsghdr; BATCH]>,
+    /// The address that the requests of the last batch went to, and how many there were.
+    slots: usize,
+    used: usize,
     /// The address of each socket that has been read.
     bound: HashMap<RawFd, Option<SocketAddr>>,
 }
@@ -107,6 +110,8 @@ impl Messages {
             envelopes: Box::new(envelopes),
             incoming: Box::new(headers),
             outgoing: Box::new(headers),
+            slots: 0,
+            used: 0,
             bound: HashMap::new(),
         }
     }
@@ -115,11 +120,15 @@ impl Messages {
     pub fn receive(&mut self, socket: &UdpSocket, batch: &mut Batch, wait: bool) -> bool {
         let slots = batch.requests.octets.as_chunks_mut::<STRIDE>().0;
         assert_eq!(slots.len(), BATCH);
+        // Only the headers that were used have changed, and a quiet server uses one at a time.
+        let start = slots.as_mut_ptr().expose_provenance();
+        let is_same = mem::replace(&mut self.slots, start) == start;
         for ((header, envelope), slot) in self
             .incoming
             .iter_mut()
             .zip(&mut *self.envelopes)
             .zip(slots)
+            .take(if is_same { self.used } else { BATCH })
         {
             envelope.data = iovec {
                 iov_base: slot.as_mut_ptr().cast(),
@@ -133,8 +142,8 @@ impl Messages {
             libc::MSG_DONTWAIT
         };
         let headers = self.incoming.as_mut_ptr();
-        // SAFETY: each of the BATCH headers was just pointed at buffers of the sizes that it
-        // gives, in `self` and `batch`, which are both borrowed mutably.
+        // SAFETY: each of the BATCH headers points at buffers of the sizes that it gives, in the
+        // boxes of `self` and in these slots of `batch`, which are both borrowed mutably.
         let count = unsafe {
             libc::recvmmsg(
                 socket.as_raw_fd(),
@@ -146,7 +155,8 @@ impl Messages {
         };
 
         batch.clear();
-        for index in 0..usize::try_from(count).unwrap_or(0) {
+        self.used = usize::try_from(count).unwrap_or(0);
+        for index in 0..self.used {
             let size = self.incoming[index].msg_len as usize;
             batch
                 .requests
@@ -219,7 +229,7 @@ impl Messages {
     /// Sends the replies in `batch`, each from the address that its request went to.
     pub fn send(&mut self, socket: &UdpSocket, batch: &Batch) {
         let mut count = 0;
-        for (index, reply) in batch.outgoing() {
+        for (index, reply) in batch.outgoing().filter(|(index, _)| *index < self.used) {
             let (received, envelope) = (&self.incoming[index].msg_hdr, &mut self.envelopes[index]);
             envelope.data = iovec {
                 iov_base: reply.as_ptr().cast_mut().cast(),
