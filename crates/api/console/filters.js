@@ -5,7 +5,7 @@ import { button, form, input, searchBox, select } from "./controls.js";
 import { fill, h, refill } from "./dom.js";
 import { count, sentence, whole } from "./format.js";
 import { notice, report, toast } from "./messages.js";
-import { absolute } from "./names.js";
+import { absolute, literal } from "./names.js";
 import { pagedTable } from "./pager.js";
 import { badge, card, empty, load, pageHead, prose, table, when } from "./parts.js";
 import { href, remember } from "./routes.js";
@@ -71,7 +71,7 @@ function rulesCard({ params, session, signal }) {
   function row({ name, action, time, token }) {
     async function remove() {
       await change(name, null, action);
-      const undo = () => change(name, action, null).catch(report);
+      const undo = () => change(literal(name), action, null).catch(report);
       toast(`The rule for ${name} is removed.`, { undo });
     }
     const label = `Remove the rule for ${name}`;

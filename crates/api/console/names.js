@@ -11,6 +11,22 @@ const isAbsolute = (name) => /^(\\.|[^\\])*\.$/.test(name);
 /** @param {string} name */
 export const absolute = (name) => (isAbsolute(name) ? name : `${name}.`);
 
+/** The same name, with nothing that could be taken for a pattern or a URL. @param {string} name */
+export const literal = (name) =>
+  name.replace(/\\.|[*/:,=|^ ]/gs, (part) => (part.length > 1 ? part : escaped(part.charCodeAt(0))));
+
+/** The name of an address's PTR record, or null for any other text. @param {string} text */
+export function reverseName(text) {
+  if (/^\d{1,3}(\.\d{1,3}){3}$/.test(text)) {
+    return `${text.split(".").reverse().join(".")}.in-addr.arpa.`;
+  }
+  if (!/^[\da-f:.]+$/i.test(text) || !URL.canParse(`http://[${text}]`)) return null;
+  const halves = new URL(`http://[${text}]`).hostname.slice(1, -1).split("::");
+  const [head, tail = ""] = halves.map((half) =>
+    half.split(":").filter(Boolean).map((group) => group.padStart(4, "0")).join(""));
+  return `${[...head + tail.padStart(32 - head.length, "0")].reverse().join(".")}.ip6.arpa.`;
+}
+
 /** Equal for all spellings of a name. @param {string} name */
 export function canonical(name) {
   return name.replace(/\\\d{3}|\\?./gsu, (part) => {

@@ -3,7 +3,7 @@
 import { get, hasStatus, ownUrl, segment, send } from "./api.js";
 import { button } from "./controls.js";
 import { h, refill } from "./dom.js";
-import { canonical } from "./names.js";
+import { canonical, literal } from "./names.js";
 
 /** @typedef {Rule["action"]} Action */
 
@@ -55,7 +55,7 @@ export async function ruleButtons(name, signal, onChange) {
      * @param {import("./icons.js").IconName} icon */
     const setter = (text, action, icon) => action !== was && button(text, async () => {
       try {
-        await setRule(name, action, was);
+        await setRule(literal(name), action, was);
       } finally {
         onChange();
         await show();

@@ -144,7 +144,8 @@ fn any_name_is_blocked_or_is_refused_with_the_reason() {
         "lan.",
     ];
     for name in odd {
-        let escaped = String::from_iter(name.bytes().map(|it| format!("%{it:02X}")));
+        let literal = name.replace('/', "\\/").replace('*', "\\*");
+        let escaped = String::from_iter(literal.bytes().map(|it| format!("%{it:02X}")));
         assert_eq!(set(&http, &escaped, "block").json["name"], name);
         assert_eq!(world.reload().status, 0);
         assert_eq!(
@@ -158,6 +159,10 @@ fn any_name_is_blocked_or_is_refused_with_the_reason() {
         ("www.a", "block", "the served zone a."),
         ("printer.lan", "block", "a local name"),
         ("a..b", "block", "not valid"),
+        ("*.x.test", "allow", "leave out `*.`"),
+        ("https:%2F%2Fx.test%2F", "block", "one plain name"),
+        ("x.test,y.test", "block", "one plain name"),
+        ("b%C3%BCcher.test", "block", "`xn--`"),
         ("x.test", "drop", "`allow` or `block`"),
     ] {
         let answer = set(&http, name, action);

@@ -49,7 +49,8 @@ impl Operation for ChangeRule {
         let name: NameBuf = (self.name.parse()).map_err(|error| {
             anyhow!("the name is not valid: {error}; write it as in a zone file")
         })?;
-        if let Some(objection) = self.action.and_then(|_| objection(server, &name)) {
+        let objection = || slip(&self.name).or_else(|| objection(server, &name));
+        if let Some(objection) = self.action.and_then(|_| objection()) {
             bail!(objection);
         }
         let (service, was) = (&server.service, self.is_conditional.then_some(self.was));
@@ -62,6 +63,35 @@ impl Operation for ChangeRule {
         );
         Ok(rule)
     }
+}
+
+/// A pattern, a URL or a list is a valid name too, which nobody asks for.
+fn slip(text: &str) -> Option<String> {
+    let mut octets = text.bytes();
+    while let Some(octet) = octets.next() {
+        match octet {
+            b'\\' => _ = octets.next(),
+            b'*' => {
+                return Some(
+                    "a rule has no wildcards, and covers all names below its own; leave out `*.`"
+                        .into(),
+                );
+            }
+            b'/' | b':' | b',' | b'=' | b'|' | b'^' | b' ' => {
+                return Some(format!(
+                    "a rule is for one plain name, and this has `{0}`; give just the name, or write `\\{0}` if that is part of it",
+                    char::from(octet)
+                ));
+            }
+            0x80.. => {
+                return Some(
+                    "clients ask for the `xn--` form of an international name; give that".into(),
+                );
+            }
+            _ => {}
+        }
+    }
+    None
 }
 
 /// Why a rule for this name would not do what its maker expects.
