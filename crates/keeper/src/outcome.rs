@@ -5,7 +5,7 @@ use std::fmt;
 use zonecut_config::FileConfig;
 use zonecut_wire::NameBuf;
 use zonecut_zone::{Clash, History};
-use zonecut_zonefile::Report;
+use zonecut_zonefile::{Report, Severity};
 
 /// What became of a zone's file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,6 +66,31 @@ pub enum Fate {
     Nameless,
     /// It lies below a DNAME.
     Hidden,
+}
+
+impl Rejection {
+    /// What a status adds to it, whose reader has not seen the report of the load.
+    pub(crate) fn detail(&self, report: Option<&Report>) -> Option<String> {
+        const EXPORT: &str =
+            "; give the file the updates that `zonecut zone diff` shows, and reload";
+        match self {
+            Rejection::Broken => {
+                let mut all = report?.diagnostics.iter();
+                let error = all.find(|it| it.severity == Severity::Error)?;
+                let place = error.places.first();
+                let place = place.map(|(at, _)| format!(" at {}:{}", at.file, at.line));
+                Some(format!("{}: {}", place.unwrap_or_default(), error.message))
+            }
+            Rejection::Clashes(_, all, _) => Some(all.first().map_or(EXPORT.into(), |first| {
+                format!(
+                    " at `{}` {}; make the file agree with the live zone or undo that edit, and reload",
+                    first.owner, first.rtype
+                )
+            })),
+            Rejection::Signed => Some(EXPORT.into()),
+            Rejection::Other(_) | Rejection::Keys(_) => None,
+        }
+    }
 }
 
 impl fmt::Display for Rejection {

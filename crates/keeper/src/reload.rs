@@ -215,17 +215,10 @@ impl<H: Host> Keeper<H> {
             match &result {
                 Ok(_) => cx.problems.clear(Topic::File),
                 Err(why) => {
-                    _ = cx.problems.set(
-                        Topic::File,
-                        &format!(
-                            "{} was {why}",
-                            if config.file().is_some() {
-                                "the file"
-                            } else {
-                                "it"
-                            }
-                        ),
-                    )
+                    let subject = config.file().map_or("it", |_| "the file");
+                    let detail = why.detail(loaded.as_ref().map(|it| &it.report));
+                    let text = format!("{subject} was {why}{}", detail.unwrap_or_default());
+                    cx.problems.set(Topic::File, &text);
                 }
             }
             read_members(slot, life, cx);

@@ -64,7 +64,7 @@ fn each_problem_has_its_cause_and_its_mend() {
             "page give plain domains",
         ),
         ("zone b. it is not served", "check that its primaries"),
-        ("zone a. the file was refused", "run `zonecut check`"),
+        ("zone a. the file was refused at ", "a.zone:1: "),
         ("zone a. at ", "an update for a."),
     ];
     eventually(|| problems().len() >= expected.len());
@@ -76,6 +76,16 @@ fn each_problem_has_its_cause_and_its_mend() {
             "{all:#?}"
         );
     }
+}
+
+#[test]
+fn a_conflict_with_updates_names_its_rrset_and_its_own_mend() {
+    let (world, _server, http) = resolver(&zone_table("a"));
+    http.patch("a.", &["x.a. CNAME theirs.a."]).is(204, "");
+    world.folder.zone("a", 7, "x CNAME mine");
+    world.reload();
+    let problems = || rows(&get(&http, "problems")["problems"], "cause mend").join("\n");
+    eventually(|| problems().contains("at `x.a.` CNAME make the file agree"));
 }
 
 #[test]

@@ -9,7 +9,9 @@ use zonecut_keeper::{Status, ZoneId};
 use crate::clock::now;
 use crate::lock::lock;
 use crate::metrics::Totals;
-use crate::results::{Diagnostic, Notice, Problem, ProblemKind, Problems, Reloaded, SigningStatus};
+use crate::results::{
+    Diagnostic, KeyStatus, Notice, Problem, ProblemKind, Problems, Reloaded, SigningStatus,
+};
 use crate::server::Server;
 
 const MAX_PROBLEMS: usize = 200;
@@ -138,7 +140,10 @@ fn look_at_zones(server: &Server) -> Problems {
         let Ok(status) = keeper.signing_status(id).map(SigningStatus::new) else {
             continue;
         };
-        let parent = status.awaits_parent.then_some(match &*status.goal {
+        // A DS must wait until caches have the keys.
+        let is_early = |key: &KeyStatus| key.state == "ready" && key.until > Some(now());
+        let is_due = status.awaits_parent && !status.keys.iter().any(is_early);
+        let parent = is_due.then_some(match &*status.goal {
             "secure" => {
                 "the parent is not known to have the zone's current DS; give that to the registrar"
             }
