@@ -1,6 +1,8 @@
 //! Zones that are made, signed and deleted through the API.
 
 use std::fs;
+use std::net::UdpSocket;
+use std::time::Duration;
 
 use serde_json::{Value, json};
 
@@ -432,4 +434,60 @@ fn a_zone_moves_between_templates_and_to_the_configuration() {
     admin
         .call("POST /zonecut/v1/zones/b./restore", "")
         .is(200, "default");
+}
+
+#[test]
+fn a_takeover_that_drops_a_zone_from_its_catalog_is_warned_of() {
+    let (folder, server) = start(FLEET);
+    make(&server.http("admin"), "b.", json!({})).is(201, "");
+    let table = "[[zone]]\nname = \"b\"\nfile = \"none\"\n";
+    configure(&folder, &[FLEET, table].concat());
+    let run = folder.run("reload -c z.toml");
+    assert!((run.out + &run.err).contains("`b.` has left the catalog `cat.`"));
+}
+
+#[test]
+fn a_wrong_template_is_told_from_one_of_another_view() {
+    let tables = "[[view]]\nname = \"in\"\nclients = [\"127.0.0.2\"]\n\
+        [[template]]\nname = \"own\"\nview = \"in\"\n";
+    let (_folder, server) = start(tables);
+    let admin = server.http("admin");
+    make(&admin, "b.", json!({"template": "own"})).is(422, "is for the view `in`");
+    make(&admin, "b.", json!({"template": "onw"})).is(422, "correct the name");
+}
+
+#[test]
+fn the_history_names_no_file_where_there_is_none() {
+    let (folder, server) = start(FLEET);
+    let admin = server.http("admin");
+    for text in ["w A 192.0.2.2", "w A 192.0.2.3"] {
+        admin.call(&format!("DELETE {ZONES}/b."), "");
+        make(&admin, "b.", json!({"dnssec": true, "zone": text})).is(201, "");
+    }
+    for (zone, cause) in [("b", "making anew"), ("cat", "change of the members")] {
+        let history = folder.run(&format!("zone history {zone} -c z.toml")).out;
+        assert!(
+            history.contains(cause) && !history.contains("file"),
+            "{history}"
+        );
+    }
+}
+
+#[test]
+fn a_new_member_is_announced_again_to_a_secondary_that_did_not_know_it() {
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    socket
+        .set_read_timeout(Some(Duration::from_secs(30)))
+        .unwrap();
+    let notify = format!("notify = [\"{}\"]\n", socket.local_addr().unwrap());
+    let (_folder, server) = start(&[FLEET, &notify].concat());
+    let admin = server.http("admin");
+    make(&admin, "b.", json!({})).is(201, "");
+    let mut packet = [0; 512];
+    let (size, sender) = socket.recv_from(&mut packet).unwrap();
+    (packet[2], packet[3]) = (packet[2] | 0x80, 9);
+    socket.send_to(&packet[..size], sender).unwrap();
+    socket.recv_from(&mut packet).unwrap();
+    let zone = admin.call("GET /zonecut/v1/zones/b.", "").is(200, "");
+    assert_eq!(zone["problem"], Value::Null);
 }

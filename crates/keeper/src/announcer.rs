@@ -7,7 +7,7 @@ use zonecut_wire::{Name, NameBuf, Rtype};
 use zonecut_zone::Zone;
 
 use crate::context::Cx;
-use crate::errand::{Errand, Job, Report, Ticket};
+use crate::errand::{Errand, Failure, Job, Report, Ticket};
 use crate::host::Host;
 use crate::problems::Topic;
 
@@ -113,12 +113,14 @@ impl Announcer {
         };
         let sent = target.open.take().map(|(_, serial)| serial);
         target.tries = target.tries.saturating_add(1);
+        // A secondary refuses a catalog's new member until it has fetched that catalog.
+        let may_pass = |failure: &Failure| failure.is_silence || cx.config.listing.is_some();
         match report {
             Report::Notified => {
                 (target.trouble, target.tries, target.next) = (None, 0, now + PAUSE);
                 target.is_owed = sent != self.serial;
             }
-            Report::Failed(failure) if failure.is_silence && target.tries < TRIES => {
+            Report::Failed(failure) if may_pass(&failure) && target.tries < TRIES => {
                 target.next = now + (1000 << (target.tries - 1));
             }
             other => {

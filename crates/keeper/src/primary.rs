@@ -22,8 +22,6 @@ use crate::signing::{Signing, finish, plain};
 use crate::versions::Versions;
 use crate::{Attempt, explain};
 
-const EDIT: &str = "edit of the file";
-
 const NOT_STORED: Refusal = Refusal::new(
     Rcode::SERVFAIL,
     ExtendedError::OTHER,
@@ -354,7 +352,7 @@ impl Primary {
         let is_file = gate.tie() != Tie::Updated || has_same_data(&zone, file);
         let version = Version {
             zone,
-            steps: Steps::one(&changes, cx.unix(), EDIT),
+            steps: Steps::one(&changes, cx.unix(), cause(cx)),
             is_made: true,
             tie: if is_file { Tie::File } else { Tie::Updated },
             file: Some(file),
@@ -425,10 +423,7 @@ impl Primary {
         };
         let version = Version {
             zone,
-            steps: Steps::Whole(match cx.config.source {
-                Source::Store => "making anew through the API",
-                _ => EDIT,
-            }),
+            steps: Steps::Whole(cause(cx)),
             is_made,
             tie: Tie::File,
             file: Some(file),
@@ -442,6 +437,15 @@ impl Primary {
 
     fn can_store<H: Host>(&self, cx: &Cx<'_, H>) -> bool {
         !self.is_shut_out && cx.shelf.fault().is_none()
+    }
+}
+
+/// What the history calls a new version of the zone's source.
+fn cause<H: Host>(cx: &Cx<'_, H>) -> &'static str {
+    match cx.config.source {
+        Source::Store => "making anew through the API",
+        Source::Catalog => "change of the members",
+        _ => "edit of the file",
     }
 }
 

@@ -180,12 +180,23 @@ impl Register {
         let first = own.min_by_key(|it| *it.name != *Template::DEFAULT);
         let name = name.or(first.map(|it| &*it.name));
         find(&self.templates, id, name.unwrap_or("")).ok_or_else(|| {
-            let name = name.map(|it| format!(" named `{}`", printable(it.as_bytes())));
-            let name = name.unwrap_or_default();
-            anyhow!(
-                "there is no `[[template]]`{name} {}; add one, and reload",
-                place(id)
-            )
+            let Some(name) = name.filter(|it| !it.is_empty()) else {
+                return anyhow!("there is no `[[template]]` {}; add one, and reload", place(id));
+            };
+            let other = self.templates.iter().find(|it| *it.name == *name);
+            let name = printable(name.as_bytes());
+            match other.map(|it| &it.zone.view) {
+                Some(Some(view)) => anyhow!(
+                    "the `[[template]]` `{name}` is for the view `{view}`; make the zone in that view"
+                ),
+                Some(None) => anyhow!(
+                    "the `[[template]]` `{name}` is for no view; choose one {}",
+                    place(id)
+                ),
+                None => anyhow!(
+                    "there is no `[[template]]` named `{name}`; correct the name, or add it and reload"
+                ),
+            }
         })
     }
 

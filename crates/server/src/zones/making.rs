@@ -48,6 +48,15 @@ impl Hub {
         let mut warnings = register.faults.clone();
         for (id, listed) in register.contested() {
             let status = self.keeper.status_of(&id);
+            let template = register.choose(&id, listed.template.as_deref());
+            if let Some(listing) = template.ok().and_then(|it| it.zone.listing)
+                && (status.as_ref()).is_some_and(|it| it.config.listing.is_none())
+            {
+                warnings.push(format!(
+                    "`{id}` has left the catalog `{0}`, so its secondaries drop it; give its `[[zone]]` `member-of = \"{0}\"` if they are to keep it",
+                    listing.catalog
+                ));
+            }
             if status.is_some_and(|it| it.is_serving && it.problem.is_none()) {
                 let released = Listed {
                     released: true,
