@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import dns.rcode
+import dns.reversename
 import pytest
 from console import (
     LONG_NAME,
@@ -191,7 +192,7 @@ def test_a_zone_is_made_signed_exported_deleted_and_brought_back(tab: Tab, serve
     tab.button("Sign the zone").click()
     expect(tab.page.locator(".timeline li")).to_have_count(2)
     tab.button("Notify").click()
-    tab.says("notified")
+    tab.says("Nobody to notify")
     with tab.page.expect_download() as download:
         tab.button("Export").click()
     assert "ns.example.net." in download.value.path().read_text()
@@ -338,6 +339,7 @@ def test_a_zone_is_checked_and_its_ds_is_copied_over_plain_http(tab: Tab, server
     keys = server.call("GET", "/zonecut/v1/zones/example.org./keys")
     lanes = [f"{key['role']} {key['tag']}{key['state']}" for key in keys["keys"]]
     expect(tab.page.locator(".timeline li")).to_contain_text(lanes)
+    expect(tab.main).to_contain_text("Give them to the registrar after")
     tab.button("Copy the DS record").first.click()
     tab.says("Copied")
     tab.link("Records").click()
@@ -355,6 +357,12 @@ def test_a_key_is_rolled_and_the_parent_is_confirmed(tab: Tab):
     expect(tab.dialog).to_contain_text("IN DS")
     tab.dialog.get_by_role("button", name="Confirm").click()
     expect(tab.main).to_contain_text("Nothing to do")
+
+
+def test_an_address_is_explained_as_its_reverse_name(tab: Tab):
+    for address in ["192.0.2.1", "2001:db8::a:1", "::1"]:
+        tab.open(f"explain?name={address}")
+        expect(tab.main).to_contain_text(f"{dns.reversename.from_address(address)} PTR")
 
 
 def test_the_query_log_is_filtered_and_paused(tab: Tab, server: Server):

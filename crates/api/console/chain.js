@@ -21,10 +21,11 @@ function node(state, title, details, below) {
     below.length > 0 && h("ul", {}, below));
 }
 
-/** @param {Link["rrsets"][number]} rrset */
-function leaf({ name, type, state, signers }) {
+/** @param {Link["rrsets"][number]} rrset @param {Child} fault Why it may be bogus. */
+function leaf({ name, type, state, signers }, fault) {
   const signed = signers.length ? `Signed by key ${signers.join(" and ")}` : "Not signed";
-  return node(state, mono(name, " ", type), h("p", "hint", signed), []);
+  return node(state, mono(name, " ", type),
+    [h("p", "hint", signed), state === "bogus" && fault], []);
 }
 
 /** @param {Link} link @returns {HTMLElement} */
@@ -38,12 +39,16 @@ function branch({ zone, state, reason, anchor, ds, keys, rrsets, children }) {
   if (anchor) vouchers.unshift(h("span", "chip info", "Trust anchor"));
   const own = keys.map(({ tag, algorithm, role }) => chip(`${role} ${tag}`, algorithm));
   const arrow = vouchers.length > 0 && own.length > 0 && icon("next");
+  const why = () => reason && h("p", "hint", prose(sentence(reason)));
+  // In a sound zone, the reason belongs with the RRset that has failed.
+  const isBelow = state === "secure" && rrsets.some((it) => it.state === "bogus");
+  const leaves = rrsets.map((it) => leaf(it, isBelow && why()));
   const details = [
     vouchers.length + own.length > 0 && h("p", "actions chips", vouchers, arrow, own),
-    reason && h("p", "hint", prose(sentence(reason))),
+    !isBelow && why(),
   ];
   const title = h("strong", "mono", zone === "." ? ". (root)" : zone);
-  return node(state, title, details, [...rrsets.map(leaf), ...children.map(branch)]);
+  return node(state, title, details, [...leaves, ...children.map(branch)]);
 }
 
 /** @param {Link[]} roots */

@@ -3,7 +3,7 @@
 import { button, choice, field, form, input, suggestions } from "./controls.js";
 import { fill, h } from "./dom.js";
 import { explanation } from "./explanation.js";
-import { absolute } from "./names.js";
+import { absolute, reverseName } from "./names.js";
 import { card, empty, pageHead } from "./parts.js";
 import { TYPES } from "./record-types.js";
 import { remember } from "./routes.js";
@@ -19,6 +19,8 @@ export function explainPage({ root, params, session, signal }) {
   const result = h("div", {}, empty("Ask a question to see its answer, and each step to it."));
 
   function ask() {
+    const reverse = reverseName(name.value.trim());
+    if (reverse) [name.value, type.value] = [reverse, "PTR"];
     const question = {
       name: absolute(name.value.trim()),
       type: type.value.trim().toUpperCase(),

@@ -73,7 +73,7 @@ function rollBack(zone, serial, reload) {
 
 /** @param {ZoneVisit} visit */
 export function historyTab({ root, zone, session, signal, refresh }) {
-  const mayRollBack = session.role === "admin" && zone.role === "primary";
+  const mayRollBack = session.role === "admin" && zone.editable;
   const reload = () => Promise.all([pager.restart(), refresh()]).catch(report);
 
   /** @param {HistoryStep} step */

@@ -5,7 +5,7 @@ import { copyable } from "./clipboard.js";
 import { button } from "./controls.js";
 import { confirmFirst } from "./dialog.js";
 import { fill, h } from "./dom.js";
-import { sentence } from "./format.js";
+import { moment, sentence } from "./format.js";
 import { notice } from "./messages.js";
 import { badge, card, empty, listing, load, prose } from "./parts.js";
 import { go } from "./routes.js";
@@ -50,14 +50,19 @@ function confirmButton(zone, ds) {
 }
 
 /** @param {Signing} signing @param {Child} confirm */
-function parentCard({ ds, awaits_parent: awaits, goal }, confirm) {
+function parentCard({ ds, awaits_parent: awaits, goal, keys, now }, confirm) {
+  const from = Math.max(...keys.map(({ state, until }) => (state === "ready" && until) || 0));
+  const isEarly = goal === "secure" && from > now;
+  const handOver = isEarly
+    ? `Give them to the registrar after ${moment(from)}. Until then, caches may lack the keys.`
+    : awaits ? "Give them to the registrar." : "";
   const advice = goal !== "secure"
     ? "The zone is going insecure, so its parent should have no DS record."
     : ds.length
-      ? "The parent should have just these DS records. Give them to the registrar."
+      ? `The parent should have just these DS records. ${handOver}`
       : "No DS record is ready for the parent yet.";
   const state = awaits
-    ? badge("Waiting for the parent", "warn")
+    ? badge(isEarly ? "Waiting for caches" : "Waiting for the parent", "warn")
     : ds.length > 0 && badge("Nothing to do", "good");
   return card("DS for the parent", state, h("div", "inside stack",
     h("p", "soft", advice), ds.map((line) => copyable(line, "the DS record")),
@@ -69,7 +74,7 @@ function signingView(zone, signing, isAdmin) {
   const { problem, warnings, shared, keys, now, algorithm, goal, ds } = signing;
   const tools = h("div", "actions", isAdmin && goal === "secure" && rollButtons(zone, keys));
   return [
-    problem && notice("bad", prose(sentence(problem))),
+    problem && problem !== zone.problem && notice("bad", prose(sentence(problem))),
     warnings.map((text) => notice("warn", prose(sentence(text)))),
     keys.length > 0 && card(`Keys for ${algorithm.toUpperCase()}`, tools, timeline(keys, now)),
     parentCard(signing, isAdmin && confirmButton(zone, ds)),

@@ -89,6 +89,8 @@ function signOut() {
   const leave = () => {
     discardAllDrafts();
     storeToken(null);
+    // The next token may not have this page.
+    history.replaceState(null, "", "#/");
     showSignIn();
   };
   if (!hasDrafts()) return leave();

@@ -91,16 +91,18 @@ async function exportZone(zone) {
 
 /** The buttons that suit the zone and the token. @param {Zone} zone @param {Session} session */
 export function zoneActions(zone, { role }) {
-  /** @param {string} route @param {string} done */
-  const put = (route, done) => async () => {
-    await send("PUT", powerUrl(zone, route));
-    toast(done);
-  };
   const exporter = zone.serving && button("Export", () => exportZone(zone), { icon: "export" });
   if (role !== "admin") return exporter;
   if (zone.origin === "deleted") return restoreButton(zone, go);
-  const notify = put("/notify", "The secondaries are being notified.");
-  const fetchNow = put("/axfr-retrieve", "The primary is being asked for the zone.");
+  async function notify() {
+    const { result } = await send("PUT", powerUrl(zone, "/notify"));
+    if (result === "Notification queued") toast("The secondaries are being notified.");
+    else toast(`${result.replaceAll("`", "")}.`, { tone: "info" });
+  }
+  async function fetchNow() {
+    await send("PUT", powerUrl(zone, "/axfr-retrieve"));
+    toast("The primary is being asked for the zone.");
+  }
   return [
     exporter,
     zone.serving && button("Notify", notify, { icon: "notify" }),

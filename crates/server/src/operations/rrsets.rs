@@ -63,7 +63,7 @@ pub struct FindRrsets {
     /// A part of the name or of the data.
     pub search: String,
     pub r#type: Option<String>,
-    /// Whether signatures and their chains are wanted too.
+    /// Whether signatures, their chains and the keys of this server's signer are wanted too.
     pub has_proofs: bool,
     pub after: Option<String>,
     pub limit: usize,
@@ -83,8 +83,12 @@ impl Operation for FindRrsets {
                 .context("`after` is wrong; give the `next` of the page before")?,
             None => zone.origin().to_buf(),
         };
-        let is_wanted =
-            |rtype: Rtype| only.map_or(self.has_proofs || !is_proof(rtype), |it| it == rtype);
+        let is_wanted = |Record { owner, rtype, .. }: Record<'_>| {
+            let is_signers = status.is_signed_here && zone.is_signers(owner, rtype);
+            only.map_or(self.has_proofs || !(is_proof(rtype) || is_signers), |it| {
+                it == rtype
+            })
+        };
         let has = |text: &String| text.to_ascii_lowercase().contains(&search);
         let (start, mut effort) = (FoldedName::new(start.name()), 0);
         let mut page = RrsetPage {
@@ -95,7 +99,7 @@ impl Operation for FindRrsets {
         for node in zone.nodes_from(start.name()) {
             let mut sets = sets_of(node);
             effort += 1 + sets.iter().map(Vec::len).sum::<usize>();
-            sets.retain(|all| is_wanted(all[0].rtype));
+            sets.retain(|all| is_wanted(all[0]));
             if page.rrsets.len() >= self.limit && !sets.is_empty()
                 || effort > EFFORT && node.name() != start.name()
             {
