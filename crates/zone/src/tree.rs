@@ -9,6 +9,8 @@ use crate::rules::{self, Shadow};
 use crate::sharing::{Common, Sharer};
 use crate::store::ALIGN;
 
+/// Those of several threads lie side by side, and must not share a cache line.
+#[repr(align(128))]
 pub struct Tree<'a> {
     origin: Name<'a>,
     pub nodes: Vec<u8>,

@@ -46,6 +46,8 @@ impl Scope {
     }
 }
 
+/// Those of several threads lie side by side, and must not share a cache line.
+#[repr(align(128))]
 pub struct Reader<'f, Sink> {
     pub file: &'f mut ZoneFile,
     pub scope: Scope,

@@ -20,6 +20,10 @@ const START: usize = 64 << 10;
 /// No thread gets less.
 const STRETCH: usize = 2 << 20;
 
+/// Keeps what one thread writes for each record out of the cache lines of the others.
+#[repr(align(128))]
+struct Apart<T>(T);
+
 impl ZoneFile {
     /// As [`ZoneFile::read`], on up to so many threads. Each has a collector from `start`, and those
     /// are returned in the order of the text.
@@ -36,18 +40,17 @@ impl ZoneFile {
         let count = threads.min(source.size / STRETCH);
         let cuts = (1..count).filter_map(|n| cut_after(&source, source.size / count * n));
         let ends = Vec::from_iter(cuts.chain([usize::MAX]));
-        let mut collectors = Vec::from_iter(ends.iter().map(|_| start()));
+        let mut collectors = Vec::from_iter(ends.iter().map(|_| Apart(start())));
         let mut copies = Vec::from_iter(ends.iter().skip(1).map(|_| self.for_guessing()));
         let (collect, files) = (&collect, [self].into_iter().chain(&mut copies));
-        let readers = files.zip(&mut collectors).map(|(file, own)| {
+        let readers = files.zip(&mut collectors).map(|(file, Apart(own))| {
             let sink = move |record: Record<'_>, at, problems: &mut Problems| {
                 collect(own, record, at, problems)
             };
             Reader::new(file, Some(origin), sink)
         });
         let used = read(readers.collect(), &source, &ends);
-        collectors.truncate(used);
-        collectors
+        collectors.into_iter().take(used).map(|it| it.0).collect()
     }
 
     fn for_guessing(&self) -> ZoneFile {
