@@ -5,11 +5,13 @@
 use std::net::{IpAddr, SocketAddr};
 
 use hyper::HeaderMap;
-use hyper::header::FORWARDED;
+use hyper::header::{FORWARDED, HeaderName};
+
+const FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 
 /// Whether a request tries to name a client.
 pub fn has_field(headers: &HeaderMap) -> bool {
-    headers.contains_key(FORWARDED) || headers.contains_key("x-forwarded-for")
+    headers.contains_key(FORWARDED) || headers.contains_key(FORWARDED_FOR)
 }
 
 /// The port is zero if it is not told.
@@ -18,7 +20,7 @@ pub fn client(headers: &HeaderMap) -> Option<SocketAddr> {
         let field = headers.get_all(name).iter().next_back()?;
         from_end(field.as_bytes(), b',').next()
     };
-    match (last("forwarded"), last("x-forwarded-for")) {
+    match (last(FORWARDED), last(FORWARDED_FOR)) {
         (Some(element), None) => node(parameter_for(element)?),
         (None, Some(entry)) => node(entry),
         // A proxy that writes one of them passes the other on as the client wrote it.

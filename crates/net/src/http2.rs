@@ -41,23 +41,29 @@ pub async fn converse<F: Future<Output = Response<Bytes>>>(
         .handshake(stream);
     let handshake = async { handshake.await.map_err(io::Error::other) };
     let mut connection = door.patiently(handshake).await?;
-    let mut requests = FuturesUnordered::new();
+    let mut waiting = FuturesUnordered::new();
     // Takes all that has come before it answers any, since the connection writes whenever it is polled.
     let mut turn = |connection: &mut Connection<_, Bytes>, context: &mut Context<'_>| {
-        let mut room = door.limits.streams;
+        let mut requests = Vec::new();
         while let Poll::Ready(next) = connection.poll_accept(context) {
-            let Some(Ok((request, way_back))) = next else {
+            let Some(Ok(request)) = next else {
                 return Poll::Ready(());
             };
-            requests.push(answer(request, way_back, &handle));
+            requests.push(request);
             // Requests that the client resets at once do not count towards its limit.
-            if room == 0 {
+            if requests.len() > door.limits.streams as usize {
                 context.waker().wake_by_ref();
                 break;
             }
-            room -= 1;
         }
-        while let Poll::Ready(Some(())) = requests.poll_next_unpin(context) {}
+        // Most are answered at once, and so all use the same block, which stays in the cache.
+        for (request, way_back) in requests {
+            let mut answer = Box::pin(answer(request, way_back, &handle));
+            if answer.as_mut().poll(context).is_pending() {
+                waiting.push(answer);
+            }
+        }
+        while let Poll::Ready(Some(())) = waiting.poll_next_unpin(context) {}
         Poll::Pending
     };
     tokio::select! {

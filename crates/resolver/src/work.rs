@@ -6,7 +6,7 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use futures_executor::LocalSpawner;
-use futures_util::future::{AbortHandle, abortable};
+use futures_util::future::{AbortHandle, FutureExt, abortable};
 use futures_util::task::LocalSpawnExt;
 use zonecut_authority::Catalog;
 use zonecut_wire::NameBuf;
@@ -132,7 +132,7 @@ impl Work {
         let (errand, handle) = abortable(errand);
         self.whole().running.borrow_mut().push(handle);
         // Spawning fails only once the executor is gone.
-        _ = self.spawner.spawn_local(async { _ = errand.await });
+        _ = self.spawner.spawn_local(errand.map(drop));
     }
 
     /// Ends all that was spawned.
