@@ -360,8 +360,9 @@ def test_a_key_is_rolled_and_the_parent_is_confirmed(tab: Tab):
 
 
 def test_an_address_is_explained_as_its_reverse_name(tab: Tab):
+    tab.open("explain")
     for address in ["192.0.2.1", "2001:db8::a:1", "::1"]:
-        tab.open(f"explain?name={address}")
+        tab.go(f"explain?name={address}")
         expect(tab.main).to_contain_text(f"{dns.reversename.from_address(address)} PTR")
 
 
