@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::net::UdpSocket;
-use std::time::Duration;
 
 use serde_json::{Value, json};
 
@@ -476,9 +475,7 @@ fn the_history_names_no_file_where_there_is_none() {
 #[test]
 fn a_new_member_is_announced_again_to_a_secondary_that_did_not_know_it() {
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-    socket
-        .set_read_timeout(Some(Duration::from_secs(30)))
-        .unwrap();
+    socket.set_read_timeout(Some(PATIENCE)).unwrap();
     let notify = format!("notify = [\"{}\"]\n", socket.local_addr().unwrap());
     let (_folder, server) = start(&[FLEET, &notify].concat());
     let admin = server.http("admin");

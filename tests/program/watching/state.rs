@@ -76,6 +76,7 @@ fn each_problem_has_its_cause_and_its_mend() {
             "{all:#?}"
         );
     }
+    assert!(all[4].contains("run `zonecut check`"), "{all:#?}");
 }
 
 #[test]

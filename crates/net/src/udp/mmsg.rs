@@ -95,7 +95,7 @@ pub struct Messages {
     envelopes: Box<[Envelope; BATCH]>,
     incoming: Box<[mmsghdr; BATCH]>,
     outgoing: Box<[mmsghdr; BATCH]>,
-    /// The address that the requests of the last batch went to, and how many there were.
+    /// Where in memory the slots of the last batch start, and how many of them were filled.
     slots: usize,
     used: usize,
     /// The address of each socket that has been read.
